@@ -1,0 +1,123 @@
+"""An alert as people read it. Templates see these values and never the XML."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from typing import Any
+
+
+class Level(StrEnum):
+    """Taiwan's warning colours (CAP-TWP, table 5). A lifted warning is always GREEN."""
+
+    RED = "red"
+    ORANGE = "orange"
+    YELLOW = "yellow"
+    GREEN = "green"
+    UNKNOWN = "unknown"
+
+    @property
+    def rank(self) -> int:
+        """4 for red, down to 0 for unknown."""
+        return _LEVEL_RANK[self]
+
+
+_LEVEL_RANK = {level: rank for rank, level in enumerate(reversed(Level))}
+
+
+class Hazard(StrEnum):
+    """The events that have a presentation of their own."""
+
+    THUNDERSTORM = "thunderstorm"
+    RAINFALL = "rainfall"
+    TYPHOON = "typhoon"
+    TSUNAMI = "tsunami"
+    OTHER = "other"
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    """A stretch of a description. Only a typhoon's have titles."""
+
+    title: str | None
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Wave:
+    """A tsunami at one coast (predicted) or one tide station (observed)."""
+
+    place: str
+    observed: bool
+    arrival: datetime | str | None
+    """Text where the agency's value is not a time."""
+    height: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class CountyPart:
+    """The townships of one county that a warning covers."""
+
+    county: str
+    townships: tuple[str, ...]
+    whole: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """One `<info>`."""
+
+    index: int
+    """Its place among the alert's infos, from 0."""
+    language: str
+    event: str
+    title: str
+    level: Level
+    grade: str | None
+    """The agency's own name for the level, such as 豪雨."""
+    severity: str
+    urgency: str
+    certainty: str
+    lifted: bool
+    sender_name: str | None
+    effective: datetime
+    onset: datetime | None
+    expires: datetime | None
+    sections: tuple[Section, ...]
+    instruction: str | None
+    areas: tuple[str, ...]
+    """Each areaDesc, once."""
+    counties: tuple[CountyPart, ...]
+    townships: frozenset[str]
+    """8-digit codes."""
+    waves: tuple[Wave, ...]
+    facts: Mapping[str, str | datetime]
+    """An earthquake's `location`, `magnitude`, `origin_time`, `depth` and `publisher`."""
+    web: str | None
+    """The agency's link, only if it is http or https."""
+    contact: str | None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Bulletin:
+    key: str
+    sender: str
+    identifier: str
+    sent: datetime
+    status: str
+    msg_type: str
+    scope: str
+    hazard: Hazard
+    title: str
+    """Of the worst block; empty if the alert has no info."""
+    level: Level
+    lifted: bool
+    exercise: bool
+    note: str | None
+    blocks: tuple[Block, ...]
+    """Worst first."""
+    url: str | None
+    """Its page on the public site; None if it is not published there."""
+    cap_url: str | None
+    cap: Mapping[str, Any]
+    """The whole alert as JSON values, under CAP's element names."""

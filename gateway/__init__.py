@@ -1,0 +1,1 @@
+"""Carries CAP alerts to cell broadcast, TV, the web and email."""

@@ -1,0 +1,20 @@
+"""Time. The store keeps seconds since the epoch; people are shown Taipei time."""
+
+from collections.abc import Callable
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+TAIPEI = ZoneInfo("Asia/Taipei")
+
+Clock = Callable[[], float]
+
+
+def in_taipei(moment: float | datetime) -> datetime:
+    if isinstance(moment, datetime):
+        return moment.astimezone(TAIPEI)
+    return datetime.fromtimestamp(moment, TAIPEI)
+
+
+def iso(moment: float | datetime) -> str:
+    """As the API and the audit log write a time: 2026-04-22T14:53:34.120+08:00."""
+    return in_taipei(moment).isoformat(timespec="milliseconds")

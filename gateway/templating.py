@@ -1,0 +1,143 @@
+"""Jinja2 over `templates/`, with a folder of the user's own files in front of it."""
+
+import logging
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, TemplateError, select_autoescape
+
+from gateway.clock import in_taipei
+
+_PACKAGE = Path(__file__).parent
+_IN_WHEEL = _PACKAGE / "_templates"
+BUILT_IN = _IN_WHEEL if _IN_WHEEL.is_dir() else _PACKAGE.parent / "templates"
+
+_MARKUP = ("html", "xml", "svg", "atom", "rss")
+_TEMPLATES = (*_MARKUP, "txt", "json")
+
+log = logging.getLogger(__name__)
+_fallbacks: ContextVar[list[str] | None] = ContextVar("fallbacks", default=None)
+
+
+@contextmanager
+def noting_fallbacks() -> Iterator[list[str]]:
+    """Collect a sentence for each user's template that fails within the block."""
+    notes: list[str] = []
+    token = _fallbacks.set(notes)
+    try:
+        yield notes
+    finally:
+        _fallbacks.reset(token)
+
+
+class Templates:
+    """Files are read once; a reload builds a new instance.
+
+    Templates can call `words("site/words.toml")`, and the filter `taipei` formats a time.
+    """
+
+    def __init__(self, overrides: Path | None = None) -> None:
+        self._overrides = overrides
+        self._words: dict[str, dict[str, Any]] = {}
+        self._built_in = self._environment([BUILT_IN], _built_in_words)
+        self._own = self._environment([overrides, BUILT_IN], self.words) if overrides else None
+
+    def render(self, name: str, /, **values: object) -> str:
+        """A user's template that fails gives way to the built-in one: the warning must go out."""
+        if self._own:
+            try:
+                return self._render_own(self._own, name, values)
+            except Exception as error:
+                if not (BUILT_IN / name).is_file():
+                    raise
+                note = f"template {name} failed ({error!r}); the built-in one was used"
+                log.error(note)
+                if (notes := _fallbacks.get()) is not None:
+                    notes.append(note)
+        return self._built_in.get_template(name).render(values)
+
+    def words(self, name: str) -> dict[str, Any]:
+        """A TOML file of words. The user's file need hold only the keys that it changes."""
+        if name not in self._words:
+            words = _built_in_words(name)
+            if own := self._override(name):
+                try:
+                    words = _merged(words, _read_words(own))
+                except ValueError as error:
+                    log.error("%s cannot be read (%s); the built-in one is used", own, error)
+            self._words[name] = words
+        return self._words[name]
+
+    def path(self, name: str) -> Path:
+        """Where a file that is served as it is, such as a style sheet, lies."""
+        return self._override(name) or BUILT_IN / name
+
+    def problems(self) -> list[str]:
+        """What is wrong with the user's files, as far as compiling them shows."""
+        if not (self._own and self._overrides):
+            return []
+        problems = []
+        for name in FileSystemLoader(self._overrides).list_templates():
+            try:
+                if name.endswith(".toml"):
+                    _read_words(self._overrides / name)
+                elif name.rpartition(".")[2] in _TEMPLATES:
+                    self._own.get_template(name)
+            except (TemplateError, ValueError) as error:
+                line = f", line {error.lineno}" if hasattr(error, "lineno") else ""
+                problems.append(f"template {name}{line}: {error}")
+        return problems
+
+    def _render_own(self, own: Environment, name: str, values: dict[str, object]) -> str:
+        text = own.get_template(name).render(values)
+        if not text.strip() and self._override(name):
+            raise TemplateError("it gave no text")
+        return text
+
+    def _override(self, name: str) -> Path | None:
+        if self._overrides and (self._overrides / name).is_file():
+            return self._overrides / name
+        return None
+
+    @staticmethod
+    def _environment(folders: list[Path], words: Callable[[str], dict[str, Any]]) -> Environment:
+        environment = Environment(
+            loader=FileSystemLoader(folders, encoding="utf-8-sig"),
+            autoescape=select_autoescape(_MARKUP),
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+            auto_reload=False,
+        )
+        environment.filters["taipei"] = _taipei
+        environment.globals["words"] = words
+        environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False}
+        return environment
+
+
+def _taipei(moment: float | datetime, layout: str = "%m/%d %H:%M") -> str:
+    local = in_taipei(moment)
+    return local.isoformat(timespec="seconds") if layout == "iso" else local.strftime(layout)
+
+
+@cache
+def _built_in_words(name: str) -> dict[str, Any]:
+    return _read_words(BUILT_IN / name)
+
+
+def _read_words(path: Path) -> dict[str, Any]:
+    return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = base | changes
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = _merged(base[key], value)
+    return merged
