@@ -28,7 +28,7 @@ class SmtpStandIn(StandIn):
     ) -> None:
         super().__init__(port, **common)
         self.refuse: dict[str, int] = {}
-        self._options = {"hostname": "simulator.invalid"} | (options or {})
+        self._options: dict[str, Any] = {"hostname": "simulator.invalid"} | (options or {})
         self._sessions: WeakSet[SMTP] = WeakSet()
 
     def _protocol_factory(self) -> Callable[[], asyncio.BaseProtocol]:
