@@ -1,0 +1,1 @@
+"""Broadcasters: JSON pushed over HTTP, or a file dropped in a folder."""
