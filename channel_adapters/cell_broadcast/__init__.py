@@ -1,0 +1,1 @@
+"""Adapters for the cell broadcast centres of mobile carriers."""

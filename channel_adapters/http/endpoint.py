@@ -1,0 +1,159 @@
+"""One URL of a partner: a request to it ends on time, in an outcome, whatever the partner does."""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import aiohttp
+from yarl import URL
+
+from channel_adapters.contract import Outcome, Result
+from channel_adapters.http import replies
+from channel_adapters.http.connector import Connector, Trip, current_trip
+from channel_adapters.http.settings import HttpSettings
+from channel_adapters.tls import certificate_refused, diagnose
+
+BYTES_READ = 8192
+CHARACTERS_KEPT = 200
+BODY_WAIT = 0.25
+"""Seconds. The status decides; the body is only for the log, and not worth a longer wait."""
+
+_VISIBLE_ASCII = bytes(range(0x21, 0x7F))
+
+
+class Request(NamedTuple):
+    method: str
+    headers: Mapping[str, str]
+    body: bytes | None = None
+    path: str = ""
+    """Appended to the URL's own."""
+
+
+class Answer(NamedTuple):
+    outcome: Outcome
+    status: int | None = None
+
+
+class Endpoint:
+    def __init__(self, url: URL, settings: HttpSettings) -> None:
+        self.name = f"{url.host_subcomponent}:{url.port}"
+        self._url = url.with_user(None)
+        self._tls = settings.ssl_context() if url.scheme == "https" else None
+        self._headers = {"User-Agent": "cap-gateway", "Accept-Encoding": "identity"}
+        if authorization := settings.authorization(url):
+            self._headers["Authorization"] = authorization
+        self._secrets = sorted(filter(None, settings.secrets()), key=len, reverse=True)
+        self._session: aiohttp.ClientSession | None = None
+
+    async def ask(self, request: Request, until: float) -> Answer:
+        """`until` is a time of the event loop."""
+        trip = Trip()
+        answer = await self._ask_once(request, until, trip)
+        if answer.status or not trip.reused or asyncio.get_running_loop().time() >= until:
+            return answer
+        # The partner most likely closed the kept connection just as we wrote. That is no reason
+        # to back off, but it may have read the request, so only a clear answer ends the doubt.
+        again = await self._ask_once(request, until, Trip(needs_new_connection=True))
+        if again.outcome.result is Result.DELIVERED:
+            return again
+        outcome = replies.combined([answer.outcome, again.outcome])
+        return Answer(replace(outcome, retry_after=again.outcome.retry_after), again.status)
+
+    async def close(self) -> None:
+        session, self._session = self._session, None
+        if session:
+            await session.close()
+
+    async def _ask_once(self, request: Request, until: float, trip: Trip) -> Answer:
+        session = self._session or self._open()
+        url = self._url
+        if request.path:
+            url = (url / request.path).with_query(url.query)
+        current_trip.set(trip)
+        try:
+            async with asyncio.timeout_at(until):
+                response = await session.request(
+                    request.method,
+                    url,
+                    data=request.body,
+                    headers={**self._headers, **request.headers},
+                    ssl=self._tls or True,
+                    allow_redirects=False,
+                )
+        except BaseException as error:
+            # A polite close would wait for ever on a partner that has stopped reading.
+            if trip.transport:
+                trip.transport.abort()
+            if isinstance(error, aiohttp.ClientError | OSError):
+                return Answer(self._failure(error, trip))
+            raise
+        try:
+            return Answer(await self._judge(response, until), response.status)
+        finally:
+            if trip.transport and not response.content.is_eof():
+                trip.transport.abort()
+            response.release()
+
+    def _open(self) -> aiohttp.ClientSession:
+        self._session = aiohttp.ClientSession(
+            connector=Connector(),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            timeout=aiohttp.ClientTimeout(),
+            auto_decompress=False,
+            trust_env=False,
+            read_bufsize=BYTES_READ,
+        )
+        return self._session
+
+    def _failure(self, error: Exception, trip: Trip) -> Outcome:
+        if trip.transport is None or certificate_refused(error):
+            return Outcome(Result.RETRY, f"cannot connect to {self.name}: {diagnose(error)}")
+        if isinstance(error, TimeoutError):
+            cause = "timed out"
+        elif isinstance(error, aiohttp.ClientResponseError):
+            cause = "what it sent is not HTTP"
+        else:
+            cause = "it closed the connection"
+            if self._tls and not trip.reused:
+                cause += " (as some do for want of a client certificate that they trust)"
+        return Outcome(Result.UNKNOWN, f"no answer from {self.name}: {cause}")
+
+    async def _judge(self, response: aiohttp.ClientResponse, until: float) -> Outcome:
+        body = await _start_of(response.content, until)
+        headers, result = response.headers, replies.result_of(response.status)
+        text = ""
+        if body and headers.get("Content-Encoding", "identity") == "identity":
+            text = _decoded(body, response)
+            # Before the cut, which could leave half a secret that nothing would recognise.
+            for secret in self._secrets:
+                text = text.replace(secret, "[secret]")
+            text = " ".join(text.split())[:CHARACTERS_KEPT]
+        wait = None
+        if result is not Result.DELIVERED:
+            wait = replies.retry_after(headers.get("Retry-After"), headers.get("Date"))
+        return Outcome(result, replies.describe(response.status, text), wait)
+
+
+async def _start_of(content: aiohttp.StreamReader, until: float) -> bytes:
+    body = b""
+    with suppress(aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError):
+        if content.is_eof():
+            body = content.read_nowait(BYTES_READ)
+        else:
+            async with asyncio.timeout_at(
+                min(until, asyncio.get_running_loop().time() + BODY_WAIT)
+            ):
+                while len(body) < BYTES_READ and not content.at_eof():
+                    body += await content.read(BYTES_READ - len(body))
+    if content.at_eof():
+        return body
+    # The last word is cut short, and may be the start of a secret that the partner echoes.
+    return body.rstrip(_VISIBLE_ASCII)
+
+
+def _decoded(body: bytes, response: aiohttp.ClientResponse) -> str:
+    if not body.isascii() and (response.charset or "").lower() in ("big5", "cp950"):
+        return body.decode("cp950", "replace")
+    return body.decode("utf-8", "replace")
