@@ -1,0 +1,1 @@
+"""Where an alert applies: Taiwan's townships, and the shapes that carriers are sent."""

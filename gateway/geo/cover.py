@@ -1,0 +1,127 @@
+"""Covers any ground with a few simple rings, adding as little to it as it can.
+
+1. A carrier's polygon has no holes, and filling one would ring a whole city (Taipei lies inside
+   New Taipei). So the ground is cut in two around each large hole.
+2. While there are too many pieces, the nearest are joined by a corridor some 30 m wide. A hull
+   around them would ring everyone in between.
+3. Each piece grows by a hair and is rounded to the grid on which it will be sent.
+4. `thinning` takes corners away, moving edges only outward and only to points of that grid.
+"""
+
+from typing import cast
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from gateway.geo.shapes import WORLD
+from gateway.geo.thinning import Corners, thin
+
+Ring = tuple[tuple[float, float], ...]
+
+_GRID = 10_000
+"""Steps in a degree: four decimals, about 11 m."""
+_MARGIN = 1.0
+"""In steps. Rounding moves a corner by 0.71 at most."""
+_SMALL_HOLE = 400
+"""In square steps, about 0.05 km²: not worth a shape."""
+_POINTS_A_RING = 6
+"""Any ring can be thinned to four corners and the closing point; this leaves one to spare."""
+
+
+def cover(ground: BaseGeometry, *, shapes: int, points: int) -> tuple[Ring, ...]:
+    """At most `shapes` closed rings of (latitude, longitude), with `points` points in all."""
+    if shapes < 1 or points < 5:
+        raise ValueError("an area needs at least 1 shape and 5 points")
+    parts = _polygons(shapely.transform(ground, lambda degrees: degrees * _GRID))
+    allowed = max(1, min(shapes, points // _POINTS_A_RING))
+    for count in range(allowed, 0, -1):
+        pieces = [_on_grid(piece) for piece in _pieces(parts, count)]
+        if len(pieces) <= allowed and (rings := thin(pieces, points - len(pieces))):
+            break
+    else:
+        rings = [_on_grid(shapely.box(*shapely.total_bounds(parts)))]
+    return tuple(
+        tuple((y / _GRID, x / _GRID) for x, y in [*ring.tolist(), ring[0].tolist()])
+        for ring in rings
+    )
+
+
+def _pieces(parts: list[shapely.Polygon], count: int) -> list[shapely.Polygon]:
+    """About `count` polygons without holes."""
+    holes = sorted(_holes(parts), key=lambda hole: -hole.area)
+    spare = min(len(holes), max(count // 2, count - len(parts)))
+    if len(parts) > count - spare:
+        parts = _joined(parts, count - spare)
+        holes = sorted(_holes(parts), key=lambda hole: -hole.area)
+    # An island in a hole is a part of its own, and may have holes too.
+    kept = holes[: count - len(parts)]
+    pieces = []
+    for part in parts:
+        cut = [shapely.Polygon(part.exterior)]
+        for hole in _holes([part]):
+            if hole in kept:
+                cut = [half for p in cut for rest in _polygons(p - hole) for half in _halves(rest)]
+        pieces += cut
+    return pieces
+
+
+def _holes(parts: list[shapely.Polygon]) -> list[shapely.Polygon]:
+    holes = (shapely.Polygon(ring) for part in parts for ring in part.interiors)
+    return [hole for hole in holes if hole.area > _SMALL_HOLE]
+
+
+def _halves(piece: shapely.Polygon) -> list[shapely.Polygon]:
+    """Cut due north from the top of the hole, and due south from its bottom."""
+    if not piece.interiors:
+        return [piece]
+    hole = piece.interiors[0]
+    corners = shapely.get_coordinates(hole)
+    lines: list[BaseGeometry] = [piece.exterior, hole]
+    for north in (1, -1):
+        x, y = corners[np.argmax(north * corners[:, 1])]
+        ray = shapely.LineString([(x, y), (x, north * 91 * _GRID)])
+        length = abs(shapely.get_coordinates(ray & piece.exterior)[:, 1] - y).min()
+        lines.append(shapely.LineString([(x, y), (x, y + north * (length + 0.01))]))
+    faces = _polygons(shapely.polygonize([shapely.union_all(lines)]))
+    inside = shapely.Polygon(hole)
+    return [face for face in faces if not inside.contains(face.representative_point())]
+
+
+def _joined(parts: list[shapely.Polygon], count: int) -> list[shapely.Polygon]:
+    """Kruskal's method: bridge the shortest gaps until `count` groups are left."""
+    corners, owners = shapely.get_coordinates(parts, return_index=True)
+    # The shortest link between two groups is always an edge of the Delaunay triangulation.
+    edges = shapely.delaunay_triangles(shapely.multipoints(corners), only_edges=True)
+    links = shapely.get_coordinates(edges).reshape(-1, 2, 2)
+    keys = corners[:, 0] + 1j * corners[:, 1]
+    order = np.argsort(keys)
+    ends = owners[order[np.searchsorted(keys[order], links[..., 0] + 1j * links[..., 1])]]
+    between = ends[:, 0] != ends[:, 1]
+    links, ends = links[between], ends[between]
+
+    groups = np.arange(len(parts))
+    chosen: list[int] = []
+    for link in np.argsort(np.hypot(*(links[:, 0] - links[:, 1]).T), kind="stable").tolist():
+        one, other = groups[ends[link]]
+        if one != other:
+            groups[groups == one] = other
+            chosen.append(link)
+            if len(parts) - len(chosen) <= count:
+                break
+    corridors = shapely.buffer(shapely.linestrings(links[chosen]), 0.5, cap_style="square")
+    return _polygons(shapely.union_all([*parts, *corridors]))
+
+
+def _on_grid(piece: shapely.Polygon) -> Corners:
+    grown = piece.buffer(_MARGIN, join_style="mitre", mitre_limit=2)
+    world = shapely.transform(WORLD, lambda degrees: degrees * _GRID)
+    rounded = shapely.intersection(grown, world, grid_size=1)
+    ring = max(_polygons(rounded), key=lambda polygon: polygon.area).exterior
+    corners = shapely.get_coordinates(ring)[:-1].astype(np.int64)
+    return corners if ring.is_ccw else corners[::-1]
+
+
+def _polygons(ground: BaseGeometry) -> list[shapely.Polygon]:
+    parts = cast("list[BaseGeometry]", shapely.get_parts(ground).tolist())
+    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]

@@ -1,0 +1,129 @@
+"""Takes corners from rings so that each ring only ever grows.
+
+There are two moves, and each saves one corner. A corner that points inward is dropped. Two
+neighbours that point outward give way to the apex at which the edges beside them would meet.
+Each round makes the moves that add the least area, many at once so that numpy does the work.
+Coordinates are whole numbers, so "outward" is exact.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+Corners = NDArray[np.int64]
+"""Rows of x and y, anticlockwise, without the closing point."""
+Indices = NDArray[np.intp]
+
+_WORLD = (1_800_000, 900_000)
+
+
+def thin(rings: list[Corners], corners: int) -> list[Corners] | None:
+    """The rings with at most `corners` corners in all, or None if no move is left before that."""
+    state = _Rings(
+        np.vstack(rings),
+        np.repeat(np.arange(len(rings)), [len(ring) for ring in rings]),
+        np.zeros(sum(map(len, rings)), dtype=bool),
+    )
+    last_stuck = 0
+    while (excess := len(state.points) - corners) > 0:
+        moves, targets = state.cheapest_moves((excess + 1) // 2)
+        if moves.size:
+            state = state.after(moves, targets)
+        elif excess == last_stuck:
+            return None
+        else:  # What stood in the way of a move may be gone by now.
+            last_stuck = excess
+            state.blocked[:] = False
+    return np.split(state.points, np.flatnonzero(np.diff(state.ring)) + 1)
+
+
+@dataclass(slots=True)
+class _Rings:
+    points: Corners
+    ring: Indices
+    """The ring to which each point belongs."""
+    blocked: NDArray[np.bool_]
+    """Points whose move would make their ring cross itself."""
+
+    def neighbours(self) -> tuple[Indices, Indices]:
+        firsts = np.flatnonzero(np.diff(self.ring, prepend=-1))
+        lasts = np.append(firsts[1:], len(self.ring)) - 1
+        before, after = np.arange(-1, len(self.ring) - 1), np.arange(1, len(self.ring) + 1)
+        before[firsts], after[lasts] = lasts, firsts
+        return before, after
+
+    def cheapest_moves(self, most: int) -> tuple[Indices, Corners]:
+        """Moves that share no edge. A move puts a point at its target and drops the next one."""
+        before, after = self.neighbours()
+        a, b = self.points[before], self.points
+        c, d = b[after], b[after[after]]
+        turn = _cross(b - a, c - b)
+        drop = turn[after] <= 0
+        meet = (turn > 0) & ~drop & (_cross(b - a, d - c) > 0)
+
+        targets = b.copy()
+        targets[meet] = _apex(a[meet], b[meet], c[meet], d[meet])
+        meet &= (abs(targets) <= _WORLD).all(axis=1)
+        # Twice the area between the old edges a-b-c-d and the new ones a-target-d.
+        added = _cross(targets - a, d - a) - _cross(b - a, c - a) - _cross(c - a, d - a)
+        possible = np.flatnonzero((drop | meet) & ~self.blocked)
+        # Among equals, scatter: on a regular shape, only one move a round would be least.
+        scatter = possible * 40503 % 65536
+        cheapest = possible[np.lexsort((scatter, added[possible]))[:most]]
+
+        rank = np.full(len(b), len(b))
+        rank[cheapest] = np.arange(len(cheapest))
+        rivals = (before[before], before, after, after[after])
+        wins = np.all([rank[cheapest] <= rank[rival[cheapest]] for rival in rivals], axis=0)
+        return cheapest[wins], targets
+
+    def after(self, moves: Indices, targets: Corners) -> Self:
+        """The rings after those of the moves that leave them simple."""
+        before, after = self.neighbours()
+        while True:
+            points, blocked = self.points.copy(), self.blocked.copy()
+            points[moves] = targets[moves]
+            for near in (before[before[moves]], before[moves], after[after[moves]]):
+                blocked[near] = False
+            kept = np.ones(len(points), dtype=bool)
+            kept[after[moves]] = False
+            moved = type(self)(points[kept], self.ring[kept], blocked[kept])
+            guilty = moved.crossing((np.cumsum(kept) - 1)[moves])
+            if not guilty.any():
+                return moved
+            self.blocked[moves[guilty]] = True
+            moves = moves[~guilty]
+
+    def crossing(self, changed: Indices) -> NDArray[np.bool_]:
+        """For each changed point, whether it is to blame for a ring that meets itself."""
+        simple = shapely.is_simple(shapely.linearrings(self.points, indices=self.ring))
+        suspects = ~simple[self.ring[changed]]
+        if not suspects.any():
+            return suspects
+        before, after = self.neighbours()
+        edges = shapely.linestrings(np.stack([self.points, self.points[after]], axis=1))
+        new = np.concatenate([changed[suspects], before[changed[suspects]]])
+        which, other = shapely.STRtree(edges).query(edges[new], predicate="intersects")
+        edge = new[which]
+        apart = (other != edge) & (other != before[edge]) & (other != after[edge])
+        crossed = edge[apart & (self.ring[edge] == self.ring[other])]
+        guilty = np.isin(changed, crossed) | np.isin(before[changed], crossed)
+        return guilty if guilty.any() else suspects
+
+
+def _apex(a: Corners, b: Corners, c: Corners, d: Corners) -> Corners:
+    """A grid point beyond both the line a-b and the line c-d, near where they meet."""
+    u, v = (b - a).astype(float), (d - c).astype(float)
+    # Push both lines out by more than rounding can take back.
+    p = b + 0.75 * u[:, ::-1] * (1, -1) / np.hypot(*u.T)[:, None]
+    q = c + 0.75 * v[:, ::-1] * (1, -1) / np.hypot(*v.T)[:, None]
+    apex = p + u * (_cross(q - p, v) / _cross(u, v))[:, None]
+    corners: Corners = np.rint(apex.clip(-1e8, 1e8)).astype(np.int64)
+    return corners
+
+
+def _cross(u: NDArray[np.number], v: NDArray[np.number]) -> NDArray[np.number]:
+    return u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]
