@@ -7,17 +7,16 @@ name is the delivery's reference: an Update or a stop names it, and it is remove
 import asyncio
 import mimetypes
 import re
-import socket
-import ssl
 from collections.abc import Sequence
 from pathlib import PurePosixPath
 from secrets import token_hex
 
 from channel_adapters.contract import Adapter, Attempt, Context, Outcome, Payload, Probe, Result
 from channel_adapters.notice import Channel, Kind, Notice
+from channel_adapters.tls import diagnose
 from channel_adapters.tv.charset import to_cp950
 from channel_adapters.tv.drop_settings import CONTENT_TEMPLATE, NAME_TEMPLATE, DropSettings
-from channel_adapters.tv.folder import LocalFolder, Place, Refused
+from channel_adapters.tv.folder import Broken, LocalFolder, Place, Refused
 from channel_adapters.tv.message import Format, concerns_a_station, message
 
 UNFINISHED = ".part"
@@ -131,15 +130,6 @@ def _place(settings: DropSettings) -> Place:
 
 
 def _explain(error: Exception, deadline: float) -> str:
-    match error:
-        case TimeoutError():
-            return f"no answer within {deadline:g} s"
-        case socket.gaierror():
-            return f"name lookup failed: {error.strerror}"
-        case ssl.SSLCertVerificationError():
-            return f"the server's certificate is not trusted: {error.verify_message}"
-        case ssl.SSLError():
-            return f"TLS failed: {error.reason or error}"
-        case ConnectionRefusedError():
-            return "connection refused"
-    return str(error) or "the server closed the connection"
+    if isinstance(error, TimeoutError):
+        return f"no answer within {deadline:g} s"
+    return str(error) if isinstance(error, Refused | Broken) else diagnose(error)

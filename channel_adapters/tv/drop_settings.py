@@ -5,7 +5,8 @@ from urllib.parse import unquote, unquote_to_bytes, urlsplit
 
 from pydantic import field_validator, model_validator
 
-from channel_adapters.settings import ConfigPath, Secret, Settings
+from channel_adapters.settings import ConfigPath, Secret
+from channel_adapters.tls import TlsSettings
 
 CONTENT_TEMPLATE = "tv/drop.txt"
 NAME_TEMPLATE = "tv/drop_name.txt"
@@ -13,8 +14,8 @@ NAME_TEMPLATE = "tv/drop_name.txt"
 _KEYS_OF = {
     "path": set(),
     "ftp": {"username", "password"},
-    "ftps": {"username", "password", "ca", "implicit_tls"},
-    "sftp": {"username", "password", "host_key", "private_key", "passphrase"},
+    "ftps": {"username", "password", "ca_file", "client_certificate", "implicit_tls"},
+    "sftp": {"username", "password", "host_key", "private_key", "private_key_password"},
 }
 
 
@@ -26,16 +27,15 @@ class Address(NamedTuple):
     """Empty for the one that a login starts in. Bytes, since not every server speaks UTF-8."""
 
 
-class DropSettings(Settings):
+class DropSettings(TlsSettings):
     path: ConfigPath | None = None
     url: str | None = None
     username: str | None = None
     password: Secret | None = None
-    ca: ConfigPath | None = None
     implicit_tls: bool = False
     host_key: tuple[str, ...] = ()
     private_key: ConfigPath | None = None
-    passphrase: Secret | None = None
+    private_key_password: Secret | None = None
 
     encoding: Literal["utf-8", "utf-8-sig", "cp950"] = "utf-8"
     crlf: bool = False

@@ -13,6 +13,10 @@ class Refused(Exception):
     """The server said no, so what was asked of it has not happened."""
 
 
+class Broken(OSError):
+    """The session failed, for the reason given."""
+
+
 class Folder(Protocol):
     """Each method raises `Refused` or `OSError`."""
 

@@ -1,6 +1,5 @@
 """A folder on an FTP or FTPS server, in passive mode, with a connection for each attempt."""
 
-import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -16,12 +15,7 @@ _WIRE = "latin-1"
 class FtpServer:
     def __init__(self, settings: DropSettings) -> None:
         self._settings = settings
-        self._tls = None
-        if settings.scheme == "ftps":
-            try:
-                self._tls = ssl.create_default_context(cafile=settings.ca)
-            except OSError as error:
-                raise ValueError(f"cannot use {settings.ca} as `ca`: {error.strerror}") from None
+        self._tls = settings.ssl_context() if settings.scheme == "ftps" else None
 
     @asynccontextmanager
     async def open(self) -> AsyncIterator["FtpFolder"]:

@@ -1,6 +1,5 @@
 """What a station is told, as plain values, and the templates that give it a form."""
 
-from collections.abc import Callable
 from typing import Any
 
 from jinja2 import TemplateNotFound
@@ -52,15 +51,10 @@ class Format:
         if chosen != usual:
             self._check_that_it_exists()
 
-    def fill(
-        self, notes: list[str], check: Callable[[str], object] = str, /, **values: object
-    ) -> str:
-        """`check` raises if the chosen template's text is unfit to send."""
+    def fill(self, notes: list[str], /, **values: object) -> str:
         if self._chosen != self._usual:
             try:
-                text = self._templates.render(self._chosen, **values)
-                check(text)
-                return text
+                return self._templates.render(self._chosen, **values)
             except Exception as error:
                 notes.append(f"template {self._chosen} failed ({error!r}); {self._usual} was used")
         return self._templates.render(self._usual, **values)

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 import asyncssh
 
 from channel_adapters.tv.drop_settings import DropSettings
-from channel_adapters.tv.folder import Refused
+from channel_adapters.tv.folder import Broken, Refused
 
 asyncssh.set_log_level(logging.WARNING)  # It tells of every connection in a dozen lines.
 
@@ -19,7 +19,8 @@ class SftpServer:
         self._host_keys = [_host_key(line) for line in settings.host_key]
         self._own_keys = None
         if path := settings.private_key:
-            passphrase = settings.passphrase.get_secret_value() if settings.passphrase else None
+            secret = settings.private_key_password
+            passphrase = secret.get_secret_value() if secret else None
             try:
                 self._own_keys = [asyncssh.read_private_key(path, passphrase)]
             except (OSError, ValueError) as error:
@@ -42,11 +43,11 @@ class SftpServer:
         except asyncssh.PermissionDenied:
             raise Refused("the user name, password or private key was refused") from None
         except (asyncssh.SFTPConnectionLost, asyncssh.SFTPNoConnection) as error:
-            raise ConnectionError(error.reason) from None
+            raise Broken(f"SFTP failed: {error.reason}") from None
         except asyncssh.SFTPError as error:
             raise Refused(f"the server answered: {error.reason}") from None
         except asyncssh.Error as error:
-            raise ConnectionError(f"SSH failed: {error.reason}") from None
+            raise Broken(f"SSH failed: {error.reason}") from None
 
     async def _connect(self) -> asyncssh.SSHClientConnection:
         address, password = self._settings.address, self._settings.password

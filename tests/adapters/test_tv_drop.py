@@ -48,7 +48,7 @@ async def station(request, tmp_path, inbox, authority):
                 yield keys | {"url": keys["url"] + "/inbox"}
             case "ftps":
                 keys = stack.enter_context(ftp_server(inbox, certificate=tmp_path / "server.pem"))
-                yield keys | {"ca": tmp_path / "ca.pem"}
+                yield keys | {"ca_file": tmp_path / "ca.pem"}
             case "sftp":
                 yield await stack.enter_async_context(openssh_server(tmp_path, inbox))
 
@@ -165,7 +165,7 @@ async def test_implicit_tls_is_spoken_from_the_first_byte(tmp_path, inbox, autho
     server = aioftp.Server([aioftp.User(base_path=inbox)], ssl=tls)
     await server.start("127.0.0.1", 0)
     try:
-        keys = {"url": f"ftps://127.0.0.1:{server.address[1]}", "ca": tmp_path / "ca.pem"}
+        keys = {"url": f"ftps://127.0.0.1:{server.address[1]}", "ca_file": tmp_path / "ca.pem"}
         await deliver(build("tv-drop", keys | {"implicit_tls": True}), show())
     finally:
         await server.close()
@@ -212,7 +212,7 @@ async def test_a_link_test_says_what_is_wrong_with_ftp(tmp_path, inbox, authorit
         no_tls = await fault(keys | {"url": keys["url"].replace("ftp", "ftps")})
         assert re.search("500 .*AUTH", no_tls)
     with ftp_server(inbox, certificate=tmp_path / "server.pem") as keys:
-        assert "certificate is not trusted" in await fault(keys)
+        assert "certificate is not accepted" in await fault(keys)
 
 
 async def test_a_link_test_says_what_is_wrong_with_sftp(tmp_path, inbox):
@@ -320,8 +320,8 @@ def test_utf8_goes_out_unchanged_with_a_byte_order_mark_only_on_request(inbox):
         ({"url": "http://127.0.0.1/in"}, "ftp://, ftps:// or sftp://"),
         ({"url": "ftp://tv:hunter2@127.0.0.1"}, "under the key `password`"),
         ({"url": "ftp://tv:hunter2/x@127.0.0.1"}, "ftp://, ftps:// or sftp://"),
-        ({"url": "ftp://127.0.0.1", "ca": "ca.pem"}, "`ca` has no effect with ftp"),
-        ({"url": "ftps://127.0.0.1", "ca": "missing.pem"}, "missing.pem as `ca`"),
+        ({"url": "ftp://127.0.0.1", "implicit_tls": True}, "`implicit_tls` has no effect with ftp"),
+        ({"url": "ftps://127.0.0.1", "ca_file": "missing.pem"}, "cannot read ca_file"),
         ({"url": "sftp://tv@127.0.0.1", "password": "hunter2"}, "needs `host_key`"),
         ({"url": "sftp://tv@127.0.0.1", "password": "hunter2", "host_key": "x"}, "not a public"),
     ],
