@@ -1,0 +1,42 @@
+"""An audit entry: a line of JSON, and a hash that ties it to all the entries before it."""
+
+from enum import StrEnum
+from hashlib import sha256
+from typing import NamedTuple
+
+GENESIS = "0" * 64
+
+
+class Event(StrEnum):
+    """The `kind` of an entry."""
+
+    RECEIVED = "received"
+    DUPLICATE = "duplicate"
+    CONFLICT = "conflict"
+    REFUSED = "refused"
+    ROUTED = "routed"
+    ALERT_ENDED = "alert_ended"
+    QUEUED = "queued"
+    HELD = "held"
+    RELEASED = "released"
+    ATTEMPT = "attempt"
+    LATE_REPLY = "late_reply"
+    DELIVERY_ENDED = "delivery_ended"
+    PAUSED = "paused"
+    RESUMED = "resumed"
+    LINK = "link"
+    NODE_STARTED = "node_started"
+    NODE_STOPPED = "node_stopped"
+    RELOADED = "reloaded"
+
+
+class AlertName(NamedTuple):
+    """How an entry names the alert that it is about."""
+
+    id: int
+    sender: str
+    identifier: str
+
+
+def chain_hash(previous: str, body: bytes) -> str:
+    return sha256(previous.encode() + b"\n" + body).hexdigest()

@@ -1,0 +1,1 @@
+"""The database, which is also the queue: SQLite for one node, PostgreSQL for several."""

@@ -1,0 +1,6 @@
+class StoreError(Exception):
+    """The database cannot be used as it is; the message says what to do."""
+
+
+class StoreUnavailable(StoreError):
+    """It is locked, full or out of reach. The same call may work later."""

@@ -1,0 +1,168 @@
+"""One write transaction, shared by all the work that waited for the writer at the same moment.
+
+New rows are kept back and inserted together, a statement for each table.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, lru_cache
+from hashlib import sha256
+from itertools import chain
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import orjson
+from sqlalchemy import Connection, CursorResult, Executable, Table
+
+from gateway.audit.entry import AlertName, chain_hash
+from gateway.clock import iso
+from gateway.store import schema
+from gateway.store.backend import Backend
+
+Values = Mapping[str, Any]
+_ROWS_A_STATEMENT = 40
+
+
+class Blob(NamedTuple):
+    id: int
+    digest: str
+
+
+class Transaction:
+    def __init__(
+        self, backend: Backend, connection: Connection, clock: Callable[[], float]
+    ) -> None:
+        self._backend = backend
+        self._connection = connection
+        _, *found, self.database_time = backend.begin_write(connection)
+        self._head_as_found = tuple(found)
+        self._last_id, self.audit_seq, self.audit_hash, self.alerts_version, paused = found
+        self.paused: set[str] = set(orjson.loads(paused))
+        self.now = clock()
+        self.woken: set[str] = set()
+        """Partners whose lanes, on every node, should look at the queue after the commit."""
+        self.after_commit: list[Callable[[], object]] = []
+        """Called on the event loop."""
+        self.on_rollback: list[Callable[[], object]] = []
+        """Called on the writer's thread."""
+        self._now_as_text = iso(self.now)
+        self._new_rows: defaultdict[Table, list[Values]] = defaultdict(list)
+        self._new_entries: list[tuple[Any, ...]] = []
+
+    def execute(
+        self, statement: Executable, values: Values | Sequence[Values] | None = None
+    ) -> CursorResult[Any]:
+        """Run a statement that sees every row inserted so far, audit entries aside."""
+        self._insert_new_rows()
+        return self._connection.execute(statement, values)
+
+    def peek(self, statement: Executable, values: Values | None = None) -> CursorResult[Any]:
+        """Like `execute`, but it may not see `new_rows`, which then stay in their batch."""
+        return self._connection.execute(statement, values)
+
+    def insert(self, table: Table, row: Values) -> None:
+        """`row` has a value for every column."""
+        self._new_rows[table].append(row)
+
+    def new_rows(self, table: Table) -> Sequence[Values]:
+        return self._new_rows.get(table, ())
+
+    def next_id(self) -> int:
+        """One sequence serves all tables."""
+        self._last_id += 1
+        return int(self._last_id)
+
+    def next_alerts_version(self) -> int:
+        self.alerts_version += 1
+        return int(self.alerts_version)
+
+    def keep(self, body: bytes) -> Blob:
+        blob = Blob(self.next_id(), sha256(body).hexdigest())
+        self.insert(schema.blobs, {"id": blob.id, "digest": blob.digest, "body": body})
+        return blob
+
+    def audit(
+        self,
+        kind: str,
+        *,
+        actor: str | None = None,
+        alert: AlertName | None = None,
+        delivery: int | None = None,
+        partner: str | None = None,
+        channel: str | None = None,
+        state: str | None = None,
+        **details: Any,
+    ) -> None:
+        """Append an entry. `state` is that of the delivery, or else the alert, afterwards."""
+        self.audit_seq += 1
+        alert_id, sender, identifier = alert or (None, None, None)
+        entry = {
+            "seq": self.audit_seq,
+            "at": self._now_as_text,
+            "kind": kind,
+            "actor": actor,
+            "alert": alert_id,
+            "sender": sender,
+            "identifier": identifier,
+            "delivery": delivery,
+            "partner": partner,
+            "channel": channel,
+            "state": state,
+            **details,
+        }
+        body = orjson.dumps({name: value for name, value in entry.items() if value is not None})
+        self.audit_hash = chain_hash(self.audit_hash, body)
+        searchable = (self.now, kind, actor, alert_id, delivery, partner, channel, state)
+        self._new_entries.append((self.audit_seq, *searchable, self.audit_hash, body.decode()))
+
+    def finish(self, node: str) -> None:
+        """Write all that was kept back. The caller commits."""
+        self._insert_new_rows()
+        self._insert(schema.audit, self._new_entries)
+        paused = schema.to_json(sorted(self.paused))
+        head = (self._last_id, self.audit_seq, self.audit_hash, self.alerts_version, paused)
+        if head != self._head_as_found:
+            self._connection.exec_driver_sql(_head_update(self._backend.placeholder), head)
+        if self._backend.shared and (self.woken or head[3] != self._head_as_found[3]):
+            news = [node, self.alerts_version, bool(self.woken)]
+            self._backend.announce(self._connection, orjson.dumps(news).decode())
+
+    def _insert_new_rows(self) -> None:
+        for table, rows in self._new_rows.items():
+            self._insert(table, [_row_writer(table)(row) for row in rows])
+        self._new_rows.clear()
+
+    def _insert(self, table: Table, rows: Sequence[Iterable[Any]]) -> None:
+        # Many rows a statement: each call into the driver gives up the GIL, and has to win it
+        # back from a busy event loop.
+        for start in range(0, len(rows), _ROWS_A_STATEMENT):
+            some = rows[start : start + _ROWS_A_STATEMENT]
+            statement = _insert_statement(table, len(some), self._backend.placeholder)
+            self._connection.exec_driver_sql(statement, tuple(chain.from_iterable(some)))
+
+
+@cache
+def _row_writer(table: Table) -> Callable[[Values], list[Any]]:
+    in_order = itemgetter(*table.columns.keys())
+    json_places = [n for n, column in enumerate(table.c) if isinstance(column.type, schema.Json)]
+
+    def write(row: Values) -> list[Any]:
+        values = list(in_order(row))
+        for place in json_places:
+            values[place] = schema.to_json(values[place])
+        return values
+
+    return write
+
+
+@lru_cache(maxsize=512)
+def _insert_statement(table: Table, rows: int, placeholder: str) -> str:
+    columns = ", ".join(f'"{column.name}"' for column in table.c)
+    row = f"({', '.join([placeholder] * len(table.c))})"
+    return f"INSERT INTO {table.name} ({columns}) VALUES {', '.join([row] * rows)}"
+
+
+@cache
+def _head_update(placeholder: str) -> str:
+    columns = (f"{name} = {placeholder}" for name in schema.head.columns.keys()[1:])
+    return f"UPDATE head SET {', '.join(columns)}"

@@ -1,0 +1,158 @@
+"""The one thread that writes. Work that waits together commits together, with one sync."""
+
+import asyncio
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from time import monotonic
+from typing import Any
+
+from sqlalchemy import Connection, exc
+
+from gateway.clock import Clock
+from gateway.store.backend import PATIENCE, Backend
+from gateway.store.errors import StoreUnavailable
+from gateway.store.transaction import Transaction
+
+_LARGEST_BATCH = 32
+_LONGEST_WAIT = 2 * PATIENCE
+_OUR_MISTAKES = (exc.IntegrityError, exc.ProgrammingError, exc.DataError)
+
+
+@contextmanager
+def reporting_outages() -> Iterator[None]:
+    try:
+        yield
+    except _OUR_MISTAKES:
+        raise
+    except exc.DBAPIError as error:
+        raise StoreUnavailable(" ".join(str(error.orig).split())) from error
+
+
+@dataclass(slots=True)
+class _Job:
+    work: Callable[[Transaction], Any]
+    answer: asyncio.Future[Any]
+    queued_at: float
+
+
+class Writer:
+    def __init__(
+        self, backend: Backend, clock: Clock, node: str, committed: Callable[[Transaction], None]
+    ) -> None:
+        self._backend = backend
+        self._clock = clock
+        self._node = node
+        self._committed = committed
+        self._loop = asyncio.get_running_loop()
+        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
+        self._connection: Connection | None = None
+        self._ended: Future[None] = Future()
+        threading.Thread(target=self._run, name="store-writer", daemon=True).start()
+
+    def submit(self, work: Callable[[Transaction], Any]) -> asyncio.Future[Any]:
+        answer = self._loop.create_future()
+        self._jobs.put(_Job(work, answer, monotonic()))
+        return answer
+
+    async def close(self) -> None:
+        self._jobs.put(None)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(self._ended)), _LONGEST_WAIT)
+
+    def _run(self) -> None:
+        for batch in self._batches():
+            self._commit(batch)
+        self._disconnect()
+        self._ended.set_result(None)
+
+    def _batches(self) -> Iterator[list[_Job]]:
+        closing = False
+        while not closing:
+            waiting = [self._jobs.get()]
+            with suppress(Empty):
+                while len(waiting) < _LARGEST_BATCH:
+                    waiting.append(self._jobs.get_nowait())
+            closing = None in waiting
+            batch = []
+            for job in filter(None, waiting):
+                if monotonic() - job.queued_at < _LONGEST_WAIT:
+                    batch.append(job)
+                else:
+                    self._fail([job], StoreUnavailable("the database is not keeping up"))
+            if batch:
+                yield batch
+
+    def _commit(self, batch: list[_Job]) -> None:
+        try:
+            with reporting_outages():
+                transaction, results = self._transact(batch)
+        except StoreUnavailable as error:
+            self._fail(batch, error)
+        except Exception as error:
+            if len(batch) == 1:
+                self._fail(batch, error)
+            else:
+                # One job's exception must not cost the others their commit.
+                for job in batch:
+                    self._commit([job])
+        else:
+            self._loop.call_soon_threadsafe(self._succeed, transaction, batch, results)
+
+    def _transact(self, batch: list[_Job]) -> tuple[Transaction, list[Any]]:
+        transaction = None
+        try:
+            connection, transaction = self._begin()
+            results = [job.work(transaction) for job in batch]
+            transaction.finish(self._node)
+            connection.commit()
+        except BaseException:
+            for undo in transaction.on_rollback if transaction else ():
+                undo()
+            self._disconnect()
+            raise
+        return transaction, results
+
+    def _begin(self) -> tuple[Connection, Transaction]:
+        if self._connection is not None:
+            try:
+                return self._connection, Transaction(self._backend, self._connection, self._clock)
+            except exc.DBAPIError as error:
+                # A connection that died while idle is no reason to turn an alert away.
+                if not error.connection_invalidated:
+                    raise
+                self._disconnect()
+        self._connection = self._backend.engine.connect()
+        return self._connection, Transaction(self._backend, self._connection, self._clock)
+
+    def _disconnect(self) -> None:
+        """Closing rolls back."""
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            try:
+                connection.rollback()
+                connection.connection.rollback()
+                connection.close()
+            except Exception:
+                with suppress(Exception):
+                    connection.invalidate()
+
+    def _fail(self, batch: list[_Job], error: Exception) -> None:
+        def tell() -> None:
+            for job in batch:
+                if not job.answer.done():
+                    job.answer.set_exception(error)
+
+        self._loop.call_soon_threadsafe(tell)
+
+    def _succeed(self, transaction: Transaction, batch: list[_Job], results: list[Any]) -> None:
+        # Attempts start before senders are answered.
+        try:
+            self._committed(transaction)
+        finally:
+            for job, result in zip(batch, results, strict=True):
+                if not job.answer.done():
+                    job.answer.set_result(result)
