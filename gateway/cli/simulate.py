@@ -1,0 +1,162 @@
+"""`cap-gateway simulate`."""
+
+import asyncio
+import json
+import re
+import signal
+from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+from typing import Any, NamedTuple
+
+import click
+
+from gateway.clock import in_taipei, iso
+from gateway.simulator import (
+    Behaviour,
+    Endless,
+    Flaky,
+    Received,
+    Redirect,
+    Reset,
+    Stall,
+    Status,
+    Trickle,
+)
+from gateway.simulator.display import gist, printable, reaction
+from gateway.simulator.partners import ROLES, partner_table
+
+NAMED: dict[str, Behaviour] = {
+    "stall": Stall(),
+    "trickle": Trickle(),
+    "drop": Reset(),
+    "take-and-drop": Reset(taken=True),
+    "redirect": Redirect(),
+    "endless": Endless(),
+}
+
+
+class Fault(NamedTuple):
+    who: str
+    behaviour: Behaviour
+    times: int | None
+
+
+def _fault(written: str) -> Fault:
+    if not (parts := re.fullmatch(r"([^:]+):([^:]+)(?::([1-9][0-9]{0,5}))?", written)):
+        raise ValueError(f"{written!r} is not WHO:WHAT or WHO:WHAT:N, such as carrier:503:2")
+    who, what, times = parts.groups()
+    if who not in ROLES:
+        raise ValueError(f"{who!r} is not one of {', '.join(ROLES)}")
+    if what in NAMED:
+        behaviour = NAMED[what]
+    elif re.fullmatch("[2-5][0-9][0-9]", what):
+        behaviour = Status(int(what))
+    elif re.fullmatch("(100|[0-9]{1,2})%", what):
+        behaviour = Flaky(int(what[:-1]) / 100)
+    else:
+        raise ValueError(f"{what!r} is not a status, a share, or one of {', '.join(NAMED)}")
+    return Fault(who, behaviour, int(times) if times else None)
+
+
+def _port_options(command: Callable[..., None]) -> Callable[..., None]:
+    for name, role in reversed(ROLES.items()):
+        command = click.option(
+            f"--{name}-port",
+            name,
+            type=click.IntRange(0, 65535),
+            default=role.usual_port,
+            metavar="PORT",
+            help=f"{role.usual_port} by default; 0 for any free port.",
+        )(command)
+    return command
+
+
+@click.command()
+@_port_options
+@click.option(
+    "--fault",
+    "faults",
+    type=_fault,
+    multiple=True,
+    metavar="WHO:WHAT[:N]",
+    help=f"Misbehave, always or for the next N messages. WHO: {', '.join(ROLES)}. "
+    f"WHAT: a status such as 503, a share such as 30%, or {', '.join(NAMED)}.",
+)
+@click.option("--full", is_flag=True, help="Print each message's headers and body too.")
+@click.option("--json", "as_json", is_flag=True, help="Print an object a line.")
+def simulate(faults: Sequence[Fault], full: bool, as_json: bool, **ports: int) -> None:
+    """Run a stand-in carrier, broadcaster, website and mail server.
+
+    They listen on this machine only, and print what they get until Ctrl-C.
+
+    \b
+    Example:
+      cap-gateway simulate --fault carrier:503:2 --fault mail:stall
+    """
+    with suppress(KeyboardInterrupt):
+        asyncio.run(_run(ports, faults, full, as_json))
+
+
+async def _run(ports: dict[str, int], faults: Sequence[Fault], full: bool, as_json: bool) -> None:
+    stopped = asyncio.Event()
+    with suppress(NotImplementedError):  # Windows has only Ctrl-C.
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopped.set)
+    stand_ins = {name: role.stand_in(ports[name]) for name, role in ROLES.items()}
+    for fault in faults:
+        stand_ins[fault.who].script(fault.behaviour, times=fault.times)
+
+    def tell(name: str, message: Received) -> None:
+        stand_ins[name].received.clear()  # It may run for days.
+        click.echo(_as_json(name, message) if as_json else _as_text(name, message, full))
+
+    async with AsyncExitStack() as stack:
+        for name, stand_in in stand_ins.items():
+            stand_in.on_request = partial(tell, name)
+            try:
+                await stack.enter_async_context(stand_in)
+            except OSError as error:
+                raise click.ClickException(
+                    f"the {name} cannot listen on port {ports[name]}: {error.strerror}."
+                    f" Choose another with --{name}-port."
+                ) from None
+        if as_json:
+            click.echo(json.dumps({"listening": {n: s.url for n, s in stand_ins.items()}}))
+        else:
+            click.secho("# To reach the stand-ins, add this to the gateway's config:\n", dim=True)
+            for name, role in ROLES.items():
+                click.echo(partner_table(f"simulated-{name}", role, stand_ins[name]))
+            click.secho("# Listening. Ctrl-C ends it.", dim=True)
+        await stopped.wait()
+
+
+def _as_text(name: str, message: Received, full: bool) -> str:
+    outcome = click.style(f"{reaction(message):<16}", "green" if message.accepted else "yellow")
+    line = f"{in_taipei(message.time):%H:%M:%S}  {name:<11}  {outcome}  {gist(message)}"
+    if not full:
+        return line
+    head = [f"{message.method} {message.path}", *map(": ".join, _headers(message).items()), ""]
+    whole = [*(head if message.method else ()), message.text.replace("\r\n", "\n")]
+    return "\n".join([line, *map(printable, whole), ""])
+
+
+def _as_json(name: str, message: Received) -> str:
+    described: dict[str, Any] = {
+        "time": iso(message.time),
+        "partner": name,
+        "accepted": message.accepted,
+        "reaction": reaction(message),
+        "gist": gist(message),
+        "headers": _headers(message),
+        "recipients": message.recipients,
+        "body": message.text,
+    }
+    return json.dumps(described)
+
+
+def _headers(message: Received) -> dict[str, str]:
+    """People point a config with real tokens at the simulator, and paste what it prints."""
+    return {
+        str(name): "[secret]" if name.lower() == "authorization" else value
+        for name, value in message.headers.items()
+    }

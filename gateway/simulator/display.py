@@ -1,0 +1,63 @@
+"""A line for a person about a message that a stand-in got."""
+
+from contextlib import suppress
+
+from lxml import etree
+
+from gateway.simulator.behaviours import Endless, Redirect, Reset, Stall, Status, Trickle
+from gateway.simulator.stand_in import Received
+
+
+def gist(message: Received) -> str:
+    """What the public would read of it, safe to print. Its size, if the format is not ours."""
+    text = f"{len(message.body)} bytes"
+    with suppress(ValueError, LookupError, TypeError, etree.XMLSyntaxError):
+        if message.recipients:
+            text = message.headers["Subject"]
+        elif message.body.lstrip().startswith(b"<"):
+            text = _of_cap(message.body) or text
+        else:
+            text = _of_json(message)
+    return printable(" ".join(str(text).split()))
+
+
+def reaction(message: Received) -> str:
+    match message.action:
+        case Status(code):
+            return f"answered {code}"
+        case Stall() if not message.accepted:
+            return "stalled"
+        case Trickle():
+            return "trickled"
+        case Reset(taken):
+            return "took it, dropped" if taken else "dropped"
+        case Redirect():
+            return "redirected"
+        case Endless():
+            return "endless reply"
+    return "accepted"
+
+
+def printable(text: str) -> str:
+    """No escape sequence in a message may reach the terminal."""
+    return "".join(char if char.isprintable() or char in "\n\u3000" else " " for char in text)
+
+
+def _of_cap(body: bytes) -> str | None:
+    alert = etree.fromstring(body, etree.XMLParser(resolve_entities=False, no_network=True))
+    if alert.findtext("{*}status") == "Test":
+        return "link test"
+    if alert.findtext("{*}msgType") == "Cancel":
+        return f"stop {alert.findtext('{*}references')}"
+    return alert.findtext("{*}info/{*}description")
+
+
+def _of_json(message: Received) -> object:
+    match message.json:
+        case {"action": "show", "text": text} | {"data": {"title": text}}:
+            return text
+        case {"action": "clear", "replaces": replaces}:
+            return "clear " + ", ".join(earlier["identifier"] for earlier in replaces)
+        case {"action": kind} | {"type": kind}:
+            return kind
+    raise ValueError("not one of our formats")
