@@ -98,8 +98,7 @@ class Atlas:
         alike = [p for name in get_close_matches(key, self._names) for p in self._names[name]]
         raise ValueError(
             f"{name_or_code!r} is not a county or township; "
-            + (f"the nearest names are: {_choices(alike)}" if alike else "")
-            + ("" if alike else f"the counties are: {_choices(self.counties.values())}")
+            f"the choices include: {_choices(alike or self.counties.values())}"
         )
 
     @cached_property

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from channel_adapters.notice import BroadcastArea, ShapeLimits
 from gateway.cap.model import Area, Circle, Polygon
@@ -57,6 +58,7 @@ def broadcast_area(areas: Sequence[Area], limits: ShapeLimits | None) -> Fitted:
         f"{sum(map(len, rings)):,} points: {added:,.2f} km² added to {asked:,.2f} km² "
         f"({added / max(asked, 1e-6):,.1%})."
     )
+    notes += _taken_in(covered, townships.union(*(found.under_figures for found in surveys)))
     return Fitted(BroadcastArea(description, rings), tuple(notes), added)
 
 
@@ -107,6 +109,17 @@ def _villages_widened(surveys: list[Survey]) -> Iterator[str]:
         yield (
             f"{_count(len(codes), 'village')} ({', '.join(codes)}) widened to the whole township "
             f"{atlas().townships[township].full_name}."
+        )
+
+
+def _taken_in(covered: BaseGeometry, meant: set[str]) -> Iterator[str]:
+    """Most added area is sea or a thin rim. This is the part that an operator must know of."""
+    others = [atlas().townships[code] for code in sorted(atlas().under(covered) - meant)]
+    names = [t.full_name for t in others if (t.shape & covered).area > t.shape.area / 2]
+    if names:
+        yield (
+            f"To fit the carrier's limits, it takes in most of {_count(len(names), 'township')} "
+            f"outside the alert's area: {'、'.join(names)}."
         )
 
 

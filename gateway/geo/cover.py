@@ -15,12 +15,10 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from gateway.geo.shapes import WORLD
-from gateway.geo.thinning import Corners, thin
+from gateway.geo.thinning import GRID, Corners, thin
 
 Ring = tuple[tuple[float, float], ...]
 
-_GRID = 10_000
-"""Steps in a degree: four decimals, about 11 m."""
 _MARGIN = 1.0
 """In steps. Rounding moves a corner by 0.71 at most."""
 _SMALL_HOLE = 400
@@ -33,7 +31,7 @@ def cover(ground: BaseGeometry, *, shapes: int, points: int) -> tuple[Ring, ...]
     """At most `shapes` closed rings of (latitude, longitude), with `points` points in all."""
     if shapes < 1 or points < 5:
         raise ValueError("an area needs at least 1 shape and 5 points")
-    parts = _polygons(shapely.transform(ground, lambda degrees: degrees * _GRID))
+    parts = _polygons(shapely.transform(ground, lambda degrees: degrees * GRID))
     allowed = max(1, min(shapes, points // _POINTS_A_RING))
     for count in range(allowed, 0, -1):
         pieces = [_on_grid(piece) for piece in _pieces(parts, count)]
@@ -42,8 +40,7 @@ def cover(ground: BaseGeometry, *, shapes: int, points: int) -> tuple[Ring, ...]
     else:
         rings = [_on_grid(shapely.box(*shapely.total_bounds(parts)))]
     return tuple(
-        tuple((y / _GRID, x / _GRID) for x, y in [*ring.tolist(), ring[0].tolist()])
-        for ring in rings
+        tuple((y / GRID, x / GRID) for x, y in [*ring.tolist(), ring[0].tolist()]) for ring in rings
     )
 
 
@@ -54,8 +51,7 @@ def _pieces(parts: list[shapely.Polygon], count: int) -> list[shapely.Polygon]:
     if len(parts) > count - spare:
         parts = _joined(parts, count - spare)
         holes = sorted(_holes(parts), key=lambda hole: -hole.area)
-    # An island in a hole is a part of its own, and may have holes too.
-    kept = holes[: count - len(parts)]
+    kept = holes[: max(0, count - len(parts))]
     pieces = []
     for part in parts:
         cut = [shapely.Polygon(part.exterior)]
@@ -80,7 +76,7 @@ def _halves(piece: shapely.Polygon) -> list[shapely.Polygon]:
     lines: list[BaseGeometry] = [piece.exterior, hole]
     for north in (1, -1):
         x, y = corners[np.argmax(north * corners[:, 1])]
-        ray = shapely.LineString([(x, y), (x, north * 91 * _GRID)])
+        ray = shapely.LineString([(x, y), (x, north * 91 * GRID)])
         length = abs(shapely.get_coordinates(ray & piece.exterior)[:, 1] - y).min()
         lines.append(shapely.LineString([(x, y), (x, y + north * (length + 0.01))]))
     faces = _polygons(shapely.polygonize([shapely.union_all(lines)]))
@@ -115,7 +111,7 @@ def _joined(parts: list[shapely.Polygon], count: int) -> list[shapely.Polygon]:
 
 def _on_grid(piece: shapely.Polygon) -> Corners:
     grown = piece.buffer(_MARGIN, join_style="mitre", mitre_limit=2)
-    world = shapely.transform(WORLD, lambda degrees: degrees * _GRID)
+    world = shapely.transform(WORLD, lambda degrees: degrees * GRID)
     rounded = shapely.intersection(grown, world, grid_size=1)
     ring = max(_polygons(rounded), key=lambda polygon: polygon.area).exterior
     corners = shapely.get_coordinates(ring)[:-1].astype(np.int64)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from gateway.cap.findings import Finding, FindingLevel
 from gateway.cap.model import Area
-from gateway.geo.survey import Survey, survey
+from gateway.geo.atlas import atlas
+from gateway.geo.survey import survey
 
 NO_AREA = "(no area)"
 
@@ -18,7 +19,7 @@ _AND = re.compile(r"[\s,，、;；及與和]+")
 class Placement:
     townships: frozenset[str]
     unplaced: tuple[str, ...]
-    """Descriptions of the areas that may lie anywhere. No area filter can rule them out."""
+    """Descriptions of the areas that could not be located, in whole or in part."""
     findings: tuple[Finding, ...]
     broadcastable: bool
     """Whether `broadcast_area` has anything to give a carrier."""
@@ -33,13 +34,21 @@ def place(areas: Sequence[Area]) -> Placement:
     unplaced = []
     for found in surveys:
         townships.update(found.under_figures, *found.codes.values())
-        if found.damaged or not (found.located or (any_located and _names_no_land(found))):
+        if found.located:
+            placed = True
+        elif any_located:  # The other areas say who is affected.
+            placed = bool(found.epicentres) or _names_a_sea(found.area)
+        else:
+            around = [atlas().under(epicentre.ground) for epicentre in found.epicentres]
+            townships.update(*around)
+            placed = any(around)
+        if found.damaged or not placed:
             unplaced.append(found.area.description or NO_AREA)
             found.report(
                 FindingLevel.NOTE,
                 "area-unplaced",
-                f"{found.area.description!r} cannot be placed in full, so partners get this "
-                "alert whatever their area.",
+                f"{found.area.description!r} cannot be placed in full, so partners that are "
+                "limited to an area may miss this alert.",
                 found.area.line,
                 "Give the area a polygon, a circle with a radius, or a Taiwan_Geocode.",
             )
@@ -51,7 +60,6 @@ def place(areas: Sequence[Area]) -> Placement:
     )
 
 
-def _names_no_land(found: Survey) -> bool:
-    """An epicentre, or a sea given by name: the areas beside it say who is affected."""
-    names = _AND.split(found.area.description.strip())
-    return found.epicentres > 0 or all(_SEA.search(name) for name in names)
+def _names_a_sea(area: Area) -> bool:
+    """As a typhoon warning does: 臺灣海峽北部, 東沙島海面."""
+    return all(_SEA.search(name) for name in _AND.split(area.description.strip()))

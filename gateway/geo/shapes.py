@@ -103,13 +103,13 @@ def _disc(circle: Circle) -> BaseGeometry:
         _EAST * (math.sin(reach) * math.cos(lat)), math.cos(reach) - math.sin(lat) * sin_lats
     )
     corners = [np.degrees(turns) + circle.centre.lon, np.degrees(np.arcsin(sin_lats))]
-    return shapely.polygons(np.column_stack(corners))
+    return shapely.Polygon(np.column_stack(corners))
 
 
 def _enclosed_by(ring: shapely.LinearRing) -> BaseGeometry:
     """Every loop of a ring that crosses itself, whichever way it turns."""
     points = shapely.get_coordinates(ring)
-    edges = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1))
+    edges = np.asarray(shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)))
     tree = shapely.STRtree(edges)
     # A scribble of n points can cross itself n² times, so stop counting early.
     allowance = 10 * len(edges) + 2000

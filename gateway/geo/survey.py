@@ -21,8 +21,8 @@ class Survey:
     """The townships that those meet."""
     codes: dict[str, frozenset[str]] = field(default_factory=dict)
     """Its known geocodes in today's form, each with its townships."""
+    epicentres: list[Figure] = field(default_factory=list)
     abroad: int = 0
-    epicentres: int = 0
     bad_shapes: int = 0
     bad_codes: int = 0
     findings: list[Finding] = field(default_factory=list)
@@ -73,7 +73,7 @@ def _add_shape(found: Survey, shape: Polygon | Circle, kind: str) -> None:
         found.report(FindingLevel.WARNING, fault.code, message, shape.line, fault.fix)
         return
     if isinstance(shape, Circle) and shape.radius_km == 0:
-        found.epicentres += 1
+        found.epicentres.append(drawn)
         return
     if drawn.crosses_itself:
         found.report(

@@ -17,7 +17,10 @@ Corners = NDArray[np.int64]
 """Rows of x and y, anticlockwise, without the closing point."""
 Indices = NDArray[np.intp]
 
-_WORLD = (1_800_000, 900_000)
+GRID = 10_000
+"""Steps in a degree: four decimals, about 11 m."""
+
+_WORLD = (180 * GRID, 90 * GRID)
 
 
 def thin(rings: list[Corners], corners: int) -> list[Corners] | None:
@@ -99,12 +102,12 @@ class _Rings:
 
     def crossing(self, changed: Indices) -> NDArray[np.bool_]:
         """For each changed point, whether it is to blame for a ring that meets itself."""
-        simple = shapely.is_simple(shapely.linearrings(self.points, indices=self.ring))
-        suspects = ~simple[self.ring[changed]]
+        rings = np.asarray(shapely.linearrings(self.points, indices=self.ring))
+        suspects: NDArray[np.bool_] = ~shapely.is_simple(rings)[self.ring[changed]]
         if not suspects.any():
             return suspects
         before, after = self.neighbours()
-        edges = shapely.linestrings(np.stack([self.points, self.points[after]], axis=1))
+        edges = np.asarray(shapely.linestrings(np.stack([self.points, self.points[after]], axis=1)))
         new = np.concatenate([changed[suspects], before[changed[suspects]]])
         which, other = shapely.STRtree(edges).query(edges[new], predicate="intersects")
         edge = new[which]

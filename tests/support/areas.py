@@ -1,0 +1,26 @@
+"""Areas made to order."""
+
+from gateway.cap.model import Area, Circle, NamedValue, Point, Polygon
+
+
+def polygon(points):
+    """From CAP's text or from (latitude, longitude) pairs."""
+    if isinstance(points, str):
+        points = [map(float, pair.split(",")) for pair in points.split()]
+    ring = tuple(Point(*point) for point in points)
+    return Polygon(ring if ring[0] == ring[-1] else (*ring, ring[0]))
+
+
+def circle(lat, lon, radius_km):
+    return Circle(Point(lat, lon), radius_km)
+
+
+def area(*parts, name="某地", edition="Taiwan_Geocode_103", unreadable=()):
+    """Each part is a polygon, a circle or the value of a geocode."""
+    return Area(
+        name,
+        polygons=tuple(part for part in parts if isinstance(part, Polygon)),
+        circles=tuple(part for part in parts if isinstance(part, Circle)),
+        geocodes=tuple(NamedValue(edition, part) for part in parts if isinstance(part, str)),
+        unreadable_shapes=unreadable,
+    )
