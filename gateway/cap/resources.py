@@ -1,0 +1,62 @@
+"""Content embedded in an alert: decoding it, checking its digest, and serving it safely."""
+
+import base64
+import hashlib
+import re
+from contextlib import suppress
+
+from gateway.cap.model import Resource
+from gateway.cap.rules import Report
+
+OPAQUE = "application/octet-stream"
+
+# Types that no browser runs as a page. SVG, HTML, XML and PDF can all carry scripts.
+_PASSIVE = {
+    "image/png": re.compile(rb"\x89PNG\r\n\x1a\n"),
+    "image/jpeg": re.compile(rb"\xff\xd8\xff"),
+    "image/gif": re.compile(rb"GIF8[79]a"),
+    "image/webp": re.compile(rb"RIFF....WEBP", re.S),
+    "audio/wav": re.compile(rb"RIFF....WAVE", re.S),
+    "audio/mpeg": re.compile(rb"ID3|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]"),
+    "audio/ogg": re.compile(rb"OggS"),
+    "video/mp4": re.compile(rb"\0\0..ftyp", re.S),
+}
+
+
+def safe_type(resource: Resource) -> str:
+    """The Content-Type to serve embedded content with. The bytes decide, not the sender's label."""
+    content = resource.content or b""
+    for kind, opening in _PASSIVE.items():
+        if opening.match(content):
+            return kind
+    if resource.mime_type.partition(";")[0].strip().lower() in ("text/plain", "text/csv"):
+        with suppress(UnicodeDecodeError):
+            content.decode()
+            return "text/plain; charset=utf-8"
+    return OPAQUE
+
+
+def embedded_content(
+    encoded: str, digest: str | None, size: int | None, line: int | None, report: Report
+) -> bytes | None:
+    """The bytes of a derefUri, or None if they are damaged. The alert goes on without them."""
+    compact = "".join(encoded.split()).rstrip("=")
+    try:
+        content = base64.b64decode(compact + "=" * (-len(compact) % 4), validate=True)
+    except ValueError:
+        report.add("resource-base64", "<derefUri> is not base64, and was left out", line)
+        return None
+    if digest and not _has_digest(content, digest):
+        message = "the embedded content does not match its <digest>, and was left out"
+        report.add("resource-digest", message, line)
+        return None
+    if size is not None and size != len(content):
+        report.add("resource-size", f"<size> is {size}, but the content has {len(content)}", line)
+    return content or None
+
+
+def _has_digest(content: bytes, digest: str) -> bool:
+    """CAP names SHA-1 but no notation, and senders use both hexadecimal and base64."""
+    sha1 = hashlib.sha1(content, usedforsecurity=False).digest()
+    digest = "".join(digest.split())
+    return digest.lower() == sha1.hex() or digest == base64.b64encode(sha1).decode()
