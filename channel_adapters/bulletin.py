@@ -41,6 +41,8 @@ class Section:
 
     title: str | None
     text: str
+    figure: bool = False
+    """It is one of the storm's measurements, and fits a row of a table."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,10 +94,17 @@ class Block:
     """8-digit codes."""
     waves: tuple[Wave, ...]
     facts: Mapping[str, str | datetime]
-    """An earthquake's `location`, `magnitude`, `origin_time`, `depth` and `publisher`."""
+    """Those that the info has: an earthquake's `location`, `magnitude`, `origin_time`, `depth`
+    and `publisher`; a typhoon's `storm` and `storm_number`; `report`, `streams`, `criteria`."""
     web: str | None
     """The agency's link, only if it is http or https."""
     contact: str | None
+    places: tuple[str, ...] = ()
+    """Those of `areas` that say more than `counties` does, such as seas, coasts and streams."""
+    counties_named: bool = True
+    """False if the agency only drew shapes, and `counties` is what those happen to touch."""
+    starts: datetime | None = None
+    """The onset, or else the effective time, if it lay ahead when the alert was sent."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

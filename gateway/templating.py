@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, TemplateError, select_autoescape
+from markupsafe import Markup, escape
 
 from gateway.clock import in_taipei
 
@@ -116,6 +117,7 @@ class Templates:
             auto_reload=False,
         )
         environment.filters["taipei"] = _taipei
+        environment.filters["lines"] = _lines
         environment.globals["words"] = words
         environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False}
         return environment
@@ -124,6 +126,11 @@ class Templates:
 def _taipei(moment: float | datetime, layout: str = "%m/%d %H:%M") -> str:
     local = in_taipei(moment)
     return local.isoformat(timespec="seconds") if layout == "iso" else local.strftime(layout)
+
+
+def _lines(text: str) -> Markup:
+    """Text as HTML that keeps its line breaks. Some mail readers ignore `white-space`."""
+    return Markup(str(escape(text)).replace("\n", "<br>"))
 
 
 @cache

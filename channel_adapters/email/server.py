@@ -1,0 +1,194 @@
+"""One conversation with a mail server: connect, encrypt, log in, hand over.
+
+Each attempt has its own connection. Alerts are too rare for a kept one to outlive a server's idle
+limit, and a kept one that died unnoticed would cost a whole deadline.
+"""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import cast
+
+from aiosmtplib import (
+    SMTP,
+    SMTPException,
+    SMTPHeloError,
+    SMTPResponse,
+    SMTPResponseException,
+)
+
+from channel_adapters.contract import Result
+from channel_adapters.email.settings import EmailSettings, is_loopback
+from channel_adapters.email.tally import Tally
+from channel_adapters.tls import diagnose
+
+FAREWELL = 0.2
+"""Seconds to wait for the answer to QUIT, which changes nothing."""
+
+# These judge the link and not the mail, which can go once the config or the server has mended.
+_ADVICE = {
+    530: "the server wants STARTTLS or a login",
+    534: "the server wants another kind of login",
+    535: "check the username and password",
+    538: "the server wants encryption",
+}
+
+
+class LinkFailed(Exception):
+    """The conversation cannot go on. The message says why, in words for an operator."""
+
+
+class Server:
+    def __init__(self, settings: EmailSettings) -> None:
+        url = settings.server
+        self.name = f"{url.host_subcomponent}:{url.port}"
+        self._url = url
+        self._login = settings.login
+        self._implicit_tls = url.scheme == "smtps"
+        self._starttls = "required" if settings.has_tls_files else settings.starttls
+        self._tls = settings.ssl_context()
+        # Servers want a name with a dot, and a reverse lookup for ours could stall.
+        host = socket.gethostname()
+        domain = settings.sender.address.rpartition("@")[2]
+        self._helo = settings.helo or (host if "." in host and host.isascii() else domain)
+
+    @asynccontextmanager
+    async def session(self, deadline: float) -> AsyncIterator["Session"]:
+        """Whatever goes wrong with the link, within the block too, is raised as LinkFailed."""
+        smtp = SMTP(
+            hostname=self._url.raw_host,
+            port=self._url.port,
+            local_hostname=self._helo,
+            use_tls=self._implicit_tls,
+            start_tls=False,
+            tls_context=self._tls,
+            timeout=None,
+        )
+        session = Session(smtp, asyncio.get_running_loop().time() + deadline)
+        try:
+            async with asyncio.timeout(deadline):
+                await self._open(session)
+                yield session
+            with suppress(SMTPException, OSError):
+                async with asyncio.timeout(FAREWELL):
+                    await smtp.quit()
+        except SMTPResponseException as error:
+            reply = _reply(error) if error.code > 0 else "what it sent is not SMTP"
+            raise LinkFailed(f"{self.name}, {session.step}: {reply}") from None
+        except OSError as error:
+            raise LinkFailed(f"{self.name}, {session.step}: {diagnose(error)}") from None
+        except SMTPException as error:
+            raise LinkFailed(f"{self.name}, {session.step}: {error.message}") from None
+        finally:
+            # A polite close would wait for ever on a server that has stopped reading.
+            if smtp.transport:
+                cast(asyncio.Transport, smtp.transport).abort()
+            smtp.close()
+
+    async def _open(self, session: "Session") -> None:
+        smtp = session.smtp
+        await smtp.connect()
+        session.step = "at EHLO"
+        try:
+            await smtp.ehlo()
+        except SMTPHeloError:
+            if not smtp.is_connected:
+                raise
+            await smtp.helo()
+        session.encrypted = self._implicit_tls
+        if not self._implicit_tls and self._starttls != "never":
+            session.step = "at STARTTLS"
+            if smtp.supports_extension("starttls"):
+                await smtp.starttls()
+                await smtp.ehlo()
+                session.encrypted = True
+            elif self._starttls == "required":
+                raise SMTPException("the server does not offer it")
+        if self._login:
+            session.step = "at login"
+            if not (session.encrypted or is_loopback(smtp.get_transport_info("peername")[0])):
+                raise SMTPException("the password was not sent, as the server offers no STARTTLS")
+            await smtp.login(*self._login)
+
+
+class Session:
+    def __init__(self, smtp: SMTP, until: float) -> None:
+        self.smtp = smtp
+        self.step = "connecting and waiting for the greeting"
+        self.encrypted = False
+        self.in_doubt: list[str] = []
+        """The recipients of a mail that has left, until the server answers for it."""
+        self._until = until
+
+    async def rehearse(self, sender: str) -> None:
+        self.step = "at MAIL FROM"
+        await self.smtp.mail(sender)
+        await self.smtp.rset()
+
+    async def deliver(self, sender: str, body: bytes, tally: Tally) -> None:
+        waiting = tally.unanswered
+        # SMTPUTF8 marks the whole mail, and a later server without it would bounce it for all.
+        plain = [address for address in waiting if address.isascii()]
+        international = [address for address in waiting if not address.isascii()]
+        if international and not self.smtp.supports_extension("smtputf8"):
+            reply = "the address needs SMTPUTF8, which the server does not offer"
+            tally.record(international, Result.REJECTED, reply)
+            international = []
+        if plain:
+            await self._transact(sender, plain, body, tally, [])
+        if international:
+            await self.smtp.rset()
+            await self._transact(sender, international, body, tally, ["SMTPUTF8"])
+
+    async def _transact(
+        self, sender: str, recipients: list[str], body: bytes, tally: Tally, options: list[str]
+    ) -> None:
+        self.step = "at MAIL FROM"
+        try:
+            await self.smtp.mail(sender, options=options)
+        except SMTPResponseException as error:
+            tally.record(recipients, _judge(error), f"for the sender: {_reply(error)}")
+            return
+        if not (accepted := await self._name(recipients, tally)):
+            return
+        self.step, self.in_doubt = "after DATA", accepted
+        try:
+            tally.record(accepted, Result.DELIVERED, _reply(await self.smtp.data(body)))
+        except SMTPResponseException as error:
+            if not 400 <= error.code < 600:
+                raise
+            tally.record(accepted, _judge(error), _reply(error))
+        self.in_doubt = []
+
+    async def _name(self, recipients: list[str], tally: Tally) -> list[str]:
+        """Those whom the server accepts. Half of the time is kept for the mail itself."""
+        self.step = "at RCPT TO"
+        clock = asyncio.get_running_loop().time
+        half_time = (clock() + self._until) / 2
+        accepted: list[str] = []
+        for number, address in enumerate(recipients):
+            if accepted and clock() > half_time:
+                tally.record(recipients[number:], Result.RETRY, "not tried: the server is slow")
+                break
+            try:
+                await self.smtp.rcpt(address, encoding="utf-8")
+                accepted.append(address)
+            except SMTPResponseException as error:
+                if error.code == 421 or error.code < 0:
+                    raise
+                tally.record([address], _judge(error), _reply(error))
+        return accepted
+
+
+def _judge(error: SMTPResponseException) -> Result:
+    # Old servers say 552 for "too many recipients", and mean 452 (RFC 5321, 4.5.3.1.10).
+    text = error.message.lower()
+    crowded = error.code == 552 and ("5.5.3" in text or "too many" in text)
+    final = 500 <= error.code < 600 and error.code not in _ADVICE and not crowded
+    return Result.REJECTED if final else Result.RETRY
+
+
+def _reply(response: SMTPResponse | SMTPResponseException) -> str:
+    advice = f" ({_ADVICE[response.code]})" if response.code in _ADVICE else ""
+    return f"{response.code} {' '.join(response.message.split())}{advice}"

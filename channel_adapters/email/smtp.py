@@ -1,0 +1,100 @@
+"""Mails an alert to a list, in batches, and follows each recipient's outcome."""
+
+from collections.abc import Sequence
+from email.utils import format_datetime, formataddr
+
+from channel_adapters.bulletin import Level
+from channel_adapters.contract import Adapter, Attempt, Context, Outcome, Payload, Probe, Result
+from channel_adapters.email.mime import compose, encode_text
+from channel_adapters.email.server import LinkFailed, Server
+from channel_adapters.email.settings import EmailSettings
+from channel_adapters.email.tally import Tally
+from channel_adapters.notice import Channel, Kind, Notice
+from channel_adapters.web.message import Wording
+
+REFERENCES_KEPT = 10
+
+
+class Email(Adapter[EmailSettings]):
+    channel = Channel.EMAIL
+    settings_type = EmailSettings
+    default_deadline = 30
+    default_concurrency = 4
+
+    def __init__(self, settings: EmailSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self._server = Server(settings)
+        recipients, size = settings.recipients, settings.batch_size
+        self._batches = [recipients[at : at + size] for at in range(0, len(recipients), size)]
+        alone = len(recipients) == 1 and recipients[0].isascii()
+        self._headers = {
+            "From": formataddr(settings.sender),
+            "To": recipients[0] if alone else "undisclosed-recipients:;",
+            # Out-of-office replies from a long list would bury the sender's mailbox.
+            "Auto-Submitted": "auto-generated",
+            "X-Auto-Response-Suppress": "OOF, AutoReply",
+        }
+        if settings.reply_to:
+            self._headers["Reply-To"] = formataddr(settings.reply_to)
+
+    @property
+    def probe_interval(self) -> float | None:
+        return self.settings.probe_interval
+
+    def render(self, notice: Notice) -> Sequence[Payload]:
+        wording = Wording(self.context.templates, notice)
+        sender = self.settings.sender.address
+        message_id = f"<{notice.id}@{sender.rpartition('@')[2]}>"
+        headers = {
+            **self._headers,
+            "Subject": encode_text(wording.subject),
+            "Date": format_datetime(notice.issued),
+            "Message-ID": message_id,
+            **_thread(notice),
+        }
+        pressing = notice.kind is Kind.HOLD or wording.message.level in (Level.RED, Level.ORANGE)
+        if pressing and not notice.bulletin.exercise:
+            headers["Importance"] = "high"
+        text, html = wording.render("email/alert.txt"), wording.render("email/alert.html")
+        body = compose(headers, text, html)
+        return [
+            Payload(body, "message/rfc822", message_id, {"from": sender, "to": batch})
+            for batch in self._batches
+        ]
+
+    async def send(self, attempt: Attempt) -> Outcome:
+        payload = attempt.payload
+        tally = Tally(payload.envelope["to"], attempt.progress)
+        session = None
+        try:
+            async with self._server.session(attempt.deadline) as session:
+                await session.deliver(payload.envelope["from"], payload.body, tally)
+        except LinkFailed as failure:
+            tally.record(session.in_doubt if session else (), Result.UNKNOWN, str(failure))
+            tally.record(tally.unanswered, Result.RETRY, str(failure))
+        return tally.outcome()
+
+    async def probe(self, probe: Probe) -> Outcome:
+        """Goes as far as naming the sender. No recipient is named, so no mail can follow."""
+        try:
+            async with self._server.session(probe.deadline) as session:
+                await session.rehearse(self.settings.sender.address)
+        except LinkFailed as failure:
+            return Outcome(Result.RETRY, str(failure))
+        link = "encrypted" if session.encrypted else "not encrypted"
+        login = ", logged in" if self.settings.login else ""
+        return Outcome(Result.DELIVERED, f"{self._server.name} takes the sender ({link}{login})")
+
+
+def _thread(notice: Notice) -> dict[str, str]:
+    earlier = [e.reference for e in notice.thread or notice.replaces if _is_message_id(e.reference)]
+    if not earlier:
+        return {}
+    first, *later = dict.fromkeys(earlier)
+    kept = [first, *later[1 - REFERENCES_KEPT :]]
+    return {"In-Reply-To": kept[-1], "References": "\r\n ".join(kept)}
+
+
+def _is_message_id(reference: str) -> bool:
+    """The partner may have had another adapter when the chain began."""
+    return reference.startswith("<") and reference.isascii() and reference.isprintable()

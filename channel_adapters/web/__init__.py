@@ -1,0 +1,1 @@
+"""The web channel. The website itself is part of the gateway; this is for other sites."""

@@ -1,0 +1,55 @@
+"""What a notice tells a reader. Mail and webhooks share it, so that they cannot disagree."""
+
+from dataclasses import dataclass
+
+from channel_adapters.bulletin import Block, Level
+from channel_adapters.contract import Renderer
+from channel_adapters.notice import Kind, Notice, StopCause
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    situation: str
+    """`alert`, `update`, `hold`, or the cause of a stop."""
+    title: str
+    level: Level | None
+    """None where the message says nothing of the danger."""
+    blocks: tuple[Block, ...] = ()
+    note: str | None = None
+    url: str | None = None
+    cap_url: str | None = None
+
+
+def message_of(notice: Notice) -> Message:
+    bulletin = notice.bulletin
+    earlier_title = notice.replaces[-1].title if notice.replaces else ""
+    level: Level | None = bulletin.level
+    if notice.kind is Kind.HOLD:
+        situation, level = "hold", None
+    elif notice.kind is Kind.STOP and not (notice.cause is StopCause.CANCELLED and bulletin.lifted):
+        # The bulletin is a warning that is not, or no longer, meant for this reader.
+        cause = notice.cause or StopCause.REPLACED
+        over = cause in (StopCause.CANCELLED, StopCause.OUT_OF_AREA)
+        url = None if cause is StopCause.OPERATOR else bulletin.url
+        return Message(cause.value, earlier_title, Level.GREEN if over else None, url=url)
+    elif bulletin.lifted:
+        situation = StopCause.CANCELLED.value
+    else:
+        situation = "update" if bulletin.msg_type == "Update" else "alert"
+    title = bulletin.title or earlier_title
+    return Message(
+        situation, title, level, bulletin.blocks, bulletin.note, bulletin.url, bulletin.cap_url
+    )
+
+
+class Wording:
+    """Fills the templates of one notice."""
+
+    def __init__(self, templates: Renderer, notice: Notice) -> None:
+        self.message = message_of(notice)
+        self._templates = templates
+        self._values = {"notice": notice, "bulletin": notice.bulletin, "message": self.message}
+        self.subject = " ".join(templates.render("message/subject.txt", **self._values).split())
+
+    def render(self, name: str) -> str:
+        return self._templates.render(name, subject=self.subject, **self._values)
