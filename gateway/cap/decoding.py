@@ -29,6 +29,7 @@ _EVERYDAY = {
     "shift_jis": bytes(range(0x88, 0x99)),
 }
 _TRAIL = "[\x80-\xbf" + bytes(range(0x80, 0xA0)).decode("cp1252", "ignore") + "]"
+_SUSPECT = re.compile("[?\x80-\xff\ufffd锟嚙]")  # spares most text the slower pattern below
 _DAMAGE = re.compile(
     "|".join(
         (
@@ -86,7 +87,7 @@ def with_line_feeds(text: str) -> str:
 
 def looks_garbled(text: str) -> bool:
     """Whether text bears the marks of having been decoded wrongly before it reached us."""
-    if _DAMAGE.search(text):
+    if _SUSPECT.search(text) and _DAMAGE.search(text):
         return True
     han = "".join(_HAN.findall(text))
     return len(han) >= 8 and all(_everyday_share(han, codec) < 0.7 for codec in _EVERYDAY)

@@ -16,6 +16,7 @@ CAP_1_2 = "urn:oasis:names:tc:emergency:cap:1.2"
 CAP_TWP = "http://standards.moi.gov.tw/schema/CAP"
 CAP_1_1 = "urn:oasis:names:tc:emergency:cap:1.1"
 CAP_1_0 = "http://www.incident.com/cap/1.0"
+XMLDSIG = "http://www.w3.org/2000/09/xmldsig#"
 _OLD_VERSIONS = {CAP_1_1: "1.1", CAP_1_0: "1.0", "urn:oasis:names:tc:emergency:cap:1.0": "1.0"}
 NAMESPACES = frozenset(name.lower() for name in ("", CAP_1_2, CAP_TWP, *_OLD_VERSIONS))
 

@@ -6,14 +6,14 @@ from functools import cache
 from typing import TypeVar
 
 from gateway.cap import values
-from gateway.cap.document import CAP_1_2, NAMESPACES, Element, split_tag
+from gateway.cap.document import CAP_1_2, NAMESPACES, XMLDSIG, Element, split_tag
 from gateway.cap.findings import Unreadable
 from gateway.cap.prose import flatten
 from gateway.cap.rules import RULES, Report, quoted, refusal
+from gateway.clock import in_taipei
 
 Code = TypeVar("Code", bound=StrEnum)
 
-_SIGNATURE = "http://www.w3.org/2000/09/xmldsig#"
 _MISPRINTS = {"valuenam": "valuename"}  # as the heavy-rain specification prints it
 _PADDING = " \t\n\r\xa0\u3000\u200b\ufeff"
 
@@ -35,7 +35,7 @@ class Children:
         self._zone = zone
         self._found: dict[str, list[Element]] = {}
         furthest = (0, "")
-        for child in parent.iterchildren("*"):
+        for child in parent[:]:
             place = layout.exact.get(child.tag) or self._identify(child, layout)
             if place is None:
                 continue
@@ -136,9 +136,12 @@ class Children:
 
     def time(self, name: str, *, vital: bool = False) -> datetime | None:
         """A `vital` time that cannot be read refuses the alert; any other is left out."""
-        text, line = self.only(name), self.line_of(name)
+        text = self.only(name)
         if text is None:
             return None
+        if moment := values.regular_time(text):
+            return moment
+        line = self.line_of(name)
         try:
             moment, zoned = values.parse_time(text, self._zone)
         except ValueError as error:
@@ -151,10 +154,9 @@ class Children:
             else:
                 self._report.add("value-unreadable", message, line, fix=fix)
             return None
-        if not values.CAP_TIME.fullmatch(text):
-            code = "time-format" if zoned else "time-no-zone"
-            message = f"<{name}> {quoted(text)} was read as {moment.isoformat()}"
-            self._report.add(code, message, line, fix=f"Write {moment.isoformat()}.")
+        code = "time-format" if zoned else "time-no-zone"
+        message = f"<{name}> {quoted(text)} was read as {moment.isoformat()}"
+        self._report.add(code, message, line, fix=f"Write {in_taipei(moment).isoformat()}.")
         return moment
 
     def number(self, name: str) -> float | None:
@@ -171,12 +173,14 @@ class Children:
         self._report.add("element-missing", message, self.line, fix=f"Add <{name}>.")
 
     def _identify(self, child: Element, layout: Layout) -> tuple[int, str] | None:
+        if not isinstance(child.tag, str):  # a comment
+            return None
         namespace, name = split_tag(child)
         line = child.sourceline
         key = name.lower().replace("_", "").replace("-", "")
         place = layout.loose.get(_MISPRINTS.get(key, key))
         if place is None or namespace.lower() not in NAMESPACES:
-            if namespace != _SIGNATURE:
+            if namespace != XMLDSIG:
                 parent = split_tag(self._parent)[1]
                 message = f"{quoted(name)} is no CAP element of <{parent}>, and was left out"
                 self._report.add("element-unknown", message, line)

@@ -4,7 +4,7 @@ What has one meaning is repaired and reported. Only what cannot be routed safely
 """
 
 import re
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import tzinfo
 
@@ -46,7 +46,7 @@ _INFO = Layout(
 _RESOURCE = Layout("resourceDesc mimeType size uri derefUri digest")
 _AREA = Layout("areaDesc polygon circle geocode altitude ceiling")
 _PAIR = Layout("valueName value")
-_PAIR_TAGS = list(_PAIR.exact)
+_PAIR_TAGS = tuple(_PAIR.exact)
 _LANGUAGE = re.compile(r"[a-z]{1,8}(-[a-z0-9]{1,8})*")
 _DEFAULT_LANGUAGE = "zh-TW"  # CAP-TWP table 10, item 15
 
@@ -76,7 +76,7 @@ class _Reader:
     def __init__(self, report: Report, zone: tzinfo) -> None:
         self._report = report
         self._zone = zone
-        self._counts: Counter[str] = Counter()
+        self._counts: defaultdict[str, int] = defaultdict(int)
 
     def alert(self, the: Children) -> Alert:
         identifier, sender = self._name(the, "identifier"), self._name(the, "sender")
@@ -178,8 +178,9 @@ class _Reader:
 
     def _pair(self, element: Element, tag: str) -> NamedValue | None:
         report, line = self._report, element.sourceline
-        parts = list(element.iterchildren("*"))
-        if [part.tag for part in parts] == _PAIR_TAGS:  # most of any alert is such pairs
+        parts = [part for part in element[:] if type(part) is Element]
+        # Most of any alert is regular pairs, so they skip the search for departures.
+        if len(parts) == 2 and (parts[0].tag, parts[1].tag) == _PAIR_TAGS:
             name, value = text_of(parts[0], report), text_of(parts[1], report)
         elif parts:
             the = Children(element, _PAIR, report, self._zone)

@@ -1,6 +1,7 @@
 """Every finding that reading can make. Codes are stable; docs/reading.md lists them."""
 
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ RULES = {
     "signature-invalid": Rule(
         ERROR, _SIGNATURE, "Sign the whole alert with a pinned key, and change nothing after.", 403
     ),
+    "certificate-dates": Rule(WARNING, _SIGNATURE, "Renew the certificate, and pin the new one."),
     # Repairs
     "encoding-mislabelled": Rule(WARNING, _ENCODING, "Save the file as UTF-8, and declare that."),
     "declaration-late": Rule(WARNING, "XML 1.0 §2.8", "Put the XML declaration first."),
@@ -137,6 +139,16 @@ def refusal(
     return Unreadable(finding(code, message, line, fix=fix), status=RULES[code].status)
 
 
+def enforce_strict(findings: Iterable[Finding]) -> None:
+    """Strict reading: raise Unreadable for the first departure from a rule. Notes pass."""
+    departures = [one for one in findings if one.level is not NOTE]
+    if departures:
+        first, more = departures[0], len(departures) - 1
+        others = f"; `cap-gateway check` lists {more} more" if more else ""
+        message = f"strict reading refuses this: {first.message}{others}"
+        raise Unreadable(replace(first, level=ERROR, message=message))
+
+
 def quoted(value: str) -> str:
     """A value from the message, made short and printable."""
     return repr(value if len(value) <= 60 else value[:60] + "…")
@@ -147,7 +159,7 @@ class Report:
 
     def __init__(self) -> None:
         self._listed: dict[str, dict[str, Finding]] = {}
-        self._unlisted: Counter[tuple[str, str]] = Counter()
+        self._unlisted: defaultdict[tuple[str, str], int] = defaultdict(int)
 
     def add(
         self,

@@ -15,7 +15,7 @@ FIRST_YEAR, LAST_YEAR = 1970, 2999
 COMMAS = ",，、､﹐﹑︐︑"
 """Every character that `plain` turns into a comma."""
 
-CAP_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:[0-5]\d", re.A)
+_CAP_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]((0\d|1[0-3]):[0-5]\d|14:00)", re.A)
 _LOOSE_TIME = re.compile(
     r"(\d{3,4})[-/](\d\d?)[-/](\d\d?)(?: ?T ?| )(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?"
     r" ?(?:(Z|UTC|GMT)|(?:UTC|GMT)?([+-])(\d\d?)(?::?([0-5]\d))?)?",
@@ -55,19 +55,18 @@ def plain(text: str) -> str:
     return " ".join(text.split()).replace(" ,", ",").replace(", ", ",")
 
 
+def regular_time(text: str) -> datetime | None:
+    """The time, if it is written just as CAP asks."""
+    try:
+        moment = datetime.fromisoformat(text) if _CAP_TIME.fullmatch(text) else None
+    except ValueError:
+        return None
+    return moment if moment and FIRST_YEAR <= moment.year <= LAST_YEAR else None
+
+
 def parse_time(text: str, zone: tzinfo) -> Time:
     """To the second and with a fixed offset. A time without a zone is in `zone`."""
-    if CAP_TIME.fullmatch(text) and "2000" <= text < "2999" and text[11:13] < "24":
-        time = Time(datetime.fromisoformat(text), True)
-    else:
-        time = _parse_loose_time(plain(text), zone)
-    if abs(time.moment.utcoffset() or timedelta()) > timedelta(hours=14):
-        raise ValueError("no zone is more than 14 hours from UTC")
-    return time
-
-
-def _parse_loose_time(text: str, zone: tzinfo) -> Time:
-    match = _LOOSE_TIME.fullmatch(text)
+    match = _LOOSE_TIME.fullmatch(plain(text))
     if not match:
         raise ValueError("it is not a date and time with the year first")
     year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
@@ -83,6 +82,8 @@ def _parse_loose_time(text: str, zone: tzinfo) -> Time:
     offset = moment.utcoffset() or timedelta()
     if utc or sign:
         offset = timedelta(hours=int(hours or 0), minutes=int(minutes or 0))
+        if offset > timedelta(hours=14):
+            raise ValueError("no zone is more than 14 hours from UTC")
         offset = -offset if sign == "-" else offset
     return Time(moment.replace(tzinfo=timezone(offset)), bool(utc or sign))
 
@@ -155,7 +156,7 @@ def parse_references(text: str, zone: tzinfo) -> References:
             unreadable.append(f"{last},{written}")
     if rest:
         unreadable.append(rest)
-    regular = all(CAP_TIME.fullmatch(word.rpartition(",")[2]) for word in text.split())
+    regular = all(regular_time(word.rpartition(",")[2]) for word in text.split())
     return References(tuple(readable), tuple(unreadable), regular)
 
 

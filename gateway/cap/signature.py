@@ -1,0 +1,132 @@
+"""Enveloped XML signatures from pinned certificates. Import this only where one is required."""
+
+import copy
+from collections.abc import Sequence
+from datetime import tzinfo
+from pathlib import Path
+
+from cryptography import x509
+from lxml import etree
+from signxml.exceptions import InvalidDigest, InvalidSignature
+from signxml.verifier import SignatureConfiguration, XMLVerifier
+
+from gateway.cap.document import XMLDSIG, Element, find_alert, parse
+from gateway.cap.findings import Unreadable
+from gateway.cap.reader import Reading, read_element
+from gateway.cap.rules import Report, finding, refusal
+from gateway.clock import TAIPEI
+
+MAX_SIGNATURES = 4
+
+_SIGNATURE = f"{{{XMLDSIG}}}Signature"
+
+
+class _Verifier(XMLVerifier):
+    # lxml's canonical form of SignedInfo gains a stray xmlns="" when the signature uses a
+    # default namespace, as .NET and Java write it.
+    excise_empty_xmlns_declarations = True
+
+
+def load_certificates(path: Path) -> list[x509.Certificate]:
+    """The certificates in a PEM or DER file. Raises ValueError naming the cause."""
+    try:
+        content = path.read_bytes()
+        if b"-----BEGIN" in content:
+            return x509.load_pem_x509_certificates(content)
+        return [x509.load_der_x509_certificate(content)]
+    except OSError as error:
+        raise ValueError(f"certificate {path.name} cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise ValueError(f"{path.name} holds no X.509 certificate in PEM or DER") from None
+
+
+def verify(raw: bytes, certificates: Sequence[Path], *, zone: tzinfo = TAIPEI) -> Reading:
+    """Read an alert that one of the certificates signed whole. Raises Unreadable.
+
+    The result equals `read(raw)`, so the stored bytes can be read again without the certificates.
+    """
+    report = Report()
+    element = find_alert(parse(raw, report), report)
+    reading = read_element(element, report, zone)
+    try:
+        pinned = [certificate for path in certificates for certificate in load_certificates(path)]
+    except ValueError as error:
+        fix = "The gateway's operator must restore the pinned certificate."
+        raise refusal("signature-invalid", str(error), fix=fix) from None
+    signed, signer = _signed_content(element, pinned)
+    if not _says_the_same(signed, reading, zone):
+        raise refusal("signature-invalid", "the signature does not cover the whole alert")
+    if signer.not_valid_before_utc <= reading.alert.sent <= signer.not_valid_after_utc:
+        return reading
+    # The pin is the trust. A renewal that someone forgot must not stop a warning.
+    period = f"{signer.not_valid_before_utc:%Y-%m-%d} to {signer.not_valid_after_utc:%Y-%m-%d}"
+    dated = finding("certificate-dates", f"the signing certificate is valid only from {period}")
+    return Reading(reading.alert, (dated, *reading.findings))
+
+
+def _signed_content(
+    alert: Element, pinned: Sequence[x509.Certificate]
+) -> tuple[Element | None, x509.Certificate]:
+    signatures = alert.findall(_SIGNATURE)
+    if not signatures:
+        raise refusal("signature-missing", "this source must sign its alerts", alert.sourceline)
+    line = signatures[0].sourceline
+    if len(signatures) > MAX_SIGNATURES:
+        raise refusal("signature-invalid", f"there are over {MAX_SIGNATURES} signatures", line)
+    cause = "the signature was not made with a pinned certificate's key"
+    for index, signature in enumerate(signatures):
+        if any(value.endswith("sha1") for value in _algorithms(signature)):
+            cause = "the signature uses SHA-1, which can be forged; use SHA-256"
+            continue
+        for candidate in _as_signed(alert, index, len(signatures)):
+            for certificate in pinned:
+                try:
+                    return _verified(candidate, certificate), certificate
+                except InvalidDigest:
+                    cause = "the alert was changed after it was signed"
+                except InvalidSignature:
+                    continue
+                # On a malformed signature, signxml passes on whatever its own parts raise.
+                except Exception as error:
+                    cause = f"the signature cannot be checked: {str(error)[:120]}"
+    raise refusal("signature-invalid", cause, line)
+
+
+def _algorithms(signature: Element) -> list[str]:
+    return [element.get("Algorithm", "") for element in signature.iter("*")]
+
+
+def _as_signed(alert: Element, index: int, count: int) -> list[Element]:
+    """The alert with one signature: a relay adds its own after the author has signed."""
+    if count == 1:
+        return [alert]
+    alone = copy.deepcopy(alert)
+    for number, signature in enumerate(alone.findall(_SIGNATURE)):
+        if number != index:
+            signature.tag = "other-signature"
+    etree.strip_elements(alone, "other-signature", with_tail=False)
+    # A relay that puts its signature first may have signed the author's along with the alert.
+    return [alone, alert] if index == 0 else [alone]
+
+
+def _verified(alert: Element, certificate: x509.Certificate) -> Element | None:
+    expected = SignatureConfiguration(
+        location="./",
+        ignore_ambiguous_key_info=True,  # only the pinned key is ever used
+        verification_time=certificate.not_valid_before_utc,
+    )
+    # Real signatures fail the XML-DSig schema on details such as a space in their Id.
+    result = _Verifier().verify(
+        etree.tostring(alert, with_tail=False),
+        x509_cert=certificate,
+        expect_config=expected,
+        validate_schema=False,
+    )
+    return None if isinstance(result, list) else result.signed_xml
+
+
+def _says_the_same(signed: Element | None, reading: Reading, zone: tzinfo) -> bool:
+    try:
+        return signed is not None and read_element(signed, Report(), zone).alert == reading.alert
+    except Unreadable:
+        return False
