@@ -1,4 +1,7 @@
-class StoreError(Exception):
+from gateway.errors import Mistake
+
+
+class StoreError(Mistake):
     """The database cannot be used as it is; the message says what to do."""
 
 

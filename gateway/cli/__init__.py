@@ -1,0 +1,51 @@
+"""The `cap-gateway` command. Each subcommand's module is imported only when it is needed."""
+
+import os
+from pkgutil import resolve_name
+from typing import Any
+
+import click
+
+from gateway.errors import Mistake
+
+_COMMANDS = {
+    "audit": "audit:audit",
+    "backup": "backup:backup",
+    "check": "check:check",
+    "db": "db:db",
+    "deliveries": "deliveries:deliveries",
+    "demo": "demo:demo",
+    "doctor": "doctor:doctor",
+    "init": "init:init",
+    "partner": "partner:partner",
+    "replay": "replay:replay",
+    "send": "send:send",
+    "serve": "serve:serve",
+    "simulate": "simulate:simulate",
+    "user": "user:user",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = resolve_name(f"{__name__}.{_COMMANDS[cmd_name]}")
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # Shapely's numpy would start a thread for each core, and none would ever have work.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        try:
+            return super().invoke(ctx)
+        except Mistake as mistake:
+            raise click.ClickException(str(mistake)) from None
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="cap-gateway")
+def main() -> None:
+    """Carry CAP alerts to cell broadcast, TV, the web and email."""

@@ -1,0 +1,17 @@
+"""Options that several commands take."""
+
+from pathlib import Path
+
+import click
+
+config_option = click.option(
+    "--config",
+    "config_file",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="gateway.toml",
+    envvar="CAP_GATEWAY_CONFIG",
+    show_default=True,
+    show_envvar=True,
+    help="The config file.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, an object a line.")
