@@ -49,7 +49,7 @@ class Survey:
     def report(
         self, level: FindingLevel, code: str, message: str, line: int | None, fix: str
     ) -> None:
-        self.findings.append(Finding(level, code, message, line, "CAP 1.2 3.2.4", fix))
+        self.findings.append(Finding(level, code, message, line, "CAP 1.2 §3.2.4", fix))
 
 
 def survey(area: Area) -> Survey:

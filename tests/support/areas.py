@@ -1,6 +1,9 @@
 """Areas made to order."""
 
+import shapely
+
 from gateway.cap.model import Area, Circle, NamedValue, Point, Polygon
+from gateway.geo.atlas import atlas
 
 
 def polygon(points):
@@ -9,6 +12,14 @@ def polygon(points):
         points = [map(float, pair.split(",")) for pair in points.split()]
     ring = tuple(Point(*point) for point in points)
     return Polygon(ring if ring[0] == ring[-1] else (*ring, ring[0]))
+
+
+def coastline(points):
+    """The main island's shore as one polygon."""
+    island = max(atlas().outline(atlas().townships).geoms, key=lambda part: part.area)
+    steps = [n / points for n in range(points)]
+    shore = shapely.line_interpolate_point(island.exterior, steps, normalized=True)
+    return polygon([(point.y, point.x) for point in shore])
 
 
 def circle(lat, lon, radius_km):
