@@ -10,7 +10,7 @@ from gateway.simulator.stand_in import Received
 
 def gist(message: Received) -> str:
     """What the public would read of it, safe to print. Its size, if the format is not ours."""
-    text = f"{len(message.body)} bytes"
+    text: object = f"{len(message.body)} bytes"
     with suppress(ValueError, LookupError, TypeError, etree.XMLSyntaxError):
         if message.recipients:
             text = message.headers["Subject"]
