@@ -100,7 +100,7 @@ def simulate(faults: Sequence[Fault], full: bool, as_json: bool, **ports: int) -
 
 async def _run(ports: dict[str, int], faults: Sequence[Fault], full: bool, as_json: bool) -> None:
     stopped = asyncio.Event()
-    with suppress(NotImplementedError):  # Windows has only Ctrl-C.
+    with suppress(NotImplementedError, RuntimeError):  # Not on Windows, nor in a thread.
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopped.set)
     stand_ins = {name: role.stand_in(ports[name]) for name, role in ROLES.items()}
     for fault in faults:
