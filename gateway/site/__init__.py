@@ -1,0 +1,1 @@
+"""The public website and its feeds. It only reads, and only what is public."""

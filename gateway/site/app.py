@@ -1,0 +1,217 @@
+"""The routes of the public listener."""
+
+import re
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from http import HTTPStatus
+from urllib.parse import urlsplit
+
+import orjson
+from aiohttp import web
+
+from gateway.cap.resources import OPAQUE, safe_type
+from gateway.clock import Clock
+from gateway.site import feeds, headers, pages, queries
+from gateway.site.board import Boards
+from gateway.site.documents import Document, Documents
+from gateway.site.entries import embedded
+from gateway.site.events import Events
+from gateway.site.order import Draft, NotFound, Order, frame
+from gateway.site.queries import Content
+from gateway.site.view import BadQuery, View, view_of
+from gateway.store.errors import StoreUnavailable
+from gateway.store.store import Store
+from gateway.templating import Templates
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+Maker = Callable[[Order], Awaitable[Draft]]
+
+_ALERT = "/alerts/{key:[0-9a-f]{24}}"
+_COOKIE = "township"
+_CODE = re.compile(r"[0-9]{5}([0-9]{3})?")
+_YEAR = 365 * 86400
+_FILE_BYTES = 8 << 20
+
+
+def build_site(
+    store: Store, templates: Callable[[], Templates], *, public_url: str, clock: Clock
+) -> web.Application:
+    """`templates` is called for each request, so a reload takes effect at once."""
+    boards = Boards(store, clock)
+    events = Events(store, boards, clock)
+    site = _Site(boards, templates, public_url.rstrip("/"), clock)
+    feed, tv = headers.feed, headers.tv_feed
+    made: dict[str, tuple[Maker, Mapping[str, str]]] = {
+        "/history": (pages.history, headers.PAGE),
+        _ALERT: (pages.alert, headers.PAGE),
+        "/alerts.json": (feeds.alerts_json, feed("application/json")),
+        "/alerts.geojson": (feeds.alerts_geojson, feed("application/geo+json")),
+        "/feed.atom": (feeds.atom, feed("application/atom+xml")),
+        "/tv.json": (partial(feeds.tv, "tv.json"), tv("application/json")),
+        "/tv.rss": (partial(feeds.tv, "tv.rss"), tv("application/rss+xml")),
+        "/tv.txt": (partial(feeds.tv, "tv.txt"), tv("text/plain")),
+        "/tv.html": (partial(feeds.tv, "tv.html"), headers.TICKER),
+    }
+
+    async def stop_events(app: web.Application) -> None:
+        await events.close()
+
+    async def stop_threads(app: web.Application) -> None:
+        boards.close()
+
+    app = web.Application(client_max_size=1024)
+    get, explained = app.router.add_get, site.explaining_errors
+    for path, (maker, head) in made.items():
+        get(path, explained(site.from_board(maker, head), as_page=head is headers.PAGE))
+    get("/", explained(site.remembering(site.from_board(pages.home, headers.HOME)), as_page=True))
+    get("/choose", explained(site.choose, as_page=True))
+    get(_ALERT + ".cap", explained(site.cap_file))
+    get(_ALERT + "/resources/{number:[0-9]{1,4}}", explained(site.resource))
+    get("/static/{name}", explained(site.static))
+    get("/events", explained(events.listen), allow_head=False)
+    app.router.add_route("*", "/{anything:.*}", explained(_not_found, as_page=True))
+    app.on_shutdown.append(stop_events)
+    app.on_cleanup.append(stop_threads)
+    return app
+
+
+async def _not_found(request: web.Request) -> web.Response:
+    raise NotFound
+
+
+class _Site:
+    def __init__(
+        self, boards: Boards, templates: Callable[[], Templates], public_url: str, clock: Clock
+    ) -> None:
+        self._boards = boards
+        self._templates = templates
+        self._public_url = public_url
+        self._root = urlsplit(public_url).path
+        self._clock = clock
+        self._files = Documents(_FILE_BYTES)
+        """Those that do not change with what is in force."""
+
+    def from_board(self, maker: Maker, head: Mapping[str, str]) -> Handler:
+        boards, clock = self._boards, self._clock
+        tells_time = maker is pages.home
+
+        async def make(order: Order) -> Document:
+            draft = await maker(order)
+            marked = {**head, **headers.STALE} if order.board.stale else head
+            return await boards.in_thread(lambda: Document(draft(), marked))
+
+        async def handle(request: web.Request) -> web.Response:
+            view = view_of(request.rel_url.raw_query_string)
+            board = boards.at_hand() or await boards.current()
+            key, templates = request.match_info.get("key", ""), self._templates()
+            name = (maker, view, key, templates, tells_time and clock() // 60)
+            if not (document := board.documents.get(name)):
+                order = Order(view, key, board, boards, templates, self._public_url, clock)
+                document = await board.documents.fetch(name, partial(make, order))
+            return document.answer(request)
+
+        return handle
+
+    def remembering(self, home: Handler) -> Handler:
+        """Sends a reader to their township by a redirect, so that every page can be cached."""
+
+        async def handle(request: web.Request) -> web.StreamResponse:
+            chosen = request.cookies.get(_COOKIE, "")
+            if _CODE.fullmatch(chosen) and not {"township", "county"} & set(request.query):
+                with suppress(BadQuery):
+                    asked = view_of(request.rel_url.raw_query_string)
+                    return self._to_home(asked._replace(places=view_of(f"county={chosen}").places))
+            return await home(request)
+
+        return handle
+
+    async def choose(self, request: web.Request) -> web.Response:
+        view = view_of(request.rel_url.raw_query_string)
+        response, path = self._to_home(view), self._root + "/"
+        if view.places:
+            secure = self._public_url.startswith("https:")
+            response.set_cookie(
+                _COOKIE,
+                view.places[0],
+                max_age=_YEAR,
+                path=path,
+                secure=secure,
+                httponly=True,
+                samesite="Lax",
+            )
+        else:
+            response.del_cookie(_COOKIE, path=path)
+        return response
+
+    async def cap_file(self, request: web.Request) -> web.Response:
+        return await self._from_content(request, lambda c: Document(c.raw, headers.CAP_FILE))
+
+    async def resource(self, request: web.Request) -> web.Response:
+        def make(content: Content) -> Document:
+            resources = dict(enumerate(embedded(content), 1))
+            if not (resource := resources.get(int(request.match_info["number"]))):
+                raise NotFound
+            kind = safe_type(resource)
+            return Document(resource.content or b"", headers.resource(kind, kind == OPAQUE))
+
+        return await self._from_content(request, make)
+
+    async def static(self, request: web.Request) -> web.Response:
+        name, templates = request.match_info["name"], self._templates()
+        if not (head := headers.static(name)):
+            raise NotFound
+
+        def make() -> Document:
+            try:
+                return Document(templates.path(f"site/static/{name}").read_bytes(), head)
+            except OSError:
+                raise NotFound from None
+
+        document = await self._files.fetch((name, templates), partial(self._boards.in_thread, make))
+        return document.answer(request)
+
+    def explaining_errors(self, handler: Handler, *, as_page: bool = False) -> Handler:
+        async def handle(request: web.Request) -> web.StreamResponse:
+            try:
+                return await handler(request)
+            except BadQuery as error:
+                status, detail = HTTPStatus.BAD_REQUEST, str(error)
+            except NotFound:
+                status, detail = HTTPStatus.NOT_FOUND, "nothing is published at this address"
+            except StoreUnavailable:
+                status, detail = HTTPStatus.SERVICE_UNAVAILABLE, "alerts cannot be read just now"
+            if as_page:
+                return (await self._error_page(request, status)).answer(request, status)
+            problem = {"title": status.phrase, "status": status.value, "detail": detail}
+            return web.Response(body=orjson.dumps(problem), status=status, headers=headers.PROBLEM)
+
+        return handle
+
+    async def _error_page(self, request: web.Request, status: HTTPStatus) -> Document:
+        view = View(lang="en" if request.query.get("lang") == "en" else "zh")
+        templates = self._templates()
+
+        def make() -> Document:
+            values = frame(self._public_url, view)
+            page = templates.render("site/error.html", status=status.value, **values)
+            return Document(page, headers.ERROR_PAGE)
+
+        name = (status, view, templates)
+        return await self._files.fetch(name, partial(self._boards.in_thread, make))
+
+    async def _from_content(
+        self, request: web.Request, make: Callable[[Content], Document]
+    ) -> web.Response:
+        keys = [request.match_info["key"]]
+
+        async def load() -> Document:
+            if not (found := await self._boards.read(lambda c: queries.contents(c, keys))):
+                raise NotFound
+            return await self._boards.in_thread(lambda: make(found[0]))
+
+        return (await self._files.fetch(request.path, load)).answer(request)
+
+    def _to_home(self, view: View) -> web.Response:
+        location = f"{self._root}/{view.query()}"
+        return web.Response(status=303, headers={"Location": location, "Cache-Control": "no-store"})

@@ -1,0 +1,211 @@
+"""What is in force now.
+
+A `Board` is good until a public alert changes or something on it expires, and the documents made
+from it die with it. Nothing is done when an alert arrives: the next reader finds the board out of
+date, fetches the rows that changed, and parses only those alerts that the site has not yet seen.
+If the store cannot be read, the last rows stand, still expire, and are marked stale.
+"""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
+from hashlib import blake2b
+from itertools import chain
+from typing import NamedTuple, TypeVar
+
+from sqlalchemy import Connection
+
+from gateway.clock import Clock
+from gateway.site import queries
+from gateway.site.documents import Documents, Shelf
+from gateway.site.entries import Entry, Shown, end_of, entry_of
+from gateway.site.map import danger
+from gateway.site.queries import Row
+from gateway.site.view import View
+from gateway.store.errors import StoreUnavailable
+from gateway.store.store import Store
+
+FRONT_PAGE = 200
+"""Alerts on a page of the home page. So many are always held, in case the store goes away."""
+
+_ENTRY_BYTES = 24 << 20
+_DOCUMENT_BYTES = 16 << 20
+_READ_DEADLINE = 5.0
+_RETRY_AFTER = 1.0
+_BATCH = 50
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True, eq=False)
+class Board:
+    rows: dict[str, Row]
+    """Those in force and those that the Atom feed still lists, worst first."""
+    version: int
+    """The store's, at its last change to a public alert."""
+    stale: bool
+    until: float
+    edition: str = ""
+    """Tells open pages whether they are current. It is the same on every node."""
+    documents: Documents = field(default_factory=lambda: Documents(_DOCUMENT_BYTES))
+
+
+class Listing(NamedTuple):
+    alerts: list[Shown]
+    unplaced: list[Shown]
+    """Those that a filter by place cannot judge."""
+    more: bool
+    total: int
+    """In force in the whole country."""
+
+
+class Boards:
+    def __init__(self, store: Store, clock: Clock) -> None:
+        self._store = store
+        self._clock = clock
+        self._board: Board | None = None
+        self._seen = -1
+        self._retry_at = 0.0
+        self._refreshing = asyncio.Lock()
+        self._entries: Shelf[Entry] = Shelf(_ENTRY_BYTES)
+        self._front: dict[str, Entry] = {}
+        # However hard the public pulls, the gateway keeps reader threads and the default executor.
+        self._reading = asyncio.Semaphore(2)
+        self._threads = ThreadPoolExecutor(2, thread_name_prefix="site")
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def at_hand(self) -> Board | None:
+        """The current board, if that takes no waiting."""
+        return self._good_for(self._store.alerts_version)
+
+    async def current(self) -> Board:
+        """Holds every alert committed before the call. Raises only if no board was ever read."""
+        wanted = self._store.alerts_version
+        if board := self._good_for(wanted):
+            return board
+        async with self._refreshing:
+            return self._good_for(wanted) or await self._refresh()
+
+    async def listing(self, board: Board, view: View, size: int) -> Listing:
+        now = self._clock()
+        counties, townships = view.counties, view.townships
+        rows = [row for row in board.rows.values() if row.on_web and row.in_force(now)]
+        near = [
+            r for r in rows if not (counties and r.counties and counties.isdisjoint(r.counties))
+        ]
+        alerts, unplaced = [], []
+        for entry in await self.entries(board, near[(view.page - 1) * size : view.page * size]):
+            blocks = entry.in_force(self._clock())
+            if here := [b for b in blocks if not townships or b.townships & townships]:
+                alerts.append(Shown(entry, here))
+            elif unknown := [block for block in blocks if not block.townships]:
+                unplaced.append(Shown(entry, unknown))
+        alerts.sort(key=lambda shown: shown.importance, reverse=True)
+        return Listing(alerts, unplaced, len(near) > view.page * size, len(rows))
+
+    async def entries(self, board: Board, rows: Sequence[Row]) -> list[Entry]:
+        """In the order of `rows`. The board then lasts no longer than any of their infos."""
+        held = {row.key: self._front.get(row.key) or self._entries.get(row.key) for row in rows}
+        missing = [key for key, entry in held.items() if not entry]
+        for start in range(0, len(missing), _BATCH):
+            held |= await self._load(missing[start : start + _BATCH])
+        entries = [entry for entry in held.values() if entry]
+        ends = (end_of(block).timestamp() for entry in entries for block in entry.bulletin.blocks)
+        board.until = min(board.until, _next(ends, self._clock()))
+        return entries
+
+    async def read(self, query: Callable[[Connection], T]) -> T:
+        async with _deadline(), self._reading:
+            return await self._store.read(query)
+
+    async def in_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work)
+
+    async def _load(self, keys: list[str]) -> dict[str, Entry]:
+        contents = await self.read(lambda connection: queries.contents(connection, keys))
+        loaded = await self.in_thread(lambda: {c.key: entry_of(c) for c in contents})
+        for key, entry in loaded.items():
+            self._entries.put(key, entry, entry.size)
+        return loaded
+
+    def _good_for(self, version: int) -> Board | None:
+        board = self._board
+        if board is None or board.until <= self._clock():
+            return None
+        if board.stale:
+            return board if time.monotonic() < self._retry_at else None
+        return board if self._seen >= version else None
+
+    async def _refresh(self) -> Board:
+        last, version = self._board, self._store.alerts_version
+        if last is None and time.monotonic() < self._retry_at:
+            raise StoreUnavailable("the store has not been read yet")
+        # While a store that was down is tried again, other readers get the stale board at once.
+        self._retry_at = time.monotonic() + _READ_DEADLINE if last else 0
+        try:
+            board = await self._updated(last, ask=not last or last.stale or version > self._seen)
+            self._seen = version
+        except StoreUnavailable as error:
+            self._retry_at = time.monotonic() + _RETRY_AFTER
+            if last is None:
+                raise
+            if not last.stale:
+                log.warning("the site serves the last alerts that it knew: %s", error)
+            elif last.until > self._clock():
+                return last
+            board = await self._arrange(last.rows.values(), last.version, stale=True)
+            await self.entries(board, [r for r in board.rows.values() if r.key in self._front])
+        if board is not last:
+            state = (board.version, board.until, board.stale)
+            board.edition = blake2b(repr(state).encode(), digest_size=8).hexdigest()
+        self._board = board
+        return board
+
+    async def _updated(self, last: Board | None, *, ask: bool) -> Board:
+        now = self._clock()
+        version, rows = (last.version, last.rows) if last else (0, {})
+        if ask:
+            since = version if last else None
+            async with _deadline():
+                version, changed = await self._store.read(lambda c: queries.changes(c, since, now))
+            if last and not (changed or last.stale) and last.until > now:
+                return last
+            rows = rows | {row.key: row for row in changed}
+        board = await self._arrange(rows.values(), version, stale=False)
+        front = [row for row in board.rows.values() if row.on_web][:FRONT_PAGE]
+        self._front = {entry.bulletin.key: entry for entry in await self.entries(board, front)}
+        return board
+
+    async def _arrange(self, rows: Iterable[Row], version: int, *, stale: bool) -> Board:
+        now = self._clock()
+
+        def arrange() -> Board:
+            kept = [row for row in rows if row.listed_until > now]
+            kept.sort(key=lambda r: (r.in_force(now), danger(r.level), r.sent, r.key), reverse=True)
+            ends = chain.from_iterable(
+                (row.expires, row.listed_until, *(tv.expires for tv in row.tv)) for row in kept
+            )
+            return Board({row.key: row for row in kept}, version, stale, _next(ends, now))
+
+        return await self.in_thread(arrange)
+
+
+@asynccontextmanager
+async def _deadline() -> AsyncIterator[None]:
+    try:
+        async with asyncio.timeout(_READ_DEADLINE):
+            yield
+    except TimeoutError:
+        raise StoreUnavailable(f"the store gave no answer in {_READ_DEADLINE:g} s") from None
+
+
+def _next(moments: Iterable[float], now: float) -> float:
+    return min((moment for moment in moments if moment > now), default=math.inf)

@@ -1,0 +1,182 @@
+"""What programs read: JSON, GeoJSON, Atom, and the texts for character generators."""
+
+from dataclasses import asdict
+from datetime import datetime
+from email.utils import format_datetime
+from functools import lru_cache
+from typing import Any
+
+import orjson
+import shapely
+from shapely.geometry import mapping
+from shapely.geometry.base import BaseGeometry
+from shapely.ops import orient
+
+from channel_adapters.bulletin import Block
+from gateway.clock import in_taipei
+from gateway.geo.atlas import atlas
+from gateway.site.board import FRONT_PAGE
+from gateway.site.entries import Shown, end_of
+from gateway.site.map import Layer
+from gateway.site.order import Draft, Order
+from gateway.site.queries import Row
+from gateway.store.schema import AlertState
+
+FEED_PAGE = 1000
+
+_BORDER_TOLERANCE = 0.0005
+"""Degrees, about 50 m."""
+
+
+async def alerts_json(order: Order) -> Draft:
+    listing = await order.boards.listing(order.board, order.view, FEED_PAGE)
+
+    def item(shown: Shown) -> dict[str, Any]:
+        return _alert(order, shown) | {"infos": [_info(block) for block in shown.blocks]}
+
+    return lambda: orjson.dumps(
+        {
+            "items": [item(shown) for shown in listing.alerts],
+            "next": order.next_page("/alerts.json") if listing.more else None,
+            "stale": order.board.stale,
+        }
+    )
+
+
+async def alerts_geojson(order: Order) -> Draft:
+    listing = await order.boards.listing(order.board, order.view, FRONT_PAGE)
+
+    def feature(shown: Shown, block: Block) -> dict[str, Any]:
+        return {
+            "type": "Feature",
+            "id": f"{shown.entry.bulletin.key}-{block.index}",
+            "geometry": _geometry(shown.entry.layers[block.index]),
+            "properties": _alert(order, shown) | _info(block),
+        }
+
+    return lambda: orjson.dumps(
+        {
+            "type": "FeatureCollection",
+            "features": [feature(s, block) for s in listing.alerts for block in s.blocks],
+            "next": order.next_page("/alerts.geojson") if listing.more else None,
+            "stale": order.board.stale,
+        }
+    )
+
+
+async def atom(order: Order) -> Draft:
+    rows = await order.boards.in_thread(lambda: _for_followers(order.board.rows))
+    end = order.view.page * FEED_PAGE
+    entries = await order.boards.entries(order.board, rows[end - FEED_PAGE : end])
+    return lambda: order.render(
+        "feed.atom",
+        bulletins=[entry.bulletin for entry in entries],
+        updated=max((row.received_at for row in rows), default=order.clock()),
+        next=order.next_page("/feed.atom") if len(rows) > end else None,
+    )
+
+
+async def tv(template: str, order: Order) -> Draft:
+    return lambda: order.render(template, texts=_tv_texts(order), rfc822=_rfc822)
+
+
+def _for_followers(rows: dict[str, Row]) -> list[Row]:
+    """Newest first. A replaced message is listed only with what replaced it: on its own, a
+    follower would take it to be in force."""
+    published = {key: row for key, row in rows.items() if row.on_web}
+
+    def leads_to_the_present(row: Row | None) -> bool:
+        passed = set()
+        while row and row.state is not AlertState.LIVE and row.key not in passed:
+            passed.add(row.key)
+            row = published.get(row.replaced_by or "")
+        return row is not None
+
+    listed = filter(leads_to_the_present, published.values())
+    return sorted(listed, key=lambda row: (row.sent, row.received_at), reverse=True)
+
+
+def _tv_texts(order: Order) -> list[dict[str, str]]:
+    now, wanted = order.clock(), order.view.townships
+    counties = atlas().counties
+    return [
+        {
+            "id": f"{row.key}-{number}",
+            "text": text.text,
+            "level": row.level.value,
+            "hazard": row.hazard.value,
+            "counties": "、".join(
+                counties[c].name for c in sorted({t[:5] for t in text.townships})
+            ),
+            "sent": _stamp(row.sent),
+            "expires": _stamp(text.expires),
+            "url": order.url(row.key) if row.on_web else "",
+        }
+        for row in order.board.rows.values()
+        if row.in_force(now)
+        for number, text in enumerate(row.tv, 1)
+        if text.expires > now and (not wanted or not wanted.isdisjoint(text.townships))
+    ]
+
+
+def _alert(order: Order, shown: Shown) -> dict[str, Any]:
+    bulletin = shown.entry.bulletin
+    return {
+        "key": bulletin.key,
+        "sender": bulletin.sender,
+        "identifier": bulletin.identifier,
+        "sent": _stamp(bulletin.sent),
+        "msg_type": bulletin.msg_type,
+        "hazard": bulletin.hazard,
+        "title": shown.blocks[0].title,
+        "level": shown.blocks[0].level,
+        "expires": _stamp(max(map(end_of, shown.blocks))),
+        "url": order.url(bulletin.key),
+        "cap_url": order.url(bulletin.key) + ".cap",
+    }
+
+
+def _info(block: Block) -> dict[str, Any]:
+    sections = (f"[{s.title}]\n{s.text}" if s.title else s.text for s in block.sections)
+    return {
+        "language": block.language,
+        "event": block.event,
+        "title": block.title,
+        "level": block.level,
+        "grade": block.grade,
+        "severity": block.severity,
+        "urgency": block.urgency,
+        "certainty": block.certainty,
+        "sender_name": block.sender_name,
+        "effective": _stamp(block.effective),
+        "onset": block.onset and _stamp(block.onset),
+        "expires": _stamp(end_of(block)),
+        "description": "\n".join(sections) or None,
+        "instruction": block.instruction,
+        "areas": block.areas,
+        "townships": sorted(block.townships),
+        "waves": [asdict(wave) for wave in block.waves],
+        "web": block.web,
+    }
+
+
+def _geometry(layer: Layer) -> dict[str, Any] | None:
+    grounds = [*layer.shapes, *([_outline(layer.townships)] if layer.townships else [])]
+    ground = shapely.union_all(grounds or layer.epicentres)
+    if ground.is_empty:
+        return None
+    # RFC 7946 (3.1.6) wants outer rings anticlockwise.
+    return mapping(orient(shapely.transform(ground, lambda points: points.round(6))))
+
+
+@lru_cache(maxsize=64)
+def _outline(townships: frozenset[str]) -> BaseGeometry:
+    return atlas().outline(townships).simplify(_BORDER_TOLERANCE)
+
+
+def _rfc822(stamp: str) -> str:
+    return format_datetime(datetime.fromisoformat(stamp))
+
+
+def _stamp(moment: float | datetime) -> str:
+    return in_taipei(moment).isoformat(timespec="seconds")

@@ -1,0 +1,48 @@
+"""What a page or a feed is made with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from gateway.clock import Clock
+from gateway.site.board import Board, Boards
+from gateway.site.view import View
+from gateway.templating import Templates
+
+Draft = Callable[[], str | bytes]
+"""The last step of making a document, which runs on a thread."""
+
+
+class NotFound(Exception):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """One document that somebody asked for, with all that it takes to make it."""
+
+    view: View
+    key: str
+    """Of the alert, on the routes that name one."""
+    board: Board
+    boards: Boards
+    templates: Templates
+    public_url: str
+    clock: Clock
+
+    def url(self, key: str) -> str:
+        return f"{self.public_url}/alerts/{key}"
+
+    def next_page(self, path: str) -> str:
+        return self.public_url + path + self.view.query(page=self.view.page + 1)
+
+    def render(self, name: str, /, **values: object) -> str:
+        common = frame(self.public_url, self.view)
+        state = {"edition": self.board.edition, "stale": self.board.stale, "now": self.clock()}
+        return self.templates.render(f"site/{name}", **common, **state, **values)
+
+
+def frame(public_url: str, view: View) -> dict[str, object]:
+    """The values that every template gets. `root` is the path below which the site is served."""
+    root = urlsplit(public_url).path
+    return {"public_url": public_url, "root": root, "view": view, "lang": view.lang}

@@ -1,0 +1,147 @@
+"""What people read: the home page, an alert's page and the past alerts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from channel_adapters.bulletin import Block, Hazard
+from gateway.geo.atlas import atlas
+from gateway.site import queries
+from gateway.site.board import FRONT_PAGE
+from gateway.site.entries import Entry, Shown
+from gateway.site.map import draw
+from gateway.site.order import Draft, NotFound, Order
+from gateway.site.queries import Row
+from gateway.store.errors import StoreUnavailable
+from gateway.store.schema import AlertState
+
+HISTORY_PAGE = 25
+
+_CHAIN_SHOWN = 40
+
+
+class Record(NamedTuple):
+    """A message, and what has become of it."""
+
+    entry: Entry
+    blocks: Sequence[Block]
+    fate: str
+    """A key of the table `fate` in site/words.toml."""
+    ended_at: float
+
+
+async def home(order: Order) -> Draft:
+    view = order.view
+    listing = await order.boards.listing(order.board, view, FRONT_PAGE)
+    # The map shows the whole country, also when the list is narrowed.
+    country = await order.boards.listing(order.board, view._replace(places=(), page=1), FRONT_PAGE)
+
+    def for_reader(alerts: list[Shown]) -> list[Shown]:
+        return [Shown(entry, _in_language(blocks, view.lang)) for entry, blocks in alerts]
+
+    def draft() -> str:
+        mapped = (*country.alerts, *listing.alerts)
+        layers = [s.entry.layers[block.index].by_township() for s in mapped for block in s.blocks]
+        whole = not (listing.more or view.page > 1)
+        total = listing.total if country.more else len(country.alerts)
+        return order.render(
+            "home.html",
+            alerts=for_reader(listing.alerts),
+            unplaced=for_reader(listing.unplaced),
+            count=len(listing.alerts) if whole else None if view.places else total,
+            total=total,
+            more=listing.more,
+            atlas=atlas(),
+            map=draw(
+                order.templates, layers, language=view.lang, zoom=False, chosen=view.townships
+            ),
+        )
+
+    return draft
+
+
+async def alert(order: Order) -> Draft:
+    try:
+        rows = await order.boards.read(lambda c: queries.chain_of(c, order.key, _CHAIN_SHOWN))
+        chain = await _records(order, rows)
+    except StoreUnavailable:
+        row = order.board.rows.get(order.key)
+        if not (row and row.on_web):
+            raise
+        chain = await _records(order, [row])
+    own = next((record for record in chain if record.entry.bulletin.key == order.key), None)
+    if own is None:
+        raise NotFound
+
+    def draft() -> str:
+        in_force = own.entry.in_force(order.clock()) if own.fate == "in_force" else []
+        current = in_force or list(own.entry.bulletin.blocks)
+        leading = _in_language(current, order.view.lang)
+        rest = [block for block in (*current, *own.entry.bulletin.blocks) if block not in leading]
+        layers = [own.entry.layers[block.index] for block in current]
+        if own.fate != "in_force":
+            layers = [replace(layer, level=None) for layer in layers]
+        return order.render(
+            "alert.html",
+            record=own,
+            bulletin=own.entry.bulletin,
+            leading=leading,
+            blocks=[*leading, *{block.index: block for block in rest}.values()],
+            in_force=in_force,
+            chain=chain,
+            map=draw(order.templates, layers, language=order.view.lang),
+            atlas=atlas(),
+        )
+
+    return draft
+
+
+async def history(order: Order) -> Draft:
+    view = order.view
+    rows = await order.boards.read(
+        lambda connection: queries.past(
+            connection,
+            now=order.clock(),
+            day=view.day,
+            counties=view.counties,
+            hazard=view.hazard,
+            skip=(view.page - 1) * HISTORY_PAGE,
+            most=HISTORY_PAGE + 1,
+        )
+    )
+    records = await _records(order, rows[:HISTORY_PAGE])
+    more = len(rows) > HISTORY_PAGE
+    return lambda: order.render(
+        "history.html", records=records, more=more, hazards=list(Hazard), atlas=atlas()
+    )
+
+
+async def _records(order: Order, rows: list[Row]) -> list[Record]:
+    entries = {e.bulletin.key: e for e in await order.boards.entries(order.board, rows)}
+    now = order.clock()
+    return [_record(r, entries[r.key], order.view.lang, now) for r in rows if r.key in entries]
+
+
+def _record(row: Row, entry: Entry, language: str, now: float) -> Record:
+    blocks = entry.bulletin.blocks
+    expiry = max((b.expires.timestamp() for b in blocks if b.expires), default=row.expires)
+    if row.lifts or entry.bulletin.lifted:
+        fate, ended_at = "lifts", row.sent
+    elif row.state is AlertState.LIVE:
+        fate, ended_at = "in_force" if entry.in_force(now) else "expired", expiry
+    elif not row.replaced_by and row.state is not AlertState.STOPPED:
+        # What ended it is not published, so the page must not tell of it.
+        fate, ended_at = "ended", min(row.ended_at or expiry, expiry)
+    else:
+        fate, ended_at = row.state.value, row.ended_at or expiry
+    return Record(entry, _in_language(blocks, language), fate, ended_at)
+
+
+def _in_language(blocks: Sequence[Block], language: str) -> list[Block]:
+    """The blocks in the reader's language, if they leave out no place and no level; else all."""
+    own = [block for block in blocks if block.language.lower().startswith(language)]
+
+    def translated(block: Block) -> bool:
+        return any(b.level is block.level and b.townships >= block.townships for b in own)
+
+    return own if all(map(translated, blocks)) else list(blocks)

@@ -1,0 +1,181 @@
+"""All that the site asks of the store. Every query starts from `_PUBLIC`."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from functools import lru_cache
+from sys import intern
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, Select, func, or_, select
+
+from channel_adapters.bulletin import Hazard, Level
+from gateway.cap.model import MsgType
+from gateway.clock import TAIPEI
+from gateway.store.schema import AlertState, alerts, blobs
+
+DAY = 86400
+
+_c = alerts.c
+_PUBLIC = _c.public & (_c.state != AlertState.RECORDED.value)
+_ON_WEB = _PUBLIC & _c.web.is_not(None)
+_ON_WEB_OR_TV = _PUBLIC & (_c.web.is_not(None) | _c.tv.is_not(None))
+
+
+class TvText(NamedTuple):
+    text: str
+    townships: frozenset[str]
+    expires: float
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """What the site holds of every current alert. It is small: there may be thousands."""
+
+    key: str
+    chain: int
+    state: AlertState
+    msg_type: MsgType
+    lifts: bool
+    sent: float
+    received_at: float
+    expires: float
+    ended_at: float | None
+    replaced_by: str | None
+    """Only if that message is published."""
+    level: Level
+    hazard: Hazard
+    counties: frozenset[str]
+    on_web: bool
+    tv: tuple[TvText, ...]
+
+    def in_force(self, now: float) -> bool:
+        return self.state is AlertState.LIVE and not self.lifts and self.expires > now
+
+    @property
+    def listed_until(self) -> float:
+        """Updates and Cancels stay in the Atom feed for a day, for followers who poll seldom."""
+        own = self.expires if self.state is AlertState.LIVE else 0
+        if self.on_web and (self.lifts or self.msg_type is MsgType.UPDATE):
+            return 0 if self.state is AlertState.STOPPED else max(own, self.received_at + DAY)
+        return own
+
+
+class Content(NamedTuple):
+    """The part of a stored alert that never changes."""
+
+    key: str
+    raw: bytes
+    zone: str
+    infos: list[int]
+    expires: float
+    title: str
+    sender: str
+    identifier: str
+    sent: float
+    chain: int
+
+
+def changes(connection: Connection, since: int | None, now: float) -> tuple[int, list[Row]]:
+    """The version of the last public change, and the rows changed `since`, or all current ones."""
+    latest = select(_c.version).where(_ON_WEB_OR_TV).order_by(_c.version.desc()).limit(1)
+    # The bound is on `sent` so that an index serves; `received_at` has none.
+    current = (_c.expires > now) | (_c.sent > now - 2 * DAY)
+    wanted = current if since is None else _c.version > since
+    rows = _rows(connection, _select(_ON_WEB_OR_TV, wanted))
+    return connection.scalar(latest) or 0, rows
+
+
+def contents(connection: Connection, keys: Collection[str]) -> list[Content]:
+    columns = _columns(Content._fields, raw=blobs.c.body, infos=_c.web)
+    query = select(*columns).join_from(alerts, blobs, _c.blob == blobs.c.id)
+    found = [
+        Content._make(row) for row in connection.execute(query.where(_ON_WEB, _c.key.in_(keys)))
+    ]
+    return [c if c.infos else c._replace(title=_title_of(connection, c.chain)) for c in found]
+
+
+def chain_of(connection: Connection, key: str, most: int) -> list[Row]:
+    """The alert and the latest published messages of its chain, newest first."""
+    own = _rows(connection, _select(_ON_WEB, _c.key == key))
+    if not own:
+        return []
+    rows = _rows(connection, _newest(_select(_ON_WEB, _c.chain == own[0].chain)).limit(most))
+    return rows if own[0] in rows else rows + own
+
+
+def past(
+    connection: Connection,
+    *,
+    now: float,
+    day: date | None,
+    counties: Collection[str],
+    hazard: Hazard | None,
+    skip: int,
+    most: int,
+) -> list[Row]:
+    query = _select(_ON_WEB, (_c.state != AlertState.LIVE.value) | _c.lifts | (_c.expires <= now))
+    if day:
+        start = datetime.combine(day, time(), TAIPEI).timestamp()
+        # Whatever was in force on that day, not only what was sent on it.
+        query = query.where(_c.sent < start + DAY, func.coalesce(_c.ended_at, _c.expires) >= start)
+    if counties:
+        query = query.where(or_(*(_c.counties.contains(county) for county in counties)))
+    if hazard:
+        query = query.where(_c.hazard == hazard.value)
+    return _rows(connection, _newest(query).offset(skip).limit(most))
+
+
+def _title_of(connection: Connection, chain: int) -> str:
+    """A Cancel without info goes by the name of what it cancels."""
+    query = select(_c.title).where(_ON_WEB, _c.chain == chain, ~_c.lifts)
+    return connection.scalar(_newest(query).limit(1)) or ""
+
+
+def _newest(query: Select[Any]) -> Select[Any]:
+    return query.order_by(_c.sent.desc(), _c.id.desc())
+
+
+def _select(*conditions: ColumnElement[bool]) -> Select[Any]:
+    later = alerts.alias()
+    successor = select(later.c.key).where(
+        later.c.key == _c.replaced_by, later.c.public, later.c.web.is_not(None)
+    )
+    columns = _columns(
+        Row.__slots__, on_web=_c.web.is_not(None), replaced_by=successor.scalar_subquery()
+    )
+    return select(*columns).where(*conditions)
+
+
+def _columns(names: Iterable[str], **derived: ColumnElement[Any]) -> list[ColumnElement[Any]]:
+    return [derived[name].label(name) if name in derived else _c[name] for name in names]
+
+
+def _rows(connection: Connection, query: Select[Any]) -> list[Row]:
+    return [
+        Row(
+            key=row.key,
+            chain=row.chain,
+            state=AlertState(row.state),
+            msg_type=MsgType(row.msg_type),
+            lifts=row.lifts,
+            sent=row.sent,
+            received_at=row.received_at,
+            expires=row.expires,
+            ended_at=row.ended_at,
+            replaced_by=row.replaced_by,
+            level=Level(row.level),
+            hazard=Hazard(row.hazard),
+            counties=_shared(*row.counties.split()),
+            on_web=row.on_web,
+            tv=tuple(
+                TvText(tv["text"], _shared(*tv["townships"]), tv["expires"]) for tv in row.tv or ()
+            ),
+        )
+        for row in connection.execute(query)
+    ]
+
+
+@lru_cache(maxsize=256)
+def _shared(*codes: str) -> frozenset[str]:
+    return frozenset(map(intern, codes))
