@@ -122,7 +122,9 @@ def _decode_legacy(raw: bytes, declared: str | None) -> Decoded | None:
         return Decoded(text, "cp950")
     if declared and _LEGACY.match(declared):
         text = _attempt(raw, declared)
-        if text and not looks_garbled(text):
+        # A text too short to look garbled may still be mainland bytes under a Big5 label.
+        doubtful = declared == "cp950" and _attempt(raw, "gb2312") and not _is_everyday(text or "")
+        if text and not doubtful and not looks_garbled(text):
             return Decoded(text, declared)
     return None
 
@@ -134,11 +136,14 @@ def _is_damaged_utf8(raw: bytes) -> bool:
 
 def _certain_big5(raw: bytes) -> str | None:
     """Western and mainland bytes often decode as Big5 too, but not into everyday words."""
-    text = _attempt(raw, "cp950")
-    words = _HAN.findall(text or "")
-    if not any(len(word) > 1 for word in words) or _attempt(raw, "gb2312"):
-        return None
-    return text if _everyday_share("".join(words), "cp950") >= 0.9 else None
+    text = _attempt(raw, "cp950") or ""
+    has_a_word = any(len(word) > 1 for word in _HAN.findall(text))
+    return text if has_a_word and _is_everyday(text) and not _attempt(raw, "gb2312") else None
+
+
+def _is_everyday(big5_text: str) -> bool:
+    han = "".join(_HAN.findall(big5_text))
+    return not han or _everyday_share(han, "cp950") >= 0.9
 
 
 def _everyday_share(han: str, codec: str) -> float:

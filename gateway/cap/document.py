@@ -53,7 +53,10 @@ def parse(raw: bytes, report: Report) -> Element:
         raise past_limit("bytes", limits.MAX_BYTES)
     if len(raw) > limits.MAX_MARKUP and raw.count(b"<") + raw.count(b"=") > limits.MAX_MARKUP:
         raise past_limit("tags and attributes", limits.MAX_MARKUP)
-    text = _without_declaration(with_line_feeds(_decode(raw, report)), report)
+    text = with_line_feeds(_decode(raw, report))
+    if not text.strip():
+        raise refusal("empty", "the message is empty")
+    text = _without_declaration(text, report)
     _refuse_other_content(text)
     try:
         root = etree.fromstring(text.encode(), _parsers.xml)
@@ -124,8 +127,6 @@ def _refuse_other_content(text: str) -> None:
     assert prolog
     opening = text[prolog.end() : prolog.end() + 100]
     line = prolog[0].count("\n") + 1
-    if not opening and not text.strip():
-        raise refusal("empty", "the message is empty")
     if _HTML.match(opening):
         raise refusal("html", "this is an HTML page, not a CAP alert", line)
     if opening[:9].upper() == "<!DOCTYPE":
@@ -169,10 +170,11 @@ def _explain(error: etree.XMLSyntaxError, text: str) -> Unreadable:
 def _is_cut_off(text: str) -> bool:
     prolog = _PROLOG.match(text)
     assert prolog
-    root = re.match(r"<([\w:.-]+)[^<>]*(?<!/)(>|$)", text[prolog.end() :])
+    body = text[prolog.end() :]
+    root = re.match(r"<([\w:.-]++)[^<>]*+(?<!/)(>|$)", body)
     if root is None:
-        return text[prolog.end() :].startswith(("<!--", "<?")) or ">" not in text[prolog.end() :]
-    return not re.search(rf"</{re.escape(root[1][:100])}\s*>", text, re.I)
+        return body.startswith(("<!--", "<?")) or ">" not in body
+    return not re.search(rf"</{re.escape(root[1][:100])}\s*>", body, re.I)
 
 
 def _is_alert(element: Element) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from gateway.cap.model import Alert, Info, MsgType, NamedValue
-from gateway.cap.rules import Report, quoted
+from gateway.cap.rules import LineOf, Report, quoted
 
 Parameters = dict[str, list[NamedValue]]
 """An info's parameters by their names in lower case."""
@@ -93,13 +93,15 @@ _SPECIFICATIONS = {
 }
 
 
-def check(alert: Alert, info: Info, parameters: Parameters, report: Report) -> None:
+def check(
+    alert: Alert, info: Info, parameters: Parameters, report: Report, line_of: LineOf
+) -> None:
     codes = (code.value.lower() for code in info.event_codes if "CAP-TWP" in code.name)
     spec = _SPECIFICATIONS.get(next(codes, ""))
     # The specifications describe warnings in Chinese, not translations or cancellations.
     if spec is None or info.language != "zh-TW" or alert.msg_type is MsgType.CANCEL:
         return
-    _check_values(info, parameters, spec, report)
+    _check_values(info, parameters, spec, report, line_of)
     for name in () if info.all_clear else spec.parameters:
         if name.lower() not in parameters:
             message, fix = f"parameter {name} is missing", f"Add the parameter {name}."
@@ -117,7 +119,9 @@ def check(alert: Alert, info: Info, parameters: Parameters, report: Report) -> N
         report.add("hazard-structure", message, info.line, clause=spec.clause)
 
 
-def _check_values(info: Info, parameters: Parameters, spec: Specification, report: Report) -> None:
+def _check_values(
+    info: Info, parameters: Parameters, spec: Specification, report: Report, line_of: LineOf
+) -> None:
     elements = {
         "category": info.categories[0],
         "event": info.event,
@@ -129,7 +133,7 @@ def _check_values(info: Info, parameters: Parameters, spec: Specification, repor
     }
     for name, allowed in {**spec.always, **spec.grade(info)}.items():
         if name in elements:
-            label, value, line = f"<{name}>", str(elements[name]), info.line
+            label, value, line = f"<{name}>", str(elements[name]), line_of(name)
         elif name in parameters:
             label, value, line = name, parameters[name][0].value, parameters[name][0].line
         else:

@@ -1,14 +1,14 @@
 """The rules of CAP 1.2 and CAP-TWP that go beyond the schema."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 from datetime import timedelta
 
 from gateway.cap import hazards
 from gateway.cap.channel import CELL_BROADCAST, WEB, parse_channel
 from gateway.cap.decoding import looks_garbled
 from gateway.cap.model import Alert, Info, MsgType, NamedValue, Scope, Status
-from gateway.cap.rules import Report, quoted
+from gateway.cap.rules import LineOf, Report, quoted
 
 _FORBIDDEN_IN_NAMES = re.compile(r"[\s,<&]")
 _ABSOLUTE_URI = re.compile(r"[a-z][a-z0-9+.-]*:\S", re.I)
@@ -18,27 +18,26 @@ _COLOURS = ("紅色", "橙色", "黃色", "綠色")
 _LONGEST_HEADLINE = 160
 
 
-def check(alert: Alert, report: Report, line_of: Callable[[str], int | None]) -> None:
-    """`line_of` gives the line of a child of <alert>."""
-    _check_names(alert, report, line_of)
-    _check_conditions(alert, report, line_of)
+def check(alert: Alert, report: Report, in_alert: LineOf, in_infos: Sequence[LineOf]) -> None:
+    _check_names(alert, report, in_alert)
+    _check_conditions(alert, report, in_alert)
     first_in_language: dict[str, Info] = {}
-    for info in alert.infos:
+    for info, line_of in zip(alert.infos, in_infos, strict=True):
         first = first_in_language.setdefault(info.language, info)
         if (info.event, info.event_codes) != (first.event, first.event_codes):
             message = f"event {quoted(info.event)} or its code differs from the first info's"
-            report.add("events-differ", message, info.line)
+            report.add("events-differ", message, line_of("event"))
         parameters: hazards.Parameters = {}
         for parameter in info.parameters:
             parameters.setdefault(parameter.name.lower(), []).append(parameter)
-        _check_times(alert, info, report)
-        _check_content(info, report)
+        _check_times(alert, info, report, line_of)
+        _check_content(info, report, line_of)
         _check_channel(parameters, report)
-        _check_public_text(info, parameters, report)
-        hazards.check(alert, info, parameters, report)
+        _check_public_text(info, parameters, report, line_of)
+        hazards.check(alert, info, parameters, report, line_of)
 
 
-def _check_names(alert: Alert, report: Report, line_of: Callable[[str], int | None]) -> None:
+def _check_names(alert: Alert, report: Report, line_of: LineOf) -> None:
     for name, value in (("identifier", alert.identifier), ("sender", alert.sender)):
         if found := _FORBIDDEN_IN_NAMES.search(value):
             report.add("name-characters", f"<{name}> holds {quoted(found[0])}", line_of(name))
@@ -47,7 +46,7 @@ def _check_names(alert: Alert, report: Report, line_of: Callable[[str], int | No
         report.add("identifier-form", message, line_of("identifier"))
 
 
-def _check_conditions(alert: Alert, report: Report, line_of: Callable[[str], int | None]) -> None:
+def _check_conditions(alert: Alert, report: Report, line_of: LineOf) -> None:
     if alert.sent.utcoffset() != _TAIPEI_OFFSET:
         report.add("time-not-taipei", "<sent> is not in Taiwan's zone", line_of("sent"))
     if alert.scope is Scope.RESTRICTED and not alert.restriction:
@@ -67,30 +66,32 @@ def _check_conditions(alert: Alert, report: Report, line_of: Callable[[str], int
         report.add("info-missing", "the alert has no <info>", line_of("info"))
 
 
-def _check_times(alert: Alert, info: Info, report: Report) -> None:
+def _check_times(alert: Alert, info: Info, report: Report, line_of: LineOf) -> None:
     times = {"effective": info.effective, "onset": info.onset, "expires": info.expires}
     for name, moment in times.items():
         if moment and moment.utcoffset() != _TAIPEI_OFFSET:
-            report.add("time-not-taipei", f"<{name}> is not in Taiwan's zone", info.line)
+            report.add("time-not-taipei", f"<{name}> is not in Taiwan's zone", line_of(name))
     if info.effective is None:
         report.add("effective-missing", "<info> has no <effective>", info.line)
     if info.expires is None:
         report.add("expires-missing", "<info> has no <expires>", info.line)
     elif info.expires <= alert.sent:
-        report.add("expires-early", "<expires> is not after <sent>", info.line)
+        report.add("expires-early", "<expires> is not after <sent>", line_of("expires"))
     elif info.effective and info.expires <= info.effective:
-        report.add("expires-early", "<expires> is not after <effective>", info.line)
+        report.add("expires-early", "<expires> is not after <effective>", line_of("expires"))
 
 
-def _check_content(info: Info, report: Report) -> None:
+def _check_content(info: Info, report: Report, line_of: LineOf) -> None:
     counts = (len(info.categories), len(info.event_codes), len(info.resources))
     for name, count in zip(("category", "eventCode", "resource"), counts, strict=True):
         if count > 1:
-            report.add("once-only", f"CAP-TWP allows one <{name}>, not {count}", info.line)
+            report.add("once-only", f"CAP-TWP allows one <{name}>, not {count}", line_of(name))
     if info.headline and len(info.headline) > _LONGEST_HEADLINE:
-        report.add("headline-long", f"<headline> has {len(info.headline)} characters", info.line)
+        report.add(
+            "headline-long", f"<headline> has {len(info.headline)} characters", line_of("headline")
+        )
     if info.web and not _ABSOLUTE_URI.match(info.web):
-        report.add("web-not-absolute", f"<web> is {quoted(info.web)}", info.line)
+        report.add("web-not-absolute", f"<web> is {quoted(info.web)}", line_of("web"))
     if not info.areas:
         report.add("area-missing", "<info> has no <area>", info.line)
     for area in info.areas:
@@ -121,13 +122,15 @@ def _check_channel(parameters: hazards.Parameters, report: Report) -> None:
         report.add("cmamtext-unused", message, texts[0].line)
 
 
-def _check_public_text(info: Info, parameters: hazards.Parameters, report: Report) -> None:
+def _check_public_text(
+    info: Info, parameters: hazards.Parameters, report: Report, line_of: LineOf
+) -> None:
     for name in ("channel", "cmamtext", "tvtext"):
         given = parameters.get(name, [])
         if len(given) > 1 and len({parameter.value for parameter in given}) > 1:
             message = f"{given[0].name} is given with different values"
             report.add("parameter-conflict", message, given[1].line)
-    headline = NamedValue("<headline>", info.headline or "", info.line)
+    headline = NamedValue("<headline>", info.headline or "", line_of("headline"))
     for text in (headline, *parameters.get("cmamtext", ()), *parameters.get("tvtext", ())):
         if looks_garbled(text.value):
             message = f"{text.name} looks garbled: {quoted(text.value)}"

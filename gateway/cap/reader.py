@@ -31,7 +31,7 @@ from gateway.cap.model import (
     Urgency,
 )
 from gateway.cap.resources import OPAQUE, embedded_content
-from gateway.cap.rules import RULES, Report, quoted, refusal
+from gateway.cap.rules import RULES, LineOf, Report, quoted, refusal
 from gateway.clock import TAIPEI
 
 # <password> is CAP 1.0's. It is known, so that it is dropped without being repeated anywhere.
@@ -68,7 +68,7 @@ def read_element(element: Element, report: Report, zone: tzinfo) -> Reading:
     reader = _Reader(report, zone)
     children = Children(element, _ALERT, report, zone)
     alert = reader.alert(children)
-    profile.check(alert, report, children.line_of)
+    profile.check(alert, report, children.line_of, reader.info_lines)
     return Reading(alert, report.findings())
 
 
@@ -77,6 +77,7 @@ class _Reader:
         self._report = report
         self._zone = zone
         self._counts: defaultdict[str, int] = defaultdict(int)
+        self.info_lines: list[LineOf] = []
 
     def alert(self, the: Children) -> Alert:
         identifier, sender = self._name(the, "identifier"), self._name(the, "sender")
@@ -112,7 +113,7 @@ class _Reader:
         text, line = the.text("references"), the.line_of("references")
         if text is None:
             return ()
-        self._count("references", text.count(",") // 2, limits.MAX_REFERENCES, line)
+        self._count("references", values.commas_in(text) // 2, limits.MAX_REFERENCES, line)
         readable, unreadable, regular = values.parse_references(text, self._zone)
         for piece in unreadable:
             message = f"<references> holds {quoted(piece)}, which is not sender,identifier,sent"
@@ -127,6 +128,7 @@ class _Reader:
 
     def _info(self, element: Element) -> Info:
         the = Children(element, _INFO, self._report, self._zone)
+        self.info_lines.append(the.line_of)
         self._count("areas", len(the.elements("area")), limits.MAX_AREAS, the.line)
         categories = the.codes("category", Category)
         if not the.elements("category"):
@@ -243,7 +245,7 @@ class _Reader:
         )
 
     def _polygon(self, text: str, line: int | None) -> Polygon:
-        self._count("points", sum(map(text.count, values.COMMAS)), limits.MAX_POINTS, line)
+        self._count("points", values.commas_in(text), limits.MAX_POINTS, line)
         points = values.parse_points(text)
         if not values.CAP_POLYGON.fullmatch(text):
             self._report.add("shape-format", "the punctuation of <polygon> was repaired", line)

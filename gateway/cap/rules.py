@@ -1,13 +1,16 @@
 """Every finding that reading can make. Codes are stable; docs/reading.md lists them."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.cap.findings import Finding, FindingLevel, Unreadable
 
 ERROR, WARNING, NOTE = FindingLevel.ERROR, FindingLevel.WARNING, FindingLevel.NOTE
+
+LineOf = Callable[[str], int | None]
+"""The line of an element's child, or of the element itself if it has no such child."""
 
 
 class Rule(NamedTuple):
@@ -46,6 +49,7 @@ RULES = {
     "malformed": Rule(ERROR, _XML, "Correct the XML at that place.", 400),
     "doctype": Rule(ERROR, _OURS, "Remove the DOCTYPE.", 400),
     "encoding-uncertain": Rule(ERROR, _ENCODING, "Save the file as UTF-8.", 400),
+    "file-unreadable": Rule(ERROR, _OURS, "Check the file and its permissions.", 400),
     "too-large": Rule(ERROR, _OURS, "Split the alert, or simplify its areas.", 413),
     "not-cap": Rule(ERROR, _SCHEMA, "Send one CAP alert element."),
     "required-missing": Rule(ERROR, _ALERT, "Add the element."),

@@ -12,8 +12,6 @@ from gateway.cap.model import Point, Reference
 from gateway.cap.rules import quoted
 
 FIRST_YEAR, LAST_YEAR = 1970, 2999
-COMMAS = ",，、､﹐﹑︐︑"
-"""Every character that `plain` turns into a comma."""
 
 _CAP_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]((0\d|1[0-3]):[0-5]\d|14:00)", re.A)
 _LOOSE_TIME = re.compile(
@@ -53,6 +51,11 @@ def plain(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
     return " ".join(text.split()).replace(" ,", ",").replace(", ", ",")
+
+
+def commas_in(text: str) -> int:
+    """How many `plain` would give, counted without the work of making it."""
+    return sum(map(text.count, ",，、､﹐﹑︐︑"))
 
 
 def regular_time(text: str) -> datetime | None:
