@@ -13,7 +13,7 @@
     <effective>{{ after().isoformat() }}</effective>
     <onset>{{ after().isoformat() }}</onset>
     <expires>{{ expires.isoformat() }}</expires>
-    <senderName>中央氣象署（示範）</senderName>
+    <senderName>示範氣象署</senderName>
 {%- endmacro %}
 
 {% macro parameter(name, value) %}

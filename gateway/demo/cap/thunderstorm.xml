@@ -11,6 +11,8 @@
     {{ cap.parameter("CMAMtext", "[大雷雨即時訊息]您附近即將有強降雨與落雷，持續至%s，請進入室內並遠離河濱。Severe thunderstorm nearby until %s. Go indoors." % (until, until)) }}
     {{ cap.parameter("CHANNEL", "13,130911 14,0") }}
     {{ cap.parameter("TVtext", "大雷雨即時訊息：臺北市南區及新店一帶至%s有強降雨與落雷，請進入室內。" % until) }}
+    {{ cap.parameter("counties", "臺北市,新北市") }}
+    {{ cap.parameter("townships", "臺北市信義區 臺北市大安區 臺北市中正區 臺北市文山區 臺北市南港區 新北市中和區 新北市永和區 新北市新店區 新北市深坑區") }}
     {{ cap.parameter("alert_title", "雷雨即時訊息") }}
     {{ cap.colour("橙色") }}
     <area>

@@ -1,0 +1,61 @@
+"""`cap-gateway demo`."""
+
+import asyncio
+import io
+import logging
+import signal
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from gateway.demo.play import keep_showing, play
+from gateway.demo.screen import Screen
+from gateway.demo.stage import Stage, set_stage
+from gateway.runtime import run
+
+_PORT = click.IntRange(0, 65535)
+_PAUSE = 1.2
+
+
+@click.command()
+@click.option("--once", is_flag=True, help="Exit when done: 0 if everything arrived.")
+@click.option("--port", type=_PORT, default=8080, metavar="PORT", help="Console and API (8080).")
+@click.option("--public-port", type=_PORT, default=8081, metavar="PORT", help="Website (8081).")
+def demo(once: bool, port: int, public_port: int) -> None:
+    """Watch four alerts reach simulated partners through a real gateway.
+
+    It needs no config, and keeps its data in a temporary folder that it removes at the end.
+    If a port is busy, it takes a free one.
+    """
+    logging.basicConfig(level=logging.ERROR)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal has Chinese.
+    ports = (0, 0) if once else (port, public_port)
+    with TemporaryDirectory(prefix="cap-gateway-demo-") as folder:
+        run(_demo(Path(folder), ports, once))
+
+
+async def _demo(folder: Path, ports: tuple[int, int], once: bool) -> None:
+    screen = Screen()
+    screen.opening()
+    async with set_stage(folder, *ports) as stage:
+        show = asyncio.create_task(_show(stage, screen, once))
+        for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, show.cancel)
+        await asyncio.wait([show])
+    if not show.cancelled():
+        show.result()
+    elif once:
+        raise click.Abort
+
+
+async def _show(stage: Stage, screen: Screen, once: bool) -> None:
+    await play(stage, screen, pause=_PAUSE if sys.stdout.isatty() and not once else 0)
+    if once:
+        return
+    site = stage.server.site_url
+    screen.listing("Open", [("Website", site), ("TV ticker", f"{site}/tv.html")])
+    screen.serving()
+    await keep_showing(stage, screen)
