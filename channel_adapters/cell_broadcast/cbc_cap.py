@@ -2,7 +2,10 @@
 
 import re
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, timezone
+from decimal import Decimal
+from functools import partial
 from typing import Annotated, Self
 from uuid import uuid4
 
@@ -65,6 +68,11 @@ class CbcCap(Adapter[CbcCapSettings]):
         super().__init__(settings, context)
         self._link = HttpLink(settings)
         self._sign = settings.signer()
+        if settings.templates != BUILT_IN_TEMPLATES:
+            try:
+                self._link_test()
+            except Exception as error:
+                raise ValueError(f"{settings.templates}/link-test.xml fails: {error!r}") from None
 
     def render(self, notice: Notice) -> Sequence[Payload]:
         if notice.kind is Kind.SHOW:
@@ -75,24 +83,32 @@ class CbcCap(Adapter[CbcCapSettings]):
             shown, msg_type = {}, "Cancel"
         else:
             return []
-        payload = self._message(
-            "message.xml",
-            notice.id,
-            notice.issued,
+        fill = partial(
+            self._message,
+            identifier=notice.id,
+            issued=notice.issued,
             notice=notice,
             status="Exercise" if notice.bulletin.exercise else "Actual",
             msg_type=msg_type,
             references=" ".join(earlier.reference for earlier in notice.replaces),
             **shown,
         )
-        return [payload]
+        own, built_in = (
+            f"{at}/message.xml" for at in (self.settings.templates, BUILT_IN_TEMPLATES)
+        )
+        try:
+            return [fill(own)]
+        except Exception as error:
+            # As with any template of the user's: the warning must go out.
+            payload = fill(built_in)
+            note = f"template {own} failed ({error!r}); the built-in one was used"
+            return [replace(payload, notes=(*payload.notes, note))]
 
     async def send(self, attempt: Attempt) -> Outcome:
         return await self._link.send(attempt)
 
     async def probe(self, probe: Probe) -> Outcome:
-        test = self._message("link-test.xml", f"link-test-{uuid4()}", datetime.now(UTC))
-        return await self._link.probe(test, probe.deadline)
+        return await self._link.probe(self._link_test(), probe.deadline)
 
     async def close(self) -> None:
         await self._link.close()
@@ -111,14 +127,16 @@ class CbcCap(Adapter[CbcCapSettings]):
     def probe_interval(self) -> float | None:
         return self.settings.probe_interval
 
-    def _message(self, name: str, identifier: str, issued: datetime, **values: object) -> Payload:
+    def _link_test(self) -> Payload:
+        template = f"{self.settings.templates}/link-test.xml"
+        return self._message(template, f"link-test-{uuid4()}", datetime.now(UTC))
+
+    def _message(
+        self, name: str, /, identifier: str, issued: datetime, **values: object
+    ) -> Payload:
         sender, sent = self.settings.sender, issued.astimezone(_TAIWAN).isoformat("T", "seconds")
         document = self.context.templates.render(
-            f"{self.settings.templates}/{name}",
-            identifier=identifier,
-            sender=sender,
-            sent=sent,
-            **values,
+            name, identifier=identifier, sender=sender, sent=sent, **values
         )
         document, replaced = _NOT_XML.subn(" ", document)
         # A parser would read a bare carriage return as a line feed (XML 1.0, 2.11).
@@ -143,5 +161,6 @@ def _point(latitude: float, longitude: float) -> str:
 
 
 def _decimal(number: float) -> str:
-    """To a centimetre of latitude, and never with an exponent."""
-    return f"{number:.7f}".rstrip("0").rstrip(".")
+    """Every digit, since rounding could uncover a strip of the area, and no exponent."""
+    written = str(number)
+    return f"{Decimal(written):f}" if "e" in written else written
