@@ -42,6 +42,13 @@ _DAMAGE = re.compile(
     )
 )
 
+_TOML_SIGNS = dict(zip("“”＂‘’＝，［］＃", '"""\'\'=,[]#', strict=True))
+_TOML_PIECE = re.compile(
+    r'"""(?s:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*"?'
+    r"|'{3}(?s:.)*?'{3,5}|'[^'\n]*'?|#.*"
+    f"|(?P<space>[\xa0\u3000\u200b\ufeff])|(?P<sign>[{''.join(_TOML_SIGNS)}])"
+)
+
 
 class Decoded(NamedTuple):
     text: str
@@ -75,7 +82,18 @@ def decode(raw: bytes, declared: str | None = None) -> Decoded:
 
 def decode_config(raw: bytes) -> str:
     """A TOML file as text with plain line feeds. Raises ValueError naming the cause."""
-    return with_line_feeds(decode(raw).text.rstrip("\0\x1a"))
+    text = with_line_feeds(decode(raw).text.rstrip("\0\x1a"))
+    return _TOML_PIECE.sub(_mend_toml, text)
+
+
+def _mend_toml(piece: re.Match[str]) -> str:
+    """Outside strings and comments, pasted spaces have one meaning; other lookalikes are named."""
+    if sign := piece["sign"]:
+        line = piece.string.count("\n", 0, piece.start()) + 1
+        raise ValueError(
+            f"line {line}: write the ASCII sign {_TOML_SIGNS[sign]} in place of {sign}"
+        )
+    return " " if piece["space"] else piece[0]
 
 
 def with_line_feeds(text: str) -> str:
