@@ -57,5 +57,10 @@ async def _show(stage: Stage, screen: Screen, once: bool) -> None:
         return
     site = stage.server.site_url
     screen.listing("Open", [("Website", site), ("TV ticker", f"{site}/tv.html")])
+    screen.command(
+        "Send an alert of your own",
+        f"curl -H 'Authorization: Bearer {stage.token}'",
+        f"--data-binary @alert.cap {stage.server.url}/api/v1/alerts",
+    )
     screen.serving()
     await keep_showing(stage, screen)

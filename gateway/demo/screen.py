@@ -52,5 +52,9 @@ class Screen:
         for label, value in rows:
             self._console.print(Text.assemble(f"  {label:<12}", (value, "cyan")), soft_wrap=True)
 
+    def command(self, title: str, *lines: str) -> None:
+        self._console.print(f"\n[bold]{title}[/]")
+        self._console.print(Text("  " + " \\\n    ".join(lines), "cyan"), soft_wrap=True)
+
     def serving(self) -> None:
         self._console.print("\n[dim]Still serving; what partners get shows here. Ctrl-C ends it.")

@@ -1,7 +1,9 @@
 """What a stand-in can do with a message."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from random import Random
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -74,4 +76,5 @@ class Flaky:
         return self._random.random() < self.rate
 
 
-Behaviour = Action | Flaky
+Behaviour = Action | Flaky | Callable[[Any], Action]
+"""A function is given each `Received`, and chooses what to do with it."""

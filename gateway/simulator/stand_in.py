@@ -182,7 +182,7 @@ class StandIn(ABC):
 
     async def _take(self, message: Received) -> Action:
         """Record a message, wait as the script says, and return what is left to do on the wire."""
-        action = message.action = self._next_action()
+        action = message.action = self._action_for(message)
         released = self._released
         message.accepted = takes(action)
         self.received.append(message)
@@ -197,11 +197,11 @@ class StandIn(ABC):
             await asyncio.sleep(action.delay)
         return action
 
-    def _next_action(self) -> Action:
+    def _action_for(self, message: Received) -> Action:
         behaviour = self._next.popleft() if self._next else self._standing
         if isinstance(behaviour, Flaky):
             return (behaviour.failure or self.try_later) if behaviour.fails() else Accept()
-        return behaviour
+        return behaviour(message) if callable(behaviour) else behaviour
 
 
 def takes(action: Action) -> bool:

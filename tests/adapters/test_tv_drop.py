@@ -15,6 +15,8 @@ from pyftpdlib.filesystems import AbstractedFS
 from channel_adapters import Probe, Result, StopCause
 from channel_adapters.tv.charset import STAND_IN, VARIANTS, to_cp950
 from channel_adapters.tv.drop import safe_name
+from gateway.geo.atlas import atlas
+from gateway.runtime import run
 from tests.support.alerts import TV_TEXT
 from tests.support.file_servers import PASSWORD, ftp_server, openssh_server
 from tests.support.notices import attempt, build, bulletin, earlier, show, stop
@@ -84,6 +86,11 @@ async def test_the_folder_holds_just_the_texts_that_are_on_air(station, inbox):
     assert list(files(inbox)) == [other.reference]
     await deliver(adapter, stop(other, cause=StopCause.EXPIRED))
     assert files(inbox) == {}
+
+
+async def test_it_works_on_the_event_loop_that_the_gateway_runs(station, inbox):
+    sent = await asyncio.to_thread(run, deliver(build("tv-drop", station), show()))
+    assert files(inbox) == {sent.reference: TV_TEXT.encode()}
 
 
 async def test_a_second_attempt_leaves_one_file(station, inbox):
@@ -290,6 +297,11 @@ def test_cp950_maps_variants_and_notes_every_change(inbox):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_each_variant_is_needed_and_has_a_form_in_cp950(variant):
     assert to_cp950(variant)[0].decode("cp950") == VARIANTS[variant]
+
+
+def test_every_township_keeps_its_name_in_cp950():
+    names = " ".join(township.full_name for township in atlas().townships.values())
+    assert to_cp950(names)[0].decode("cp950") == names
 
 
 def test_cp950_never_turns_a_fraction_into_other_digits():

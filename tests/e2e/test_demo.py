@@ -1,0 +1,102 @@
+import asyncio
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from dataclasses import replace
+
+import aiohttp
+import pytest
+from lxml import etree
+
+from gateway.cap.reader import read
+from gateway.demo import play as playing
+from gateway.demo.alerts import demo_alerts
+from gateway.demo.scenes import SCENES
+from gateway.demo.screen import Screen
+from gateway.demo.stage import set_stage
+from gateway.geo.placement import place
+from gateway.presentation import present
+from gateway.simulator import Status
+from tests.support.alerts import TV_TEXT, cap
+from tests.support.samples import ROOT, shared
+
+DEMO = [sys.executable, "-m", "gateway", "demo"]
+
+
+def isolated(folder, **variables):
+    """Run in an empty folder, which is the place for temporary files too."""
+    own = {"TMPDIR": str(folder), "PYTHONPATH": str(ROOT), "COLUMNS": "80"}
+    return {"cwd": folder, "env": os.environ | own | variables, "stdout": subprocess.PIPE}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "ascii"])
+def test_once_tells_the_story_checks_it_and_leaves_nothing_behind(tmp_path, encoding):
+    options = isolated(tmp_path, PYTHONIOENCODING=encoding)
+    result = subprocess.run([*DEMO, "--once"], stderr=subprocess.PIPE, **options)
+    story = result.stdout.decode()
+    assert (result.returncode, result.stderr) == (0, b""), story
+    assert re.findall("Heavy rain|Thunderstorm|Typhoon|Tsunami", story) == [
+        "Heavy rain",
+        "Thunderstorm",
+        "Typhoon",
+        "Tsunami",
+    ]
+    assert len(re.findall("carrier-b .* answered 503", story)) == 2
+    assert "All 19 messages arrived" in story
+    assert list(tmp_path.iterdir()) == []
+
+
+async def test_it_moves_off_a_busy_port_and_keeps_serving_until_ctrl_c(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        ports = [f"--{key}={busy.getsockname()[1]}" for key in ("port", "public-port")]
+        demo = await asyncio.create_subprocess_exec(*DEMO, *ports, **isolated(tmp_path))
+        try:
+            story = (await demo.stdout.readuntil(b"Ctrl-C ends it.")).decode()
+            async with aiohttp.ClientSession(raise_for_status=True) as client:
+                for label in ("Website", "TV ticker"):
+                    page = await client.get(re.search(rf"{label} +(\S+)", story)[1])
+                    assert "海嘯警報" in await page.text()
+                token, url = re.search(r"Bearer (\w+).*?(http\S+)", story, re.DOTALL).groups()
+                await client.post(url, data=cap(), headers={"Authorization": f"Bearer {token}"})
+            await demo.stdout.readuntil(TV_TEXT.encode())
+        finally:
+            demo.send_signal(signal.SIGINT)
+            await demo.communicate()
+    assert demo.returncode == 0
+    assert list(tmp_path.iterdir()) == []
+
+
+async def test_it_fails_when_an_alert_does_not_arrive(tmp_path, monkeypatch):
+    monkeypatch.setattr(playing, "PATIENCE", 0.5)
+    async with set_stage(tmp_path, 0, 0) as stage:
+        stage.stand_ins["tv-station"].script(Status(400))
+        with pytest.raises(playing.DemoFailed, match=r"rainfall alert did not reach .*tv-station"):
+            await playing.play(stage, Screen(), pause=0)
+
+
+async def test_it_fails_when_an_alert_arrives_where_it_should_not(tmp_path, monkeypatch):
+    tv_only = replace(SCENES[1], messages={"tv-station": 2}, failures={})
+    monkeypatch.setattr(playing, "SCENES", [tv_only])
+    async with set_stage(tmp_path, 0, 0) as stage:
+        with pytest.raises(playing.DemoFailed, match="should not have got"):
+            await playing.play(stage, Screen(), pause=0)
+
+
+@pytest.mark.parametrize("now", [1798732770, 1784433600], ids=["new-years-eve", "july"])
+def test_each_alert_is_flawless_and_in_force_whenever_it_is_made(now):
+    for hazard, document in demo_alerts(now).items():
+        reading = read(document)
+        placements = [place(info.areas) for info in reading.alert.infos]
+        assert [*reading.findings, *(f for each in placements for f in each.findings)] == []
+        bulletin = present(reading.alert, [each.townships for each in placements])
+        assert (bulletin.hazard, bulletin.sent.timestamp()) == (hazard, now)
+        assert all(b.effective.timestamp() <= now < b.expires.timestamp() for b in bulletin.blocks)
+
+
+def test_each_alert_is_valid_cap():
+    schema = etree.XMLSchema(file=str(shared("spec/CAP-v1.2.xsd")))
+    for document in demo_alerts().values():
+        schema.assertValid(etree.fromstring(document))
