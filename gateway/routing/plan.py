@@ -65,6 +65,10 @@ class Plan:
                     return True
         return False
 
+    def pass_over_all(self, reason: Reason) -> None:
+        self.passed_over |= dict.fromkeys(self.choices, reason)
+        self.choices.clear()
+
     def work_ahead(self) -> None:
         """Do the slow work now, so that the store's writer finds it done."""
         for choices in self.choices.values():

@@ -30,6 +30,7 @@ class Reason(StrEnum):
     OUTSIDE_AREA = auto()
     AREA_UNPLACED = auto()
     NEVER_GOT_WARNING = auto()
+    OLD_AT_FIRST_POLL = auto()
 
     # A cell broadcast is held.
     NO_USABLE_AREA = auto()

@@ -8,6 +8,7 @@ from channel_adapters import Bulletin, Channel, ShapeLimits
 from gateway.cap.findings import Finding
 from gateway.cap.model import Alert, Area, MsgType, Scope, Status
 from gateway.config.setup import Setup
+from gateway.config.values import matches_sender
 from gateway.geo.broadcast import Fitted, broadcast_area
 from gateway.geo.placement import place
 from gateway.presentation import present
@@ -71,6 +72,14 @@ class Route:
         if self.alert.msg_type in (MsgType.ACK, MsgType.ERROR):
             return Reason.ACK_OR_ERROR
         return Reason.ALREADY_EXPIRED if self.expires <= self.now else None
+
+    def speaks_for(self, sender: str) -> bool:
+        """Whether this alert may update or cancel one from `sender`."""
+        own = self.alert.sender
+        return own.lower() == sender.lower() or any(
+            matches_sender(agency, own) and matches_sender(agency, sender)
+            for agency in self.setup.routing.agencies
+        )
 
     def on(self, channel: Channel) -> list[Item]:
         return [item for item in self.items if item.channel is channel]

@@ -20,17 +20,7 @@ def route(
 ) -> Route:
     """`allowed` are the channels that the alert's source may use."""
     result = Route(alert, setup, now)
-    ahead = alert.sent.timestamp() - now
-    if ahead > setup.routing.clock_skew:
-        result.findings.append(
-            Finding(
-                FindingLevel.WARNING,
-                "sent-in-future",
-                f"<sent> lies {ahead:.0f} s ahead of the gateway's clock; "
-                f"{setup.routing.clock_skew:g} s are allowed",
-                fix="Set the sender's clock, and check the time zone.",
-            )
-        )
+    result.findings += _findings(result)
     if result.gate:
         return result
 
@@ -51,6 +41,27 @@ def route(
         elif items:
             result.barred.add(channel)
     return result
+
+
+def _findings(route: Route) -> Iterator[Finding]:
+    """Those that depend on the clock or the config, which the reader cannot know."""
+    skew = route.setup.routing.clock_skew
+    ahead = route.alert.sent.timestamp() - route.now
+    if ahead > skew:
+        yield Finding(
+            FindingLevel.WARNING,
+            "sent-in-future",
+            f"<sent> lies {ahead:.0f} s ahead of the gateway's clock; {skew:g} s are allowed",
+            fix="Set the sender's clock, and check the time zone.",
+        )
+    for sender in dict.fromkeys(reference.sender for reference in route.alert.references):
+        if not route.speaks_for(sender):
+            yield Finding(
+                FindingLevel.NOTE,
+                "reference-other-sender",
+                f"<references> names an alert from {sender}, on which this one has no effect",
+                fix="If both senders are one agency, list them in routing.agencies.",
+            )
 
 
 def _selected(route: Route, info: Info) -> tuple[Collection[Channel], list[ChannelPair]]:

@@ -15,7 +15,7 @@ from gateway.store.errors import StoreError
 _CHANNEL = "cap_gateway"
 _MIGRATION_LOCK = 0x43415047
 _MILLISECONDS = int(PATIENCE * 1000)
-_DEFAULTS = {
+_DEFAULTS: dict[str, Any] = {
     "application_name": "cap-gateway",
     "connect_timeout": int(PATIENCE),
     "tcp_user_timeout": 2 * _MILLISECONDS,

@@ -1,0 +1,209 @@
+"""Starts claimed attempts, and brings their outcomes back to the store in groups."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from functools import partial
+from time import monotonic
+
+from channel_adapters import Attempt, Channel, Outcome, Result
+from gateway.clock import Clock
+from gateway.config.setup import Partner, Setup
+from gateway.dispatch import queue
+from gateway.dispatch.job import Finished, Job
+from gateway.dispatch.lane import Lane
+from gateway.dispatch.node import LEASE, Node
+from gateway.dispatch.retry import RetryPolicy
+from gateway.lifecycle.pauses import is_paused
+from gateway.routing.plan import PRIORITIES, URGENT
+from gateway.routing.reasons import Reason
+from gateway.store.errors import StoreUnavailable
+from gateway.store.store import Store
+from gateway.store.transaction import Transaction
+
+_CUT_OFF = Outcome(Result.UNKNOWN, "outcome unknown: the gateway stopped before the reply")
+_WAIT_FOR_STORE = 0.25
+_TIMER_SLACK = 0.002
+_TIMED_WAITS_UP_TO = 5
+"""Seconds. A longer wait is ended by the look that every lane takes each second."""
+
+log = logging.getLogger(__name__)
+
+
+class Dispatcher:
+    def __init__(self, store: Store, setup: Setup, clock: Clock) -> None:
+        self.node = Node(store)
+        self.lanes: dict[str, Lane] = {}
+        self.observers: list[Callable[[Finished], None]] = []
+        self._store = store
+        self._clock = clock
+        self._retired: dict[str, Lane] = {}
+        self._attempts: set[asyncio.Task[None]] = set()
+        self._finished: list[Finished] = []
+        self._to_look_at: set[str] = set()
+        self._work = asyncio.Event()
+        self._turning = asyncio.Lock()
+        self._stopping = False
+        self.use(setup)
+        store.on_wake = self.wake
+
+    def use(self, setup: Setup) -> None:
+        """Attempts in flight end with the adapters that began them."""
+        self._retry = RetryPolicy(setup.config.settings.retry)
+        known = self._retired | self.lanes
+        lanes = {name: known.pop(name, Lane(partner)) for name, partner in setup.partners.items()}
+        for name, lane in lanes.items():
+            lane.partner, lane.failures_in_a_row = setup.partners[name], 0
+        self._retired, self.lanes = known, lanes
+
+    def wake(self, partners: Collection[str] | None = None, *, even_braked: bool = False) -> None:
+        """Have these lanes, or all, look at the queue."""
+        for name in self.lanes if partners is None else partners:
+            if name in self.lanes and (even_braked or not self.lanes[name].braked):
+                self._to_look_at.add(name)
+                self._work.set()
+
+    def claim(self, tx: Transaction, job: Job) -> str | None:
+        lane = self.lanes.get(job.partner)
+        if lane is None or lane.room(job.priority) <= 0 or not self._may_claim(tx):
+            return None
+        self._take(tx, lane, job)
+        return self.node.name
+
+    def holds(self, partner: str, delivery: int) -> bool:
+        """Whether this process knows of the claim."""
+        lane = self.lanes.get(partner) or self._retired.get(partner)
+        return lane is not None and delivery in lane.claimed
+
+    async def run(self) -> None:
+        while await self._work.wait():
+            try:
+                await self.turn()
+            except Exception as error:
+                if not isinstance(error, StoreUnavailable):
+                    log.exception("attempts could not be settled")
+                await asyncio.sleep(_WAIT_FOR_STORE)
+
+    async def turn(self) -> None:
+        """In one commit, settle what has finished and claim what is due."""
+        async with self._turning:
+            self._work.clear()
+            finished, self._finished = self._finished, []
+            looking, self._to_look_at = self._to_look_at, set()
+            try:
+                await self._store.write(partial(self._settle_and_claim, finished, looking))
+            except Exception:
+                self._finished += finished
+                self._to_look_at |= looking
+                self._work.set()
+                raise
+
+    async def stop(self, grace: float) -> None:
+        """Let attempts finish. Those that take longer are parked, as of unknown outcome."""
+        self._stopping = True
+        with suppress(StoreUnavailable):
+            await self.turn()
+        await asyncio.sleep(0)
+        if self._attempts:
+            _, late = await asyncio.wait(self._attempts, timeout=grace)
+            for attempt in late:
+                attempt.cancel()
+            await asyncio.gather(*late, return_exceptions=True)
+        with suppress(StoreUnavailable):
+            await self.turn()
+
+    def _wake_after(self, seconds: float, partner: str) -> None:
+        asyncio.get_running_loop().call_later(seconds + _TIMER_SLACK, self.wake, [partner])
+
+    def _may_claim(self, tx: Transaction) -> bool:
+        return not self._stopping and self.node.may_claim(tx)
+
+    def _take(self, tx: Transaction, lane: Lane, job: Job) -> None:
+        lane.claimed.add(job.delivery)
+        tx.on_rollback.append(partial(lane.claimed.discard, job.delivery))
+        start = partial(self._start, lane, job)
+        # Phones first.
+        if job.channel == Channel.CELL_BROADCAST:
+            tx.after_commit.insert(0, start)
+        else:
+            tx.after_commit.append(start)
+
+    def _settle_and_claim(
+        self, finished: Sequence[Finished], looking: set[str], tx: Transaction
+    ) -> None:
+        looking = looking | queue.settle(tx, finished, self.node.name)
+        for done in finished:
+            name, delivery = done.job.partner, done.job.delivery
+            lane = self.lanes.get(name) or self._retired[name]
+            lane.claimed.discard(delivery)
+            tx.on_rollback.append(partial(lane.claimed.add, delivery))
+            if lane.backlog and not lane.braked:
+                looking.add(name)
+            if 0 < done.wait <= _TIMED_WAITS_UP_TO:
+                tx.after_commit.append(partial(self._wake_after, done.wait, name))
+        if self._may_claim(tx):
+            lanes = [lane for name, lane in self.lanes.items() if name in looking]
+            jobs = [job for lane in lanes for job in self._fill(tx, lane)]
+            queue.mark_claimed(tx, jobs, self.node.name)
+
+    def _fill(self, tx: Transaction, lane: Lane) -> list[Job]:
+        has_ordinary_room = lane.room(PRIORITIES[-1]) > 0
+        least_priority = PRIORITIES[-1] if has_ordinary_room else URGENT
+        room = lane.room(least_priority)
+        jobs = []
+        if room > 0:
+            jobs = queue.waiting_jobs(
+                tx,
+                lane.partner.name,
+                room=room,
+                least_priority=least_priority,
+                stops_only=is_paused(tx.paused, lane.partner),
+            )
+        lane.backlog = len(jobs) == room or not has_ordinary_room
+        for job in jobs:
+            self._take(tx, lane, job)
+        if has_ordinary_room and len(jobs) == room and jobs[-1].priority <= URGENT:
+            tx.after_commit.append(partial(self.wake, [lane.partner.name]))
+        return jobs
+
+    def _start(self, lane: Lane, job: Job) -> None:
+        attempt = asyncio.create_task(self._attempt(lane, job))
+        self._attempts.add(attempt)
+        attempt.add_done_callback(self._attempts.discard)
+
+    async def _attempt(self, lane: Lane, job: Job) -> None:
+        partner, began = lane.partner, monotonic()
+        done = Finished(job, _CUT_OFF, self._clock(), take_down=partner.adapter.stops_at_expiry)
+        try:
+            if job.adapter != partner.settings.adapter:
+                done.outcome = Outcome(Result.REJECTED, f"it was rendered for {job.adapter}")
+                done.refusal = Reason.PARTNER_REMOVED
+            else:
+                done.outcome = await self._send(partner, job)
+        finally:
+            done.seconds = monotonic() - began
+            self._finish(lane, done)
+
+    async def _send(self, partner: Partner, job: Job) -> Outcome:
+        if self.node.shared and monotonic() - job.claimed_at > LEASE / 2:
+            # This node stood still. Another may have taken over, and even sent a stop.
+            return Outcome(Result.RETRY, "not sent: the node stalled after its claim")
+        attempt = Attempt(job.payload, job.key, job.number, partner.deadline, job.progress)
+        return await partner.guarded.send(attempt)
+
+    def _finish(self, lane: Lane, done: Finished) -> None:
+        job, outcome = done.job, done.outcome
+        if outcome.result in (Result.RETRY, Result.UNKNOWN):
+            lane.failures_in_a_row += 1
+            done.wait = self._retry.wait_after(job.number, outcome.retry_after)
+        else:
+            lane.failures_in_a_row = 0
+        if outcome.result is not Result.DELIVERED:
+            about = {"identifier": job.alert.identifier, "delivery": job.delivery}
+            text = f"{job.partner}: attempt {job.number}: {outcome.result}: {outcome.reply}"
+            log.warning("%s", text, extra=about | {"partner": job.partner})
+        self._finished.append(done)
+        self._work.set()
+        for observer in self.observers:
+            observer(done)

@@ -1,0 +1,75 @@
+"""Periodic link tests. Their results are kept in the store, so that every node can show them."""
+
+import asyncio
+import logging
+from functools import partial
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from channel_adapters import Outcome, Probe, Result
+from gateway.audit.entry import Event
+from gateway.config.setup import Partner, Setup
+from gateway.dispatch.node import Node
+from gateway.store.errors import StoreUnavailable
+from gateway.store.memory import recall, recall_all, remember
+from gateway.store.schema import alerts, deliveries
+from gateway.store.store import Store
+from gateway.store.transaction import Transaction
+
+_OWNER = "links"
+_LATEST = 10
+
+log = logging.getLogger(__name__)
+
+
+def link_states(connection: Connection) -> dict[str, Any]:
+    """For each partner that has been tested: `up`, `reply`, `at`, and `since` when it is so."""
+    return recall_all(connection, _OWNER)
+
+
+async def keep_testing_links(store: Store, node: Node, setup: Setup) -> None:
+    """Runs until it is cancelled. Start it again after a reload."""
+    async with asyncio.TaskGroup() as tasks:
+        for partner in setup.partners.values():
+            if interval := partner.adapter.probe_interval:
+                tasks.create_task(_keep_testing(store, node, partner, interval))
+
+
+async def _keep_testing(store: Store, node: Node, partner: Partner, interval: float) -> None:
+    while True:
+        if not node.leads:
+            await asyncio.sleep(min(interval, 1))
+            continue
+        try:
+            latest = await store.read(lambda connection: _latest(connection, partner.name))
+            outcome = await partner.guarded.probe(Probe(partner.deadline, latest))
+            await store.write(partial(_record, partner, outcome))
+        except StoreUnavailable as error:
+            log.debug("no link test for %s: %s", partner.name, error)
+        await asyncio.sleep(interval)
+
+
+def _latest(connection: Connection, partner: str) -> list[dict[str, Any]]:
+    columns = (deliveries.c.notice.label("notice_id"), alerts.c.identifier)
+    query = (
+        select(*columns, deliveries.c.kind, deliveries.c.state)
+        .join(alerts, alerts.c.id == deliveries.c.alert)
+        .where(deliveries.c.partner == partner)
+        .order_by(deliveries.c.id.desc())
+        .limit(_LATEST)
+    )
+    return [row._asdict() for row in connection.execute(query)]
+
+
+def _record(partner: Partner, outcome: Outcome, tx: Transaction) -> None:
+    up = outcome.result is Result.DELIVERED
+    before = recall(tx, _OWNER, partner.name)
+    changed = before is None or before["up"] != up
+    since = tx.now if changed else before["since"]
+    state = {"up": up, "reply": outcome.reply, "at": tx.now, "since": since}
+    remember(tx, _OWNER, partner.name, state)
+    if changed:
+        tx.audit(
+            Event.LINK, partner=partner.name, channel=partner.channel, up=up, reply=outcome.reply
+        )

@@ -1,0 +1,118 @@
+"""Once a second: renew the lease, take over lost attempts, and end what time has ended."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from time import monotonic
+
+from sqlalchemy import select
+
+from channel_adapters import Outcome, Result
+from gateway.config.setup import Setup
+from gateway.dispatch import queue
+from gateway.dispatch.dispatcher import Dispatcher
+from gateway.dispatch.job import Finished
+from gateway.lifecycle.endings import AT_A_TIME, end_deliveries
+from gateway.lifecycle.stops import take_down_due
+from gateway.routing.reasons import Reason
+from gateway.store.errors import StoreUnavailable
+from gateway.store.schema import DeliveryState, deliveries
+from gateway.store.store import Store
+from gateway.store.transaction import Transaction
+
+INTERVAL = 1.0
+
+_LOST = Outcome(Result.UNKNOWN, "outcome unknown: the attempt was cut off before it was recorded")
+_HELD = deliveries.c.state == DeliveryState.HELD
+_WAITING = deliveries.c.due.is_not(None)
+_IN_FLIGHT = select(*deliveries.c["id", "partner", "claimed_by"]).where(
+    deliveries.c.claimed_by.is_not(None)
+)
+_ANY_WAITING = select(deliveries.c.expires).where(_WAITING).order_by(deliveries.c.expires).limit(1)
+
+log = logging.getLogger(__name__)
+
+
+class Upkeep:
+    def __init__(self, store: Store, dispatcher: Dispatcher, setup: Callable[[], Setup]) -> None:
+        self._store = store
+        self._dispatcher = dispatcher
+        self._setup = setup
+        self._error: str | None = "starting"
+        self._done_at = 0.0
+        self._ever_served: set[str] | None = None
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the store cannot be written to, or None if it can."""
+        late = monotonic() - self._done_at > 3 * INTERVAL
+        return self._error or ("the database does not answer" if late else None)
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(INTERVAL)
+            try:
+                await self.once()
+            except StoreUnavailable as error:
+                if not self._error:
+                    log.error("the store is unavailable: %s", error)
+                self._error = str(error)
+            except Exception:
+                log.exception("upkeep failed")
+
+    async def once(self) -> None:
+        more = True
+        while more:
+            more = await self._store.write(self._keep_up)
+            if self._error not in (None, "starting"):
+                log.info("the store is available again")
+            self._error, self._done_at = None, monotonic()
+        # Apart from the rest, so that a fault in one stored alert cannot stop the lease.
+        lanes, setup = self._dispatcher, self._setup()
+        for _ in range(20):
+            if not await self._store.write(lambda tx: take_down_due(tx, lanes, setup)):
+                break
+
+    def _keep_up(self, tx: Transaction) -> bool:
+        """Returns whether there is more to do."""
+        self._dispatcher.node.renew(tx, self._setup().partners)
+        self._take_over(tx)
+        overdue = deliveries.c.expires <= tx.now
+        ended = [
+            end_deliveries(tx, which & overdue, DeliveryState.EXPIRED, Reason.EXPIRED)
+            for which in (_WAITING, _HELD)
+        ]
+        ended += self._end_for_removed_partners(tx)
+        if tx.execute(_ANY_WAITING).first():
+            tx.after_commit.append(lambda: self._dispatcher.wake(even_braked=True))
+        return AT_A_TIME in ended
+
+    def _take_over(self, tx: Transaction) -> None:
+        node = self._dispatcher.node
+        for delivery, partner, owner in tx.execute(_IN_FLIGHT).all():
+            # A claim of our own is lost if its commit went through while its answer did not.
+            ours = owner == node.name
+            if self._dispatcher.holds(partner, delivery) if ours else owner in node.alive:
+                continue
+            lane = self._dispatcher.lanes.get(partner)
+            take_down = lane is not None and lane.partner.adapter.stops_at_expiry
+            lost = Finished(queue.claimed_job(tx, delivery), _LOST, take_down=take_down)
+            queue.settle(tx, [lost], owner)
+
+    def _end_for_removed_partners(self, tx: Transaction) -> list[int]:
+        served = self._dispatcher.node.served
+        if self._ever_served is None:
+            open_ = deliveries.c.state.in_([DeliveryState.PENDING, DeliveryState.HELD])
+            partners = select(deliveries.c.partner).where(open_).distinct()
+            self._ever_served = set(tx.execute(partners).scalars())
+        self._ever_served |= served
+        return [
+            end_deliveries(
+                tx,
+                which & (deliveries.c.partner == removed),
+                DeliveryState.FAILED,
+                Reason.PARTNER_REMOVED,
+            )
+            for removed in self._ever_served - served
+            for which in (_WAITING, _HELD)
+        ]

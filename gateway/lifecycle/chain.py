@@ -1,0 +1,92 @@
+"""Which alerts of a chain are over. The answer does not depend on their order of arrival."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from gateway.cap.model import MsgType, Scope
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """One alert, as far as references are concerned."""
+
+    id: int
+    key: str
+    sender: str
+    identifier: str
+    sent: float
+    status: str
+    msg_type: str
+    scope: str
+    lifts: bool
+    cites: list[str]
+    state: str
+
+    def may_end(self, other: "Link") -> bool:
+        """An exercise cannot end a real warning, nor a private message a public one."""
+        return self.status == other.status and (
+            self.scope == Scope.PUBLIC or other.scope != Scope.PUBLIC
+        )
+
+
+class Chain:
+    def __init__(self, links: Iterable[Link]) -> None:
+        self.links = {link.key: link for link in links}
+        self._ends = {
+            key: {cited for cited in link.cites if self._may_end(link, cited)}
+            for key, link in self.links.items()
+        }
+        for key, link in self.links.items():
+            if link.msg_type == MsgType.CANCEL:
+                self._ends[key] |= self._overlooked_by(link)
+
+    def ended_by(self, link: Link) -> list[Link]:
+        """All that it references, and what those referenced."""
+        return [self.links[key] for key in sorted(_reachable(self._ends, [link.key]) - {link.key})]
+
+    def last_words_on(self, link: Link) -> list[Link]:
+        """The alerts that end this one and are not ended themselves; else this one alone."""
+        ended = set().union(*self._ends.values())
+        if link.key not in ended:
+            return [link]
+        last = [
+            other
+            for key, other in self.links.items()
+            if key not in ended and link.key in _reachable(self._ends, [key])
+        ]
+        return sorted(last, key=lambda other: (other.sent, other.id)) or [link]
+
+    def _may_end(self, link: Link, key: str) -> bool:
+        return key != link.key and key in self.links and link.may_end(self.links[key])
+
+    def _overlooked_by(self, cancel: Link) -> set[str]:
+        """A Cancel that cites an alert which was since updated means those Updates too.
+
+        Otherwise partners would be told 解除 while the Update stayed in force.
+        """
+        cites = {key: set(link.cites) for key, link in self.links.items()}
+        cited_by = defaultdict(set)
+        for key, cited_keys in cites.items():
+            for cited in cited_keys:
+                cited_by[cited].add(key)
+        newest_cited = set(cancel.cites) - _reachable(cites, cancel.cites)
+        after_cancel = _reachable(cited_by, [cancel.key])
+        return {
+            key
+            for key in _reachable(cited_by, newest_cited) - after_cancel
+            if self._may_end(cancel, key)
+            and not self.links[key].lifts
+            and self.links[key].sent <= cancel.sent
+        }
+
+
+def _reachable(edges: Mapping[str, set[str]], starts: Iterable[str]) -> set[str]:
+    """By one edge or more."""
+    found: set[str] = set()
+    frontier = list(starts)
+    while frontier:
+        new = edges.get(frontier.pop(), set()) - found
+        found |= new
+        frontier += new
+    return found

@@ -1,0 +1,77 @@
+"""What each partner has had of one chain, and which of it still stands."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, select
+
+from channel_adapters import Earlier, Kind
+from gateway.routing.plan import Past
+from gateway.store.schema import DeliveryState, alerts, deliveries
+from gateway.store.transaction import Transaction
+
+Delivery = Row[Any]
+
+_OF_CHAIN = (
+    select(deliveries, alerts.c.identifier, alerts.c.title)
+    .join(alerts, alerts.c.id == deliveries.c.alert)
+    .order_by(deliveries.c.id)
+)
+
+
+class History:
+    def __init__(self, rows: Iterable[Delivery] = ()) -> None:
+        self._by_partner: defaultdict[str, list[Delivery]] = defaultdict(list)
+        for row in rows:
+            self._by_partner[row.partner].append(row)
+
+    @classmethod
+    def of_chain(cls, database: Connection | Transaction, chain: int) -> "History":
+        return cls(database.execute(_OF_CHAIN.where(alerts.c.chain == chain)))
+
+    def of(self, partner: str) -> Sequence[Delivery]:
+        return self._by_partner.get(partner, ())
+
+    def is_busy(self, partner: str) -> bool:
+        """Whether a new delivery would have to wait its turn."""
+        return any(row.state == DeliveryState.PENDING for row in self.of(partner))
+
+    def got(self, partner: str, alert_ids: Collection[int]) -> list[Delivery]:
+        """The warnings of these alerts that arrived, may have arrived, or are on their way."""
+        return [
+            row
+            for row in self.of(partner)
+            if row.kind == Kind.SHOW and row.alert in alert_ids and may_have_arrived(row)
+        ]
+
+    def standing(self, partner: str, alert_ids: Collection[int]) -> list[Delivery]:
+        """Those of `got` that no delivery has taken down, and that none is going to."""
+        covered = {
+            replaced
+            for row in self.of(partner)
+            if row.state == DeliveryState.DELIVERED or is_open(row)
+            for replaced in row.replaces or ()
+        }
+        return [row for row in self.got(partner, alert_ids) if row.id not in covered]
+
+
+def may_have_arrived(delivery: Delivery) -> bool:
+    return bool(delivery.reached or delivery.claimed_by)
+
+
+def is_open(delivery: Delivery) -> bool:
+    waiting = delivery.state in (DeliveryState.PENDING, DeliveryState.HELD)
+    return waiting and not delivery.withdrawing
+
+
+def past_of(replaces: Sequence[Delivery], thread: Sequence[Delivery]) -> Past:
+    return Past(_earlier(replaces), _earlier(thread))
+
+
+def _earlier(rows: Sequence[Delivery]) -> tuple[Earlier, ...]:
+    # A mail's batches are several deliveries of one message.
+    each = (
+        Earlier(r.notice, r.identifier, r.title, r.reference, r.message_id, r.serial) for r in rows
+    )
+    return tuple(dict.fromkeys(each))

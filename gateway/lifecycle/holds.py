@@ -1,0 +1,157 @@
+"""Releasing or discarding a held cell broadcast.
+
+A held delivery has no bytes yet. Its `envelope` keeps the text that the operator is shown, and
+a release renders exactly that.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import Row, delete, select, update
+
+from channel_adapters import Channel
+from gateway.audit.entry import Event
+from gateway.cap.decoding import looks_garbled
+from gateway.cap.model import Alert, Area, NamedValue
+from gateway.config.setup import Setup
+from gateway.geo.atlas import atlas
+from gateway.lifecycle import records
+from gateway.lifecycle.endings import end_deliveries
+from gateway.lifecycle.errors import NotPossible
+from gateway.lifecycle.history import History
+from gateway.lifecycle.outbox import Lanes, Outbox
+from gateway.routing.partners import Choice
+from gateway.routing.plan import Plan
+from gateway.routing.reasons import Reason
+from gateway.routing.route import Item
+from gateway.routing.selection import route
+from gateway.store.schema import DeliveryState, deliveries
+from gateway.store.transaction import Transaction
+
+
+def release_holds(
+    tx: Transaction,
+    lanes: Lanes,
+    setup: Setup,
+    alert_id: int,
+    *,
+    actor: str,
+    why: str,
+    only: Collection[int] | None = None,
+    message_id: int | None = None,
+    townships: Collection[str] = (),
+) -> Sequence[Mapping[str, Any]]:
+    """Queue the alert's held deliveries, or `only` those ids. Raises NotPossible.
+
+    `message_id` replaces the fallback of a broadcast whose sub-code is unknown, and `townships`
+    give an area to one that has none.
+    """
+    held = _held(tx, alert_id, only)
+    stored = records.stored_alert(tx, alert_id)
+    alert = records.reread(stored)
+    arealess = {index for row in held if _has(row, Reason.NO_USABLE_AREA) for index in _infos(row)}
+    if arealess:
+        alert = _placed(alert, arealess, townships)
+    plan = Plan(route(alert, setup, tx.now))
+    name = records.name_of(stored)
+    history = History.of_chain(tx, stored.chain)
+    outbox = Outbox(tx, lanes, plan, name, history, actor=actor)
+    for row in held:
+        if row.partner not in setup.partners:
+            raise NotPossible("partner-removed", f"{row.partner} is no longer in the config")
+        item = _item(row, message_id)
+        tx.audit(
+            Event.RELEASED,
+            actor=actor,
+            alert=name,
+            delivery=row.id,
+            partner=row.partner,
+            channel=row.channel,
+            why=why,
+            townships=sorted(townships) if _has(row, Reason.NO_USABLE_AREA) else None,
+        )
+        # The row is written anew, under its own id, by the code that makes every delivery.
+        tx.execute(delete(deliveries).where(deliveries.c.id == row.id))
+        replaces = [other for other in history.of(row.partner) if other.id in (row.replaces or ())]
+        choice = Choice(setup.partners[row.partner], item, item.infos)
+        outbox.show(
+            choice,
+            replaces,
+            replaces,
+            suffix=row.notice.removeprefix(plan.notice_id(choice)),
+            id=row.id,
+            created_at=row.created_at,
+            replay_of=row.replay_of,
+        )
+    return outbox.made
+
+
+def discard_holds(
+    tx: Transaction, alert_id: int, *, actor: str, why: str, only: Collection[int] | None = None
+) -> list[int]:
+    """Returns the ids of the deliveries that were withdrawn. Raises NotPossible."""
+    held = _held(tx, alert_id, only)
+    for row in held:
+        which = deliveries.c.id == row.id
+        end_deliveries(tx, which, DeliveryState.WITHDRAWN, Reason.DISCARDED, actor=actor, why=why)
+    # The broadcasts that these would have replaced are outdated all the same.
+    outdated = [replaced for row in held for replaced in row.replaces or ()]
+    tx.execute(update(deliveries).where(deliveries.c.id.in_(outdated)).values(take_down_at=tx.now))
+    return [row.id for row in held]
+
+
+def _held(tx: Transaction, alert_id: int, only: Collection[int] | None) -> list[Row[Any]]:
+    rows = tx.execute(select(deliveries).where(deliveries.c.alert == alert_id))
+    held = [
+        row
+        for row in rows
+        if row.state == DeliveryState.HELD
+        and row.expires > tx.now
+        and (only is None or row.id in only)
+    ]
+    if not held:
+        stored = records.stored_alert(tx, alert_id)
+        state = "expired" if stored.expires <= tx.now else stored.state
+        raise NotPossible("not-held", f"nothing is held; the alert is {state}", stored.replaced_by)
+    return held
+
+
+def _has(held: Row[Any], reason: Reason) -> bool:
+    return reason in held.envelope["holds"]
+
+
+def _infos(held: Row[Any]) -> tuple[int, ...]:
+    return tuple(held.envelope["infos"])
+
+
+def _item(held: Row[Any], message_id: int | None) -> Item:
+    kept = held.envelope
+    if looks_garbled(kept["text"]):
+        raise NotPossible("garbled", "the text is garbled; ask the agency to send it again")
+    if message_id is None or not _has(held, Reason.UNKNOWN_SUB_CODE):
+        message_id = kept["message_id"]
+    return Item(
+        Channel.CELL_BROADCAST,
+        kept["number"],
+        _infos(held),
+        Reason(kept["reason"]),
+        kept["text"],
+        message_id,
+        notes=tuple(kept["notes"]),
+    )
+
+
+def _placed(alert: Alert, arealess: Collection[int], townships: Collection[str]) -> Alert:
+    if not townships:
+        raise NotPossible("no-area", "it has no usable area: name the counties or townships")
+    codes = sorted(townships)
+    area = Area(
+        " ".join(atlas().townships[code].full_name for code in codes),
+        geocodes=tuple(NamedValue("Taiwan_Geocode_113", code) for code in codes),
+    )
+    infos = (
+        replace(info, areas=(area,)) if index in arealess else info
+        for index, info in enumerate(alert.infos)
+    )
+    return replace(alert, infos=tuple(infos))

@@ -1,0 +1,253 @@
+"""Turns renderings into deliveries. Every delivery that there is was made here."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from hashlib import sha256
+from typing import Any, Protocol
+
+from sqlalchemy import update
+
+from channel_adapters import Kind, Payload, StopCause
+from gateway.audit.entry import AlertName, Event
+from gateway.config.setup import Partner
+from gateway.dispatch.job import Job
+from gateway.lifecycle.history import Delivery, History, past_of
+from gateway.lifecycle.pauses import is_paused
+from gateway.lifecycle.serials import take_serial
+from gateway.routing.partners import Choice
+from gateway.routing.plan import NO_PAST, URGENT, Plan, Rendering
+from gateway.routing.reasons import Reason
+from gateway.store.schema import DeliveryState, deliveries
+from gateway.store.transaction import Blob, Transaction
+
+LEAST_STOP_TIME = 600
+"""Seconds for which a stop is tried, even if what it stops expires sooner."""
+
+_BLANK: dict[str, Any] = dict.fromkeys(deliveries.columns.keys()) | {
+    "item": 0,
+    "attempts": 0,
+    "reached": False,
+    "withdrawing": False,
+}
+
+
+class Lanes(Protocol):
+    def claim(self, tx: Transaction, job: Job) -> str | None:
+        """If there is room, start the job after the commit, and return this node's name."""
+
+
+class Outbox:
+    """The deliveries of one alert that one event calls for."""
+
+    def __init__(
+        self,
+        tx: Transaction,
+        lanes: Lanes,
+        plan: Plan,
+        alert: AlertName,
+        history: History,
+        *,
+        actor: str | None = None,
+    ) -> None:
+        self.plan = plan
+        self.history = history
+        self.made: list[dict[str, Any]] = []
+        """The new rows."""
+        self._tx = tx
+        self._lanes = lanes
+        self._alert = alert
+        self._actor = actor
+        self._stop_turn, self.turn = tx.next_id(), tx.next_id()
+        self._stopped: set[str] = set()
+        self._serials: dict[int, int | None] = {}
+        self._blobs: dict[bytes, Blob] = {}
+
+    def show(
+        self,
+        choice: Choice,
+        replaces: Sequence[Delivery] = (),
+        thread: Sequence[Delivery] = (),
+        *,
+        suffix: str = "",
+        **columns: Any,
+    ) -> None:
+        """A replay gives a `suffix`, for a new idempotency key, and `replay_of`."""
+        item, expires = choice.item, self.plan.route.expiry(choice.infos)
+        row = self._row(choice.partner, Kind.SHOW, expires, replaces) | columns
+        row |= {"item": item.number, "priority": self.plan.priority(choice.infos)}
+        self._cut_short(replaces, expires)
+        serial = None
+        if item.message_id is not None and not item.holds:
+            if item.number not in self._serials:
+                self._serials[item.number] = take_serial(self._tx, item.message_id, expires)
+            serial = self._serials[item.number]
+            if serial is None:
+                item = replace(item, holds=(Reason.NO_FREE_SERIAL,))
+        if item.holds:
+            self._hold(replace(choice, item=item), row, suffix)
+            return
+        past = past_of(replaces, thread) if replaces or thread else NO_PAST
+        rendering = self.plan.show(choice, past, serial=serial, suffix=suffix)
+        self._queue(choice.partner, rendering, row, item.reason)
+
+    def stop(
+        self,
+        partner: Partner,
+        cause: StopCause,
+        replaces: Sequence[Delivery],
+        thread: Sequence[Delivery],
+        *,
+        until: float | None = None,
+        worded_by: Plan | None = None,
+        **columns: Any,
+    ) -> None:
+        """`worded_by` stands in for an alert that the partner may not see."""
+        soonest = self._tx.now + LEAST_STOP_TIME
+        expires = until or max([soonest, *(delivery.expires for delivery in replaces)])
+        rendering = (worded_by or self.plan).stop(
+            partner, cause, past_of(replaces, thread), expires=expires, suffix=str(self.turn)
+        )
+        row = self._row(partner, Kind.STOP, expires, replaces) | columns
+        row |= {"cause": cause, "turn": self._stop_turn, "priority": URGENT}
+        why = Reason.GOT_EARLIER_ALERT if replaces else Reason.CHANNEL_PARAMETER
+        self._queue(partner, rendering, row, why)
+        self._stopped.add(partner.name)
+
+    def tell_desks_of_holds(self) -> None:
+        held = (row for row in self.made if row["state"] == DeliveryState.HELD)
+        reasons = list(dict.fromkeys(hold for row in held for hold in row["envelope"]["holds"]))
+        if not reasons:
+            return
+        route = self.plan.route
+        for desk in route.setup.partners.values():
+            if desk.settings.notify_holds and (route.public or desk.settings.exercises):
+                row = self._row(desk, Kind.HOLD, route.expires, ()) | {"priority": URGENT}
+                self._queue(desk, self.plan.hold_notice(desk, reasons), row, Reason.HOLD_NOTICE)
+
+    def _row(
+        self, partner: Partner, kind: Kind, expires: float, replaces: Sequence[Delivery]
+    ) -> dict[str, Any]:
+        return _BLANK | {
+            "alert": self._alert.id,
+            "partner": partner.name,
+            "adapter": partner.settings.adapter,
+            "channel": partner.channel,
+            "kind": kind,
+            "turn": self.turn,
+            "replaces": [delivery.id for delivery in replaces] or None,
+            "requested_by": self._actor,
+            "created_at": self._tx.now,
+            "expires": expires,
+        }
+
+    def _cut_short(self, replaces: Sequence[Delivery], expires: float) -> None:
+        """If their replacement never arrives, they must still come down when it expires."""
+        if longer := [delivery.id for delivery in replaces if delivery.expires > expires]:
+            change = update(deliveries).where(deliveries.c.id.in_(longer))
+            self._tx.execute(change.values(take_down_at=expires))
+
+    def _hold(self, choice: Choice, row: dict[str, Any], suffix: str) -> None:
+        item = choice.item
+        notice = self.plan.notice_id(choice, suffix)
+        row |= {
+            "notice": notice,
+            "key": _idempotency_key(notice, choice.partner, 0),
+            "message_id": item.message_id,
+            "envelope": item.as_json() | {"infos": choice.infos},
+            "state": DeliveryState.HELD,
+            "reason": item.holds[0],
+        }
+        self._record(row, Event.HELD, holds=item.holds, text=item.text, notes=item.notes or None)
+
+    def _queue(
+        self, partner: Partner, rendering: Rendering, row: dict[str, Any], why: Reason
+    ) -> None:
+        notice = rendering.notice
+        row |= {"notice": notice.id, "message_id": notice.message_id, "serial": notice.serial}
+        if rendering.error:
+            row |= {
+                "key": _idempotency_key(notice.id, partner, 0),
+                "state": DeliveryState.FAILED,
+                "reason": Reason.RENDER_FAILED,
+                "reply": rendering.error,
+                "ended_at": self._tx.now,
+            }
+            self._record(row, Event.DELIVERY_ENDED, reply=rendering.error)
+        for part, payload in enumerate(rendering.payloads):
+            key = _idempotency_key(notice.id, partner, part)
+            notes = (*rendering.notes, *payload.notes)
+            self._queue_payload(partner, payload, row | {"key": key}, why, notes)
+            row["id"] = None
+
+    def _queue_payload(
+        self,
+        partner: Partner,
+        payload: Payload,
+        row: dict[str, Any],
+        why: Reason,
+        notes: tuple[str, ...],
+    ) -> None:
+        tx = self._tx
+        if payload.body not in self._blobs:
+            self._blobs[payload.body] = tx.keep(payload.body)
+        blob = self._blobs[payload.body]
+        row |= {
+            "id": row["id"] or tx.next_id(),
+            "blob": blob.id,
+            "content_type": payload.content_type,
+            "envelope": dict(payload.envelope) or None,
+            "reference": payload.reference,
+            "state": DeliveryState.PENDING,
+        }
+        # The first attempt is claimed in this very commit, so that it needs no second one.
+        if self._may_start(partner, row["kind"]):
+            job = Job.of(row, self._alert, payload, blob.digest)
+            row["claimed_by"] = self._lanes.claim(tx, job)
+        if row["claimed_by"]:
+            row["attempts"] = 1
+        else:
+            row["due"] = tx.now
+            tx.woken.add(partner.name)
+        self._record(
+            row,
+            Event.QUEUED,
+            reason=why,
+            digest=blob.digest,
+            envelope=row["envelope"],
+            serial=row["serial"],
+            notes=notes or None,
+        )
+
+    def _may_start(self, partner: Partner, kind: Kind) -> bool:
+        if self.history.is_busy(partner.name):
+            return False
+        return kind is Kind.STOP or not (
+            partner.name in self._stopped or is_paused(self._tx.paused, partner)
+        )
+
+    def _record(self, row: dict[str, Any], event: Event, **details: Any) -> None:
+        row["id"] = row["id"] or self._tx.next_id()
+        self._tx.insert(deliveries, row)
+        self.made.append(row)
+        details.setdefault("reason", row["reason"])
+        self._tx.audit(
+            event,
+            actor=self._actor,
+            alert=self._alert,
+            delivery=row["id"],
+            partner=row["partner"],
+            channel=row["channel"],
+            state=row["state"],
+            action=row["kind"],
+            cause=row["cause"],
+            key=row["key"],
+            replaces=row["replaces"],
+            replay_of=row["replay_of"],
+            message_id=row["message_id"],
+            **details,
+        )
+
+
+def _idempotency_key(notice: str, partner: Partner, part: int) -> str:
+    """Derived, not drawn, so that even a gateway restored from a backup repeats it."""
+    return sha256(f"{notice}\n{partner.name}\n{part}".encode()).hexdigest()[:32]

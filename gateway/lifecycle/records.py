@@ -1,0 +1,140 @@
+"""Stored alerts: writing one down, finding its chain, and reading it back."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, fields
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import Connection, Row, bindparam, select, update
+
+from channel_adapters import Channel
+from gateway.audit.entry import AlertName, Event
+from gateway.cap.findings import Finding
+from gateway.cap.model import Alert
+from gateway.cap.reader import read
+from gateway.config.setup import Setup
+from gateway.lifecycle.chain import Link
+from gateway.routing.plan import Plan
+from gateway.routing.reasons import Reason
+from gateway.routing.route import Route
+from gateway.routing.selection import route
+from gateway.store.schema import AlertState, alerts, blobs, chain_members
+from gateway.store.transaction import Transaction
+
+_MEMBER = select(chain_members).where(chain_members.c.key == bindparam("key"))
+_LINKS = select(*(alerts.c[field.name] for field in fields(Link)))
+_WITH_BYTES = select(alerts, blobs.c.body).join(blobs, blobs.c.id == alerts.c.blob)
+
+
+def name_of(alert: Link | Row[Any]) -> AlertName:
+    return AlertName(alert.id, alert.sender, alert.identifier)
+
+
+def is_known(tx: Transaction, key: str) -> bool:
+    """Whether this alert has arrived before, or another has cited it."""
+    return any(row["key"] == key for row in tx.new_rows(chain_members)) or bool(
+        tx.peek(_MEMBER, {"key": key}).all()
+    )
+
+
+def join_chains(tx: Transaction, keys: Collection[str], new_chain: int) -> int:
+    """Put these alerts, and all that are chained to any of them, in one chain."""
+    members = tx.execute(select(chain_members).where(chain_members.c.key.in_(keys))).all()
+    chain, *merged = sorted({member.chain for member in members}) or [new_chain]
+    if merged:
+        for table in (chain_members, alerts):
+            tx.execute(update(table).where(table.c.chain.in_(merged)).values(chain=chain))
+    for key in set(keys) - {member.key for member in members}:
+        tx.insert(chain_members, {"key": key, "chain": chain})
+    return int(chain)
+
+
+def links_of(database: Connection | Transaction, chain: int) -> list[Link]:
+    return [Link(*row) for row in database.execute(_LINKS.where(alerts.c.chain == chain))]
+
+
+def stored_alert(database: Connection | Transaction, alert_id: int) -> Row[Any]:
+    """The alert's row, with its bytes as `body`."""
+    return database.execute(_WITH_BYTES.where(alerts.c.id == alert_id)).one()
+
+
+def reread(stored: Row[Any]) -> Alert:
+    return read(stored.body, zone=ZoneInfo(stored.zone)).alert
+
+
+def replan(stored: Row[Any], setup: Setup, now: float) -> Plan:
+    """Route a stored alert again, with today's config and within its sources' channels."""
+    return Plan(route(reread(stored), setup, now, set(map(Channel, stored.channels))))
+
+
+def end_alert(
+    tx: Transaction,
+    alert: Link | Row[Any],
+    state: AlertState,
+    reason: Reason,
+    *,
+    by: Link | None = None,
+    **audited: Any,
+) -> None:
+    change = update(alerts).where(alerts.c.id == alert.id)
+    tx.execute(
+        change.values(
+            state=state,
+            reason=reason,
+            ended_at=tx.now,
+            replaced_by=by and by.key,
+            version=tx.next_alerts_version(),
+        )
+    )
+    tx.audit(
+        Event.ALERT_ENDED,
+        alert=name_of(alert),
+        state=state,
+        reason=reason,
+        replaced_by=by and by.identifier,
+        **audited,
+    )
+
+
+def summary_columns(routed: Route) -> dict[str, Any]:
+    """What lists and searches need to know without reading the XML."""
+    alert, bulletin = routed.alert, routed.bulletin()
+    counties = {township[:5] for township in routed.townships(routed.every_info)}
+    return {
+        "key": routed.key,
+        "sender": alert.sender,
+        "identifier": alert.identifier,
+        "sent": alert.sent.timestamp(),
+        "status": alert.status,
+        "msg_type": alert.msg_type,
+        "scope": alert.scope,
+        "public": routed.public,
+        "lifts": routed.lifts,
+        "event": alert.infos[0].event if alert.infos else "",
+        "title": bulletin.title,
+        "hazard": bulletin.hazard,
+        "level": bulletin.level,
+        "counties": " ".join(sorted(counties)),
+        "expires": routed.expires,
+    }
+
+
+def published_columns(routed: Route) -> dict[str, Any]:
+    """What the website and the TV feeds show of it."""
+    if not routed.public:
+        return {"web": None, "tv": None}
+    crawls = [
+        {
+            "text": item.text,
+            "infos": item.infos,
+            "townships": sorted(routed.townships(item.infos)),
+            "expires": routed.expiry(item.infos),
+        }
+        for item in routed.on(Channel.TV)
+    ]
+    pages = routed.on(Channel.WEB)
+    return {"web": pages[0].infos if pages else None, "tv": crawls or None}
+
+
+def findings_as_json(findings: Sequence[Finding]) -> list[dict[str, Any]]:
+    return [asdict(finding) for finding in findings]

@@ -1,0 +1,72 @@
+"""Stops that no new alert calls for: an operator's, and those that fall due with time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import select, update
+
+from channel_adapters import StopCause
+from gateway.config.setup import Setup
+from gateway.lifecycle import records
+from gateway.lifecycle.chain import Chain
+from gateway.lifecycle.endings import withdraw_warnings
+from gateway.lifecycle.errors import NotPossible
+from gateway.lifecycle.history import History, is_open
+from gateway.lifecycle.outbox import Lanes, Outbox
+from gateway.routing.reasons import Reason
+from gateway.store.schema import AlertState, deliveries
+from gateway.store.transaction import Transaction
+
+_LOOK_AGAIN_AFTER = 5
+_TRY_TO_TAKE_DOWN_FOR = 24 * 3600
+_AT_A_TIME = 5
+
+
+def stop_alert(
+    tx: Transaction, lanes: Lanes, setup: Setup, alert_id: int, *, actor: str, why: str
+) -> Sequence[Mapping[str, Any]]:
+    """Take a live alert off every channel. Returns the stops. Raises NotPossible."""
+    stored = records.stored_alert(tx, alert_id)
+    if stored.state != AlertState.LIVE:
+        raise NotPossible("not-live", f"the alert is already {stored.state}", stored.replaced_by)
+    reason = Reason.OPERATOR_STOPPED
+    records.end_alert(tx, stored, AlertState.STOPPED, reason, actor=actor, why=why)
+    withdraw_warnings(tx, [alert_id], reason, actor=actor)
+    chain = Chain(records.links_of(tx, stored.chain))
+    ended = {alert_id, *(link.id for link in chain.ended_by(chain.links[stored.key]))}
+    history = History.of_chain(tx, stored.chain)
+    plan = records.replan(stored, setup, tx.now)
+    outbox = Outbox(tx, lanes, plan, records.name_of(stored), history, actor=actor)
+    for name, partner in setup.partners.items():
+        if standing := history.standing(name, ended):
+            outbox.stop(partner, StopCause.OPERATOR, standing, history.got(name, ended))
+    return outbox.made
+
+
+def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
+    """Stop what has outlived its alert at a partner. Returns whether more may be due."""
+    due = select(deliveries.c.id, deliveries.c.alert, deliveries.c.partner).where(
+        deliveries.c.take_down_at <= tx.now, deliveries.c.partner.in_(setup.partners)
+    )
+    rows = tx.execute(due.order_by(deliveries.c.take_down_at).limit(_AT_A_TIME)).all()
+    for delivery_id, alert_id, partner in rows:
+        stored = records.stored_alert(tx, alert_id)
+        history = History.of_chain(tx, stored.chain)
+        unsettled = any(
+            is_open(row) and delivery_id in (row.id, *(row.replaces or ()))
+            for row in history.of(partner)
+        )
+        standing = [row for row in history.standing(partner, [alert_id]) if row.id == delivery_id]
+        if standing and not unsettled:
+            plan = records.replan(stored, setup, tx.now)
+            Outbox(tx, lanes, plan, records.name_of(stored), history).stop(
+                setup.partners[partner],
+                StopCause.EXPIRED if standing[0].expires <= tx.now else StopCause.REPLACED,
+                standing,
+                standing,
+                until=tx.now + _TRY_TO_TAKE_DOWN_FOR,
+            )
+        again = tx.now + _LOOK_AGAIN_AFTER if unsettled else None
+        change = update(deliveries).where(deliveries.c.id == delivery_id)
+        tx.execute(change.values(take_down_at=again))
+    return len(rows) == _AT_A_TIME
