@@ -1,0 +1,85 @@
+"""JSON answers, and errors as RFC 9457 problems."""
+
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+import orjson
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from gateway.lifecycle.errors import NotPossible
+from gateway.service import Service
+from gateway.store.errors import StoreUnavailable
+
+SERVICE = web.AppKey("service", Service)
+
+log = logging.getLogger(__name__)
+
+
+def json_answer(value: Any, status: int = 200) -> web.Response:
+    return web.Response(body=orjson.dumps(value), status=status, content_type="application/json")
+
+
+class Problem(Exception):
+    """Raised by a handler. `code` is stable; `members` join the answer."""
+
+    def __init__(
+        self,
+        status: int,
+        code: str,
+        detail: str,
+        *,
+        headers: Mapping[str, str] | None = None,
+        **members: Any,
+    ) -> None:
+        super().__init__(detail)
+        self.status = status
+        self.code = code
+        self.headers = headers
+        self.members = members
+
+    def answer(self) -> web.Response:
+        problem = {
+            "type": "about:blank",
+            "title": HTTPStatus(self.status).phrase,
+            "status": self.status,
+            "code": self.code,
+            "detail": str(self).encode(errors="replace").decode(),
+        }
+        return web.Response(
+            body=orjson.dumps(problem | self.members),
+            status=self.status,
+            headers=self.headers,
+            content_type="application/problem+json",
+        )
+
+
+@web.middleware
+async def answer_problems(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except Problem as problem:
+        return problem.answer()
+    except NotPossible as refusal:
+        return Problem(409, refusal.code, str(refusal), replaced_by=refusal.replaced_by).answer()
+    except StoreUnavailable as error:
+        log.error("%s %s: the store is unavailable: %s", request.method, _route(request), error)
+        detail = "The database is unavailable, and nothing was stored. Send it again."
+        return Problem(503, "store-unavailable", detail, headers={"Retry-After": "1"}).answer()
+    except web.HTTPError as error:
+        code = error.reason.lower().replace(" ", "-")
+        allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
+        return Problem(error.status, code, error.reason, headers=allowed).answer()
+    except (web.HTTPException, ConnectionError):
+        raise
+    except Exception:
+        log.exception("%s %s failed", request.method, _route(request))
+        return Problem(500, "internal-error", "The gateway failed; its log says why.").answer()
+
+
+def _route(request: web.Request) -> str:
+    """Not the path, which may hold a secret."""
+    resource = request.match_info.route.resource
+    return resource.canonical if resource else "?"

@@ -1,0 +1,149 @@
+"""The door through which every source's alerts come in: read, trust, route, commit."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import TypeVar
+
+from gateway.audit.entry import Event
+from gateway.cap.export import content_digest
+from gateway.cap.findings import Finding, FindingLevel, Unreadable
+from gateway.cap.reader import Reading, read
+from gateway.clock import Clock
+from gateway.config.setup import Setup
+from gateway.config.values import matches_sender
+from gateway.lifecycle.admission import Arrival, Receipt, admit
+from gateway.lifecycle.outbox import Lanes
+from gateway.routing.plan import Plan
+from gateway.routing.reasons import Reason
+from gateway.routing.selection import route
+from gateway.sources.settings import SourceSettings
+from gateway.store.errors import StoreUnavailable
+from gateway.store.store import Store
+from gateway.store.transaction import Transaction
+
+T = TypeVar("T")
+
+_LIGHT = 12_000
+"""Bytes. A smaller alert is read on the event loop, which is quicker than a thread's hand-over."""
+_REFUSED_BYTES_KEPT = 1 << 20
+
+log = logging.getLogger(__name__)
+
+
+class Refused(Exception):
+    def __init__(self, status: int, code: str, message: str, findings: Sequence[Finding] = ()):
+        super().__init__(message)
+        self.status = status
+        self.code = code
+        self.findings = findings
+
+
+class Intake:
+    def __init__(
+        self, store: Store, lanes: Lanes, setup: Callable[[], Setup], clock: Clock
+    ) -> None:
+        self._store = store
+        self._lanes = lanes
+        self._setup = setup
+        self._clock = clock
+        self._heavy_work = ThreadPoolExecutor(4, thread_name_prefix="intake")
+
+    async def submit(
+        self,
+        source: SourceSettings,
+        raw: bytes,
+        *,
+        origin: str | None = None,
+        news_since: float | None = None,
+    ) -> Receipt:
+        """Return once the alert is durable. Raises Refused or StoreUnavailable.
+
+        An alert that was sent before `news_since` goes to the website, but to no partner.
+        """
+        try:
+            if len(raw) > _LIGHT or source.certificates:
+                arrival = await self._on_thread(partial(self._prepare, source, raw, origin))
+            else:
+                arrival = self._prepare(source, raw, origin)
+        except Refused as refusal:
+            await self.audit_refusal(refusal, source=source.name, origin=origin, raw=raw)
+            raise
+        plan = arrival.plan
+        if news_since is not None and plan.route.alert.sent.timestamp() < news_since:
+            plan.pass_over_all(Reason.OLD_AT_FIRST_POLL)
+        if len(raw) > _LIGHT or plan.draws_areas:
+            await self._on_thread(plan.work_ahead)
+        receipt = await self._store.write(lambda tx: admit(tx, self._lanes, arrival))
+        identifier = plan.route.alert.identifier
+        log.info(
+            "%s from %s: %s, %d deliveries",
+            *(identifier, source.name, receipt.reason or receipt.verdict, len(receipt.deliveries)),
+            extra={"identifier": identifier},
+        )
+        return receipt
+
+    async def audit_refusal(
+        self, refusal: Refused, *, source: str | None, origin: str | None, raw: bytes = b""
+    ) -> None:
+        def record(tx: Transaction) -> None:
+            blob = tx.keep(raw[:_REFUSED_BYTES_KEPT]) if raw else None
+            tx.audit(
+                Event.REFUSED,
+                source=source,
+                origin=origin,
+                status=refusal.status,
+                code=refusal.code,
+                message=str(refusal).encode(errors="replace").decode(),
+                blob=blob and blob.id,
+                digest=blob and blob.digest,
+                size=len(raw) or None,
+            )
+
+        log.warning("refused from %s: %s", source or origin, refusal)
+        try:
+            await self._store.write(record)
+        except StoreUnavailable as error:
+            log.error("the refusal could not be audited: %s", error)
+
+    def close(self) -> None:
+        self._heavy_work.shutdown(wait=False, cancel_futures=True)
+
+    async def _on_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._heavy_work, work)
+
+    def _prepare(self, source: SourceSettings, raw: bytes, origin: str | None) -> Arrival:
+        reading = _read(source, raw)
+        alert = reading.alert
+        if not matches_sender(source.senders, alert.sender):
+            message = f"the source {source.name} may not speak for the sender {alert.sender}"
+            raise Refused(403, "sender-not-allowed", message)
+        routed = route(alert, self._setup(), self._clock(), source.channels)
+        findings = [*reading.findings, *routed.findings]
+        departures = [f for f in findings if f.level is FindingLevel.WARNING]
+        if source.strict and departures:
+            message = f"the source {source.name} is strict: {departures[0].message}"
+            raise Refused(422, "strict", message, findings)
+        return Arrival(
+            raw,
+            Plan(routed),
+            findings,
+            content_digest(alert),
+            source.name,
+            source.channels,
+            source.zone.key,
+            origin,
+        )
+
+
+def _read(source: SourceSettings, raw: bytes) -> Reading:
+    try:
+        if source.certificates:
+            from gateway.cap.signature import verify  # signxml is large, and few sources need it
+
+            return verify(raw, source.certificates, zone=source.zone)
+        return read(raw, zone=source.zone)
+    except Unreadable as error:
+        raise Refused(error.status, error.finding.code, str(error), [error.finding]) from None

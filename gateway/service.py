@@ -1,0 +1,151 @@
+"""The running gateway: its parts put together, started, reloaded and stopped."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from gateway.audit.entry import Event
+from gateway.audit.strangers import Strangers
+from gateway.clock import Clock
+from gateway.config.load import Config
+from gateway.config.setup import Partner, Setup, build_setup
+from gateway.dispatch.dispatcher import Dispatcher
+from gateway.dispatch.links import keep_testing_links
+from gateway.dispatch.upkeep import INTERVAL, Upkeep
+from gateway.intake import Intake
+from gateway.store.errors import StoreUnavailable
+from gateway.store.memory import StoredMemory
+from gateway.store.store import Store, open_store
+from gateway.store.transaction import Transaction
+
+SHUTDOWN_GRACE = 5
+"""Seconds that attempts in flight get to finish."""
+
+Duty = Callable[["Service"], Coroutine[Any, Any, None]]
+"""Background work that is started anew, with the new config, after each reload."""
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    def __init__(
+        self, store: Store, config: Config, clock: Clock, public_url: str | None = None
+    ) -> None:
+        self.store = store
+        self.clock = clock
+        self._public_url = public_url
+        self.setup = self._build(config)
+        self.dispatcher = Dispatcher(store, self.setup, clock)
+        self.upkeep = Upkeep(store, self.dispatcher, lambda: self.setup)
+        self.intake = Intake(store, self.dispatcher, lambda: self.setup, clock)
+        self.strangers = Strangers(store)
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._duties: dict[Duty, asyncio.Task[None]] = {}
+
+    async def start(self) -> None:
+        await self.store.write(self._audit_start)
+        await self.upkeep.once()
+        self.spawn(self.dispatcher.run())
+        self.spawn(self.upkeep.run())
+        self.spawn(self._keep_tidy())
+        self.spawn(self.strangers.run())
+        if self.store.backend.shared:
+            self.spawn(self.store.follow())
+        self.add_duty(_test_links)
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Run `work` in the background until the service stops."""
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._ended)
+        return task
+
+    def add_duty(self, duty: Duty) -> None:
+        self._duties[duty] = self.spawn(duty(self))
+
+    async def reload(self, config: Config) -> None:
+        """Raises ConfigError or StoreUnavailable, and then nothing has changed."""
+        setup = await asyncio.to_thread(self._build, config)
+        await self.store.write(lambda tx: self._audit_config(tx, Event.RELOADED, setup))
+        old, self.setup = self.setup, setup
+        self.dispatcher.use(setup)
+        await _cancel(self._duties.values())
+        for duty in self._duties:
+            self.add_duty(duty)
+        self.spawn(_retire(list(old.partners.values())))
+
+    async def stop(self) -> None:
+        await _cancel(self._duties.values())
+        await self.dispatcher.stop(SHUTDOWN_GRACE)
+        await _cancel(self._tasks)
+        with suppress(StoreUnavailable):
+            await self.store.write(self._audit_stop)
+        await _close(self.setup.partners.values())
+        self.intake.close()
+
+    def _build(self, config: Config) -> Setup:
+        return build_setup(
+            config,
+            memory_of=lambda partner: StoredMemory(self.store, f"partner:{partner}"),
+            public_url=self._public_url,
+        )
+
+    async def _keep_tidy(self) -> None:
+        while True:
+            await asyncio.sleep(INTERVAL)
+            await self.store.tidy()
+
+    def _ended(self, task: asyncio.Task[None]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and task.exception():
+            log.critical("background work has failed", exc_info=task.exception())
+
+    def _audit_start(self, tx: Transaction) -> None:
+        self._audit_config(tx, Event.NODE_STARTED, self.setup)
+
+    def _audit_config(self, tx: Transaction, event: Event, setup: Setup) -> None:
+        sources = [source.name for source in setup.config.sources]
+        tx.audit(event, node=self.store.node, sources=sources, partners=list(setup.partners))
+
+    def _audit_stop(self, tx: Transaction) -> None:
+        self.dispatcher.node.leave(tx)
+        tx.audit(Event.NODE_STOPPED, node=self.store.node)
+
+
+@asynccontextmanager
+async def running_service(
+    config: Config, *, clock: Clock = time.time, public_url: str | None = None
+) -> AsyncIterator[Service]:
+    """The gateway without its listeners; `gateway.server` adds those."""
+    async with open_store(config.database_url, clock=clock, serving=True) as store:
+        service = Service(store, config, clock, public_url)
+        try:
+            await service.start()
+            yield service
+        finally:
+            await service.stop()
+
+
+async def _test_links(service: Service) -> None:
+    await keep_testing_links(service.store, service.dispatcher.node, service.setup)
+
+
+async def _cancel(tasks: Iterable[asyncio.Task[None]]) -> None:
+    cancelled = [task for task in list(tasks) if task.cancel()]
+    await asyncio.gather(*cancelled, return_exceptions=True)
+
+
+async def _retire(partners: list[Partner]) -> None:
+    """Close a former config's adapters, once their last attempts must have ended."""
+    try:
+        await asyncio.sleep(max((partner.deadline for partner in partners), default=0) + 1)
+    finally:
+        await _close(partners)
+
+
+async def _close(partners: Iterable[Partner]) -> None:
+    closing = (asyncio.wait_for(partner.adapter.close(), 2) for partner in partners)
+    await asyncio.gather(*closing, return_exceptions=True)

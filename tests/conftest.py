@@ -1,0 +1,71 @@
+import itertools
+import shutil
+import tempfile
+from contextlib import AsyncExitStack
+
+import pytest
+
+from gateway.simulator import HttpStandIn, SmtpStandIn
+from tests.support.gateway import GatewayProcess, InProcessGateway
+
+_databases = itertools.count()
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    import pgserver  # only the tests that ask for PostgreSQL pay for it
+
+    # Not under pytest's own folder: as root, the server runs as a user who cannot enter that.
+    folder = tempfile.mkdtemp(prefix="cap-gateway-pg-")
+    server = pgserver.get_server(folder)
+    yield server
+    server.cleanup()
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+@pytest.fixture
+def postgres_url(postgres_server):
+    name = f"test_{next(_databases)}"
+    postgres_server.psql(f"CREATE DATABASE {name} ENCODING 'UTF8' TEMPLATE template0;")
+    return postgres_server.get_uri(name)
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database(request, tmp_path):
+    """The URL of an empty database. A test that asks for it runs on both kinds."""
+    if request.param == "postgres":
+        return request.getfixturevalue("postgres_url")
+    return f"sqlite:///{tmp_path}/gateway.db"
+
+
+@pytest.fixture
+async def cleanup():
+    async with AsyncExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def http_partner(cleanup):
+    """`await http_partner()` starts a stand-in carrier, broadcaster or website."""
+    return lambda **options: cleanup.enter_async_context(HttpStandIn(**options))
+
+
+@pytest.fixture
+def mail_server(cleanup):
+    return lambda **options: cleanup.enter_async_context(SmtpStandIn(**options))
+
+
+@pytest.fixture
+def start_gateway(cleanup, tmp_path):
+    """`await start_gateway(partner, ..., key=value)` runs one on the test's own event loop."""
+    return lambda *partners, **keys: cleanup.enter_async_context(
+        InProcessGateway(tmp_path, partners, **keys)
+    )
+
+
+@pytest.fixture
+def start_process(cleanup, tmp_path):
+    """The same, as a real `cap-gateway serve`. Several nodes each need their own `folder`."""
+    return lambda *partners, folder=tmp_path, **keys: cleanup.enter_async_context(
+        GatewayProcess(folder, partners, **keys)
+    )
