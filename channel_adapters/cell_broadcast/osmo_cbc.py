@@ -210,7 +210,7 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
     async def _occupy(self, message_id: int, tenant: Tenant, body: bytes, call: _Call) -> Outcome:
         await self._record(message_id, tenant)
         outcome, status = await call.post(body)
-        if status == 409 and (await call.delete(message_id)).status in (200, 404):
+        if status == 409 and _is_gone(await call.delete(message_id)):
             outcome, status = await call.post(body)
             deleted = f"deleted a message that held identifier {message_id} unrecorded"
             outcome = replace(outcome, reply=f"{deleted}; {outcome.reply}")
@@ -228,8 +228,8 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
         return outcome
 
     async def _vacate(self, message_id: int, tenant: Tenant, call: _Call) -> Outcome:
-        outcome, status = await call.delete(message_id)
-        if status in (200, 404):
+        outcome, status = answer = await call.delete(message_id)
+        if _is_gone(answer):
             await self._record(message_id, None)
             return Outcome(Result.DELIVERED, f"{tenant['notice']} is off air (HTTP {status})")
         reply = f"cannot delete identifier {message_id}: {outcome.reply}"
@@ -241,3 +241,7 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
 
     async def _record(self, message_id: int, tenant: Tenant | None) -> None:
         await self.context.memory.set(f"tenant-{message_id}", tenant)
+
+
+def _is_gone(deletion: Answer) -> bool:
+    return deletion.outcome.result is Result.DELIVERED or deletion.status == 404

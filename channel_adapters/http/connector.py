@@ -8,10 +8,12 @@ import asyncio
 import socket
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from weakref import WeakSet
 
 from aiohttp import AddrInfoType, TCPConnector
+from aiohttp.client_proto import ResponseHandler
 from aiohttp.connector import Connection
 
 IDLE_SECONDS = 600
@@ -19,6 +21,7 @@ IDLE_SECONDS = 600
 
 # Keeps a firewall from forgetting an idle connection, and finds a dead one before a warning does.
 _KEEPALIVE = {"TCP_KEEPIDLE": 15, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
+_MOST_UNREAD_REPLIES = 16
 
 
 @dataclass(slots=True)
@@ -34,10 +37,20 @@ class Trip:
 current_trip: ContextVar[Trip] = ContextVar("trip")
 
 
+class _Wary(ResponseHandler):
+    """aiohttp would queue, without limit, the replies that a partner sends unasked."""
+
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        if len(self) > _MOST_UNREAD_REPLIES and self.transport:
+            self.transport.abort()
+
+
 class Connector(TCPConnector):
     def __init__(self) -> None:
         # No limit: the partner's lane already bounds the attempts that run at once.
         super().__init__(limit=0, keepalive_timeout=IDLE_SECONDS, socket_factory=_watched_socket)
+        self._factory = partial[ResponseHandler](_Wary, loop=asyncio.get_running_loop())
         self._used: WeakSet[object] = WeakSet()
 
     async def connect(self, *args: Any, **kwargs: Any) -> Connection:

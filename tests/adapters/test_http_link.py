@@ -148,12 +148,12 @@ async def test_a_refused_connection_is_certainly_not_delivered(link, partner):
     assert f"127.0.0.1:{partner.port}: connection refused" in outcome.reply
 
 
-async def test_a_failed_name_lookup_is_named(link, monkeypatch):
-    def no_such_name(*_, **__):
+async def test_a_failed_name_lookup_is_named(link, partner, monkeypatch):
+    async def no_such_name(*_, **__):
         raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
 
-    monkeypatch.setattr(socket, "getaddrinfo", no_such_name)
-    outcome = await send(link("http://localhost:9001"))
+    monkeypatch.setattr("aiohttp.resolver.DefaultResolver.resolve", no_such_name)
+    outcome = await send(link(f"http://localhost:{partner.port}"))
     assert outcome.result is Result.RETRY
     assert "name lookup failed" in outcome.reply
 
@@ -247,6 +247,16 @@ async def test_what_a_partner_says_while_idle_is_not_the_next_answer(link):
         connections[0].write(OK)
         await asyncio.sleep(0.05)
         assert (await send(one)).result is Result.RETRY
+
+
+async def test_replies_that_nobody_asked_for_do_not_pile_up(link):
+    async with saying(OK) as (url, connections):
+        await send(link(url))
+        with pytest.raises(ConnectionError):
+            for _ in range(2000):
+                connections[0].write(OK * 100)
+                await connections[0].drain()
+                await asyncio.sleep(0.001)
 
 
 @pytest.mark.parametrize("failure", [Status(503), Status(400), Reset(), Stall()], ids=repr)
