@@ -25,6 +25,11 @@ _DECLARATION = re.compile(r"([\s\ufeff]*+)(<\?xml\s[^>]*>)?", re.I)
 _PROLOG = re.compile(r"(?:\s++|<!--.*?-->|<\?.*?\?>)*+", re.S)
 _HTML = re.compile(r"<(!doctype\s+html|html|head|body|title|meta|script|div|h1|p|br)[\s>/]", re.I)
 _PADDED_NAMESPACE = re.compile(r"""(xmlns(?::\w{1,40})?\s*=\s*["'])\s*+([^\s"']++)\s*+(["'])""")
+_LONG_NAMESPACE = re.compile(
+    r"""xmlns(?<=\sxmlns)[^\s=]*+\s*+=\s*+(["'])"""
+    rf"(?:(?!\1).){{{limits.MAX_NAMESPACE_LENGTH + 1}}}",
+    re.S,
+)
 _CONTROL = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f]")
 _TOO_DEEP = etree.XPath("boolean(" + "/*" * (limits.MAX_DEPTH + 1) + ")")
 _SIGNS_OF_OTHER_FILES = {
@@ -58,6 +63,8 @@ def parse(raw: bytes, report: Report) -> Element:
         raise refusal("empty", "the message is empty")
     text = _without_declaration(text, report)
     _refuse_other_content(text)
+    if _LONG_NAMESPACE.search(text):
+        raise past_limit("characters in a namespace", limits.MAX_NAMESPACE_LENGTH)
     try:
         root = etree.fromstring(text.encode(), _parsers.xml)
     except etree.XMLSyntaxError:

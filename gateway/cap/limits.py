@@ -1,9 +1,11 @@
-"""How large a message may be. Each limit is at least ten times the largest real alert seen."""
+"""How large a message may be. Ten times the largest real alert seen still passes."""
 
 MAX_BYTES = 5 * 1024 * 1024
 MAX_MARKUP = 200_000
 """Tags and attributes, counted before parsing: a tree takes far more memory than its text."""
 MAX_DEPTH = 100
+MAX_NAMESPACE_LENGTH = 200
+"""Characters. Every element that is read repeats its namespace in memory."""
 MAX_INFOS = 500
 MAX_AREAS = 5_000
 MAX_SHAPES = 10_000

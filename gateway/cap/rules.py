@@ -1,7 +1,7 @@
 """Every finding that reading can make. Codes are stable; docs/reading.md lists them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -141,16 +141,6 @@ def refusal(
     code: str, message: str, line: int | None = None, *, fix: str | None = None
 ) -> Unreadable:
     return Unreadable(finding(code, message, line, fix=fix), status=RULES[code].status)
-
-
-def enforce_strict(findings: Iterable[Finding]) -> None:
-    """Strict reading: raise Unreadable for the first departure from a rule. Notes pass."""
-    departures = [one for one in findings if one.level is not NOTE]
-    if departures:
-        first, more = departures[0], len(departures) - 1
-        others = f"; `cap-gateway check` lists {more} more" if more else ""
-        message = f"strict reading refuses this: {first.message}{others}"
-        raise Unreadable(replace(first, level=ERROR, message=message))
 
 
 def quoted(value: str) -> str:

@@ -4,7 +4,6 @@ Each parser takes what has one meaning, and raises ValueError with the cause for
 """
 
 import re
-import unicodedata
 from datetime import datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
@@ -26,7 +25,9 @@ CAP_CIRCLE = re.compile(rf"{_POINT}\s++{_NUMBER}", re.A)
 _DECIMAL = re.compile(_NUMBER, re.A)
 _LARGEST_NUMBER = 1e15
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
-_LOOKALIKES = _INVISIBLE | {ord("\u2212"): "-", ord("、"): ","}
+# Not NFKC, which would read 1² as 12 and can make a text eighteen times as long.
+_FULL_WIDTH = {code: chr(code - 0xFEE0) for code in range(ord("！"), ord("～") + 1)}
+_LOOKALIKES = _INVISIBLE | _FULL_WIDTH | {ord("\u2212"): "-", ord("、"): ","}
 
 # A line may wrap anywhere in a reference's time, as it does in the standard's own example.
 _WRAPPED = " ?".join(r"\d" if c == "0" else c for c in "0000-00-00")
@@ -49,13 +50,13 @@ class Time(NamedTuple):
 def plain(text: str) -> str:
     """Full-width forms as ASCII, single spaces, and no space beside a comma."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+        text = text.translate(_LOOKALIKES)
     return " ".join(text.split()).replace(" ,", ",").replace(", ", ",")
 
 
 def commas_in(text: str) -> int:
     """How many `plain` would give, counted without the work of making it."""
-    return sum(map(text.count, ",，、､﹐﹑︐︑"))
+    return sum(map(text.count, ",，、"))
 
 
 def regular_time(text: str) -> datetime | None:

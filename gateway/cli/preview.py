@@ -5,10 +5,9 @@ from typing import Any
 
 from channel_adapters import Bulletin, Channel
 from channel_adapters.cell_broadcast.pages import paginate
-from gateway.cap.findings import Finding, Unreadable
+from gateway.cap.findings import Finding, FindingLevel, Unreadable
 from gateway.cap.model import MsgType
 from gateway.cap.reader import read
-from gateway.cap.rules import enforce_strict
 from gateway.config.setup import Setup
 from gateway.routing.plan import Plan
 from gateway.routing.route import Item, Route
@@ -32,9 +31,7 @@ def preview(raw: bytes, setup: Setup, *, strict: bool) -> Json:
         "identifier": alert.identifier,
         "townships": sorted(routed.townships(routed.every_info)),
     }
-    try:
-        enforce_strict(findings if strict else ())
-    except Unreadable:
+    if strict and any(one.level is FindingLevel.WARNING for one in findings):
         return result
     plan = Plan(routed)
     supersedes = alert.msg_type in (MsgType.UPDATE, MsgType.CANCEL) and not routed.gate

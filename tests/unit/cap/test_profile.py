@@ -2,9 +2,8 @@ import re
 
 import pytest
 
-from gateway.cap.findings import Unreadable
 from gateway.cap.reader import read
-from gateway.cap.rules import RULES, enforce_strict
+from gateway.cap.rules import RULES
 from tests.support.alerts import cap, info
 from tests.support.samples import ROOT
 
@@ -96,13 +95,6 @@ def test_a_finding_points_at_the_line_of_its_element():
     lines = document.decode().split("\n")
     tags = [re.match(r"<(\w+)", lines[f.line - 1])[1] for f in read(document).findings]
     assert tags == ["urgency", "expires", "web"]
-
-
-def test_strict_reading_refuses_a_warning_but_not_a_note():
-    enforce_strict(read(plain(channel="14,0")).findings)
-    with pytest.raises(Unreadable, match=r"strict.*no <expires>") as caught:
-        enforce_strict(read(plain(expires=None)).findings)
-    assert (caught.value.status, caught.value.finding.code) == (422, "expires-missing")
 
 
 def test_the_manual_lists_every_finding_as_the_code_has_it():

@@ -252,6 +252,10 @@ LIMITS = {
         limits.MAX_REFERENCES,
         lambda n: changed("<info>", f"<references>{f's,i,{SENT} ' * n}</references><info>"),
     ),
+    "namespace": (
+        limits.MAX_NAMESPACE_LENGTH,
+        lambda n: changed("<info>", f"<info xmlns:a = '{'u' * n}'>"),
+    ),
     "identifier": (limits.MAX_NAME_LENGTH, lambda n: changed("a-1", "a" * n)),
 }
 

@@ -102,7 +102,7 @@ def test_a_polygon_without_three_plain_corners_is_unreadable(text):
 
 def test_a_circle_may_name_kilometres_but_no_other_unit():
     assert parse_circle("23.5, 121 2.5 km") == ((23.5, 121), 2.5)
-    for text in ("23.5,121 500m", "23.5,121", "23.5,121 -1", "23.5,121 inf"):
+    for text in ("23.5,121 500m", "23.5,121", "23.5,121 -1", "23.5,121 inf", "23.5,121 1²"):
         with pytest.raises(ValueError):
             parse_circle(text)
 
