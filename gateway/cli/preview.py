@@ -34,11 +34,12 @@ def preview(raw: bytes, setup: Setup, *, strict: bool) -> Json:
     if strict and any(one.level is FindingLevel.WARNING for one in findings):
         return result
     plan = Plan(routed)
+    own = [earlier.identifier for earlier in alert.references if routed.speaks_for(earlier.sender)]
     supersedes = alert.msg_type in (MsgType.UPDATE, MsgType.CANCEL) and not routed.gate
     return result | {
         "accepted": True,
         "gate": routed.gate,
-        "ends": [earlier.identifier for earlier in alert.references] if supersedes else [],
+        "ends": own if supersedes else [],
         "channels": {
             channel.value: [_item(routed, item) for item in items]
             for channel in Channel

@@ -66,7 +66,9 @@ def test_a_held_broadcast_and_a_widened_village_are_shown():
 
 
 def test_a_cancel_says_what_it_ends():
-    assert as_json(cancel(cap("first")))[1]["ends"] == ["first"]
+    _, result = as_json(cancel(cap("first"), cap("theirs", sender="other@example.org")))
+    assert result["ends"] == ["first"]
+    assert "reference-other-sender" in [finding["code"] for finding in result["findings"]]
 
 
 def test_strict_fails_on_a_warning_of_the_reader_or_about_an_area_but_not_on_a_note():
