@@ -45,6 +45,8 @@ class Intake:
     def __init__(
         self, store: Store, lanes: Lanes, setup: Callable[[], Setup], clock: Clock
     ) -> None:
+        self.heard_at: dict[str, float] = {}
+        """When each source last brought anything."""
         self._store = store
         self._lanes = lanes
         self._setup = setup
@@ -63,6 +65,7 @@ class Intake:
 
         An alert that was sent before `news_since` goes to the website, but to no partner.
         """
+        self.heard_at[source.name] = self._clock()
         try:
             if len(raw) > _LIGHT or source.certificates:
                 arrival = await self._on_thread(partial(self._prepare, source, raw, origin))

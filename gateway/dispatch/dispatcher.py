@@ -66,7 +66,7 @@ class Dispatcher:
 
     def claim(self, tx: Transaction, job: Job) -> str | None:
         lane = self.lanes.get(job.partner)
-        if lane is None or lane.room(job.priority) <= 0 or not self._may_claim(tx):
+        if lane is None or lane.room(job.priority) <= 0 or not self._may_claim(tx, lane):
             return None
         self._take(tx, lane, job)
         return self.node.name
@@ -116,7 +116,10 @@ class Dispatcher:
     def _wake_after(self, seconds: float, partner: str) -> None:
         asyncio.get_running_loop().call_later(seconds + _TIMER_SLACK, self.wake, [partner])
 
-    def _may_claim(self, tx: Transaction) -> bool:
+    def _may_claim(self, tx: Transaction, lane: Lane) -> bool:
+        # An adapter that tracks what is up at its partner must not race itself on another node.
+        if lane.partner.adapter.stops_at_expiry and not self.node.leads:
+            return False
         return not self._stopping and self.node.may_claim(tx)
 
     def _take(self, tx: Transaction, lane: Lane, job: Job) -> None:
@@ -142,10 +145,9 @@ class Dispatcher:
                 looking.add(name)
             if 0 < done.wait <= _TIMED_WAITS_UP_TO:
                 tx.after_commit.append(partial(self._wake_after, done.wait, name))
-        if self._may_claim(tx):
-            lanes = [lane for name, lane in self.lanes.items() if name in looking]
-            jobs = [job for lane in lanes for job in self._fill(tx, lane)]
-            queue.mark_claimed(tx, jobs, self.node.name)
+        lanes = [lane for name, lane in self.lanes.items() if name in looking]
+        jobs = [job for lane in lanes if self._may_claim(tx, lane) for job in self._fill(tx, lane)]
+        queue.mark_claimed(tx, jobs, self.node.name)
 
     def _fill(self, tx: Transaction, lane: Lane) -> list[Job]:
         has_ordinary_room = lane.room(PRIORITIES[-1]) > 0
