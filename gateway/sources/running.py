@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import traceback
 from collections.abc import Awaitable, Callable
 from functools import partial
 
@@ -10,9 +9,9 @@ from gateway.service import Service
 from gateway.sources.client import Pace
 from gateway.sources.feed import Feed
 from gateway.sources.folder import Folder
-from gateway.sources.health import Health
+from gateway.sources.freshness import watch_arrivals
 from gateway.sources.inlet import Inlet
-from gateway.sources.settings import FeedSettings, FolderSettings, SourceSettings
+from gateway.sources.settings import FeedSettings, FolderSettings
 
 _GLANCE = 0.25
 _AFTER_A_FAULT = 5
@@ -28,26 +27,35 @@ async def run_sources(service: Service) -> None:
     feeds.sort(key=lambda feed: feed.request_gap)
     paces = {feed.address.origin(): Pace(feed.request_gap) for feed in feeds}
     async with asyncio.TaskGroup() as tasks:
-        for source in sources:
-            inlet = Inlet(service, source)
-            work: Callable[[], Awaitable[None]]
-            if isinstance(source, FeedSettings):
-                pace = paces[source.address.origin()]
-                work = partial(_follow_while_leading, service, source, inlet, pace)
-            elif isinstance(source, FolderSettings):
-                work = Folder(source, inlet).run  # On every node: each may have its own disk.
-            else:
-                work = partial(_watch_pushes, service, source)
+        tasks.create_task(_keep_watching(service))
+        for feed in feeds:
+            inlet, pace = Inlet(service, feed), paces[feed.address.origin()]
+            work = partial(_follow_while_leading, service, feed, inlet, pace)
             tasks.create_task(_keep_going(work, inlet))
+        for source in sources:
+            if isinstance(source, FolderSettings):  # On every node: each may have its own disk.
+                inlet = Inlet(service, source)
+                tasks.create_task(_keep_going(Folder(source, inlet).run, inlet))
+
+
+async def _keep_watching(service: Service) -> None:
+    # A fault in the statistics must not cancel the sources beside it.
+    while True:
+        try:
+            await watch_arrivals(
+                service.store, service.dispatcher.node, service.setup.config.sources
+            )
+        except Exception:
+            log.exception("the sources' latest alerts cannot be noted")
+            await asyncio.sleep(_AFTER_A_FAULT)
 
 
 async def _keep_going(work: Callable[[], Awaitable[None]], inlet: Inlet) -> None:
     while True:
         try:
             await work()
-        except Exception as error:
-            log.error("a source has failed:\n%s", inlet.redact(traceback.format_exc()))
-            await inlet.failed(f"the gateway failed with {type(error).__name__}; see its log")
+        except Exception:
+            await inlet.failed(inlet.log_fault())
             await asyncio.sleep(_AFTER_A_FAULT)
 
 
@@ -62,15 +70,3 @@ async def _follow_while_leading(
         while node.leads:
             await asyncio.sleep(_GLANCE)
         following.cancel()
-
-
-async def _watch_pushes(service: Service, source: SourceSettings) -> None:
-    """Intake only notes the time of a push. Saving it is kept off the way of an alert."""
-    health = Health(service.store, source, service.clock)
-    saved = None
-    await health.report(heard_at=None)
-    while True:
-        await asyncio.sleep(1)
-        heard_at = getattr(service.intake, "heard_at", {}).get(source.name)
-        if heard_at != saved and await health.report(heard_at=heard_at):
-            saved = heard_at

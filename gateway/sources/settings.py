@@ -1,13 +1,27 @@
 """The keys of a `[[source]]`."""
 
-from typing import Literal
+import re
+from base64 import b64encode
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import Field, SecretStr, field_validator, model_validator
+from yarl import URL
 
 from channel_adapters import Channel, ConfigPath, Secret, Settings
+from channel_adapters.settings import Seconds
+from channel_adapters.tls import TlsSettings
 from gateway.clock import TAIPEI
 from gateway.config.values import Name, SenderPatterns
+
+NCDR_GAP = 3.1
+"""Seconds. NCDR refuses requests under 3 s apart, and the network may bring two closer."""
+
+_NCDR_DOMAIN = ".ncdr.nat.gov.tw"
+_NCDR_INDEX = re.compile(r"(rss|json)atomfeeds?\.ashx", re.IGNORECASE)
+_SHORTEST_SECRET = 8
 
 
 class SourceSettings(Settings):
@@ -20,6 +34,24 @@ class SourceSettings(Settings):
     strict: bool = False
     certificates: tuple[ConfigPath, ...] = ()
     """If there are any, each alert must be signed with one of them."""
+    stale_after: Seconds | None = None
+    """How long it may be silent before it shows as stale."""
+
+    @property
+    def silence_allowed(self) -> float | None:
+        """A sender that pushes has no rhythm, so only the config can tell."""
+        return self.stale_after
+
+    @field_validator("certificates")
+    @classmethod
+    def _certificates_load(cls, paths: tuple[Path, ...]) -> tuple[Path, ...]:
+        if not paths:
+            raise ValueError("name at least one file, or leave the key out")
+        from gateway.cap.signature import load_certificates  # signxml is large, and rarely needed
+
+        for path in paths:
+            load_certificates(path)
+        return paths
 
 
 class PushSettings(SourceSettings):
@@ -28,4 +60,117 @@ class PushSettings(SourceSettings):
     channels: frozenset[Channel] = frozenset(Channel)
 
 
-KINDS: dict[str, type[SourceSettings]] = {"push": PushSettings}
+class NcdrPushSettings(SourceSettings):
+    kind: Literal["ncdr-push"] = "ncdr-push"
+    token: Secret
+    """The last part of the callback's path."""
+
+    @field_validator("token")
+    @classmethod
+    def _hard_to_guess(cls, token: SecretStr) -> SecretStr:
+        if not re.fullmatch(r"[\w-]{16,}", token.get_secret_value(), re.ASCII):
+            raise ValueError("write at least 16 letters, digits, hyphens or underscores")
+        return token
+
+
+class FolderSettings(SourceSettings):
+    kind: Literal["folder"] = "folder"
+    path: ConfigPath
+    interval: Seconds = 0.25
+    patience: Seconds = 30
+    """How long a file that is cut off may stay unchanged before it is refused."""
+
+    @property
+    def silence_allowed(self) -> float:
+        return self.stale_after or max(30, 3 * self.interval)
+
+
+class FeedSettings(SourceSettings, TlsSettings):
+    kind: Literal["feed"] = "feed"
+    url: Secret
+    key: Secret | None = None
+    """Sent as it is in the Authorization header, to the feed's own host only."""
+    interval: Seconds = 30
+    deadline: Seconds = 15
+    gap: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0
+    """The least time between any two requests to the feed's host."""
+    hosts: frozenset[str] = frozenset()
+    """Where links may lead, beside the feed's own host: "host" or "host:port"."""
+    backlog_age: Seconds = 1800
+    """What is older than this at the first poll is not sent to partners."""
+
+    @property
+    def address(self) -> URL:
+        return URL(self.url.get_secret_value())
+
+    @property
+    def request_gap(self) -> float:
+        at_ncdr = f".{self.address.host}".rstrip(".").endswith(_NCDR_DOMAIN)
+        return max(self.gap, NCDR_GAP if at_ncdr else 0)
+
+    @property
+    def poll_interval(self) -> float:
+        """NCDR's index is known by its name too, since a proxy may stand before it."""
+        if _NCDR_INDEX.fullmatch(self.address.name):
+            return max(self.interval, NCDR_GAP)
+        return self.interval
+
+    @property
+    def silence_allowed(self) -> float:
+        return self.stale_after or 3 * self.poll_interval + self.deadline
+
+    @property
+    def authorization(self) -> str | None:
+        url = self.address
+        if self.key:
+            return self.key.get_secret_value()
+        if url.user or url.password:
+            return "Basic " + b64encode(f"{url.user or ''}:{url.password or ''}".encode()).decode()
+        return None
+
+    def secrets(self) -> Iterator[str]:
+        yield from super().secrets()
+        url = self.address
+        yield from filter(None, (url.password, url.raw_password, self.authorization))
+        written = [pair.partition("=")[2] for pair in url.raw_query_string.split("&")]
+        yield from (v for v in (*written, *url.query.values()) if len(v) >= _SHORTEST_SECRET)
+
+    @field_validator("url")
+    @classmethod
+    def _is_http(cls, written: SecretStr) -> SecretStr:
+        try:
+            url = URL(written.get_secret_value())
+            (url.raw_host or "").encode("idna")
+        except ValueError:
+            raise ValueError("the URL's host or port is not valid") from None
+        if url.scheme not in ("http", "https") or not url.raw_host:
+            raise ValueError("a URL starts with http:// or https:// and a host")
+        return written
+
+    @field_validator("key")
+    @classmethod
+    def _fits_a_header(cls, key: SecretStr) -> SecretStr:
+        if not re.fullmatch("[ -~]+", key.get_secret_value()):
+            raise ValueError("a key is one line of ASCII")
+        return key
+
+    @field_validator("hosts")
+    @classmethod
+    def _are_hosts(cls, hosts: frozenset[str]) -> frozenset[str]:
+        if not all(re.fullmatch(r"([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?", h) for h in hosts):
+            raise ValueError('write each as "cdn.example.org" or "cdn.example.org:8443"')
+        return frozenset(host.lower() for host in hosts)
+
+    @model_validator(mode="after")
+    def _one_credential(self) -> Self:
+        if self.key and (self.address.user or self.address.password):
+            raise ValueError("give either key or a user and password in the URL, not both")
+        return self
+
+
+KINDS: dict[str, type[SourceSettings]] = {
+    "push": PushSettings,
+    "ncdr-push": NcdrPushSettings,
+    "feed": FeedSettings,
+    "folder": FolderSettings,
+}

@@ -1,0 +1,68 @@
+"""The gateway as a feed or a folder sees it. What they report loses its keys here."""
+
+import logging
+import traceback
+
+from gateway.intake import Refused
+from gateway.lifecycle.admission import Verdict
+from gateway.service import Service
+from gateway.sources.freshness import Polls
+from gateway.sources.settings import SourceSettings
+from gateway.store.memory import StoredMemory
+
+_SHORTEST_PART = 8
+_CONFLICT = (
+    "conflict: an alert with this sender, identifier and sent was received before, with other "
+    "content. Send an Update."
+)
+
+log = logging.getLogger(__name__)
+
+
+class Inlet:
+    def __init__(self, service: Service, source: SourceSettings) -> None:
+        self.memory = StoredMemory(service.store, f"source:{source.name}")
+        self._service = service
+        self._source = source
+        self._polls = Polls(service.store, source, service.clock)
+        self._secrets = sorted(source.secrets(), key=len, reverse=True)
+
+    async def submit(
+        self, raw: bytes, origin: str, *, news_since: float | None = None
+    ) -> str | None:
+        """Why it was turned away, if it was; that is audited. Raises StoreUnavailable."""
+        try:
+            receipt = await self._service.intake.submit(
+                self._source, raw, origin=self._redact(origin), news_since=news_since
+            )
+        except Refused as refusal:
+            fixes = dict.fromkeys(finding.fix for finding in refusal.findings if finding.fix)
+            return "\n".join([f"{refusal.code}: {refusal}", *fixes])
+        return _CONFLICT if receipt.verdict is Verdict.CONFLICT else None
+
+    async def refuse(self, origin: str, reason: str) -> None:
+        """Audit an entry of a feed that gave no bytes to read."""
+        refusal = Refused(422, "bad-entry", self._redact(f"entry {origin!r}: {reason}"))
+        await self._service.intake.audit_refusal(
+            refusal, source=self._source.name, origin=self._redact(origin)
+        )
+
+    async def heard(self) -> None:
+        await self._polls.report(None)
+
+    async def failed(self, problem: str) -> None:
+        await self._polls.report(self._redact(problem))
+
+    def log_fault(self) -> str:
+        """Log the exception that is being handled, which is a fault of ours, and sum it up."""
+        log.error("source %s: %s", self._source.name, self._redact(traceback.format_exc()))
+        return "the gateway failed; its log says why"
+
+    def _redact(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "[secret]")
+            # A server may echo a key, and a message may quote only the start of what it said.
+            if "://" not in secret:
+                for length in range(len(secret) - 1, _SHORTEST_PART - 1, -1):
+                    text = text.replace(secret[:length], "[secret]")
+        return text

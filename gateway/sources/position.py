@@ -1,0 +1,68 @@
+"""How far a feed has been read. It is in the store, so a restart or another node carries on.
+
+It is saved at each poll and at the end. What a crash forgets is fetched again, as a duplicate.
+"""
+
+from collections.abc import Collection
+from hashlib import sha256
+
+from gateway.sources.settings import FeedSettings
+from gateway.store.memory import StoredMemory
+
+_BACKLOG, _REPORTED, _DONE = 1, 2, 4
+_UNLISTED_KEPT = 1000
+"""An entry can leave the index and come back, as when its server's caches disagree."""
+
+
+class Position:
+    def __init__(self, memory: StoredMemory, settings: FeedSettings) -> None:
+        self._memory = memory
+        self._backlog_age = settings.backlog_age
+        self._feed = sha256(str(settings.address).encode()).hexdigest()[:8]
+        self._horizon: float | None = None
+        self._marks: dict[str, int] = {}
+        self._unsaved = False
+
+    async def open(self, listed: Collection[str], now: float) -> None:
+        """Load it. If this URL was never polled, what is listed now is its backlog."""
+        if self._horizon is not None:
+            return
+        saved = await self._memory.get("position")
+        if not saved or saved["feed"] != self._feed:
+            marks = dict.fromkeys(listed, _BACKLOG)
+            saved = {"feed": self._feed, "horizon": now - self._backlog_age, "marks": marks}
+            await self._memory.set("position", saved)
+        self._horizon, self._marks = saved["horizon"], saved["marks"]
+
+    async def save(self, listed: Collection[str]) -> None:
+        if not self._unsaved:
+            return
+        for key in [key for key in self._marks if key not in listed][:-_UNLISTED_KEPT]:
+            del self._marks[key]
+        marks = dict(self._marks)
+        await self._memory.set(
+            "position", {"feed": self._feed, "horizon": self._horizon, "marks": marks}
+        )
+        self._unsaved = marks != self._marks
+
+    def news_since(self, key: str) -> float | None:
+        return self._horizon if self._has(key, _BACKLOG) else None
+
+    def is_done(self, key: str) -> bool:
+        return self._has(key, _DONE)
+
+    def is_reported(self, key: str) -> bool:
+        return self._has(key, _REPORTED)
+
+    def done(self, key: str) -> None:
+        self._mark(key, _DONE)
+
+    def reported(self, key: str) -> None:
+        self._mark(key, _REPORTED)
+
+    def _has(self, key: str, mark: int) -> bool:
+        return bool(self._marks.get(key, 0) & mark)
+
+    def _mark(self, key: str, mark: int) -> None:
+        self._marks[key] = self._marks.pop(key, 0) | mark  # Last, so it is forgotten last.
+        self._unsaved = True
