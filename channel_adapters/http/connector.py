@@ -10,7 +10,6 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from weakref import WeakSet
 
 from aiohttp import AddrInfoType, TCPConnector
 from aiohttp.client_proto import ResponseHandler
@@ -37,11 +36,12 @@ class Trip:
 current_trip: ContextVar[Trip] = ContextVar("trip")
 
 
-class _Wary(ResponseHandler):
-    """aiohttp would queue, without limit, the replies that a partner sends unasked."""
+class _Protocol(ResponseHandler):
+    used = False
 
     def data_received(self, data: bytes) -> None:
         super().data_received(data)
+        # aiohttp would queue, without limit, the replies that a partner sends unasked.
         if len(self) > _MOST_UNREAD_REPLIES and self.transport:
             self.transport.abort()
 
@@ -50,23 +50,21 @@ class Connector(TCPConnector):
     def __init__(self) -> None:
         # No limit: the partner's lane already bounds the attempts that run at once.
         super().__init__(limit=0, keepalive_timeout=IDLE_SECONDS, socket_factory=_watched_socket)
-        self._factory = partial[ResponseHandler](_Wary, loop=asyncio.get_running_loop())
-        self._used: WeakSet[object] = WeakSet()
+        protocol_type: type[ResponseHandler] = _Protocol
+        self._factory = partial(protocol_type, loop=asyncio.get_running_loop())
 
     async def connect(self, *args: Any, **kwargs: Any) -> Connection:
         trip = current_trip.get()
         while True:
             connection = await super().connect(*args, **kwargs)
             protocol = connection.protocol
-            assert protocol is not None
-            trip.reused = protocol in self._used
-            if not trip.reused:
-                self._used.add(protocol)
+            assert isinstance(protocol, _Protocol)
             # What a partner said while idle must not pass for its answer to this request.
-            elif trip.needs_new_connection or protocol.should_close:
+            if protocol.used and (trip.needs_new_connection or protocol.should_close):
                 connection.close()
                 continue
-            trip.transport = connection.transport
+            trip.transport, trip.reused = connection.transport, protocol.used
+            protocol.used = True
             return connection
 
 

@@ -396,21 +396,22 @@ async def test_a_partner_that_hangs_up_for_want_of_a_certificate_is_explained(
 
 
 async def test_a_tls_alert_for_want_of_a_certificate_means_nothing_was_read(link, authority, keys):
-    def refuse(listener):
-        connection, _ = listener.accept()
-        connection.settimeout(30)
-        with connection, connection.dup() as kept:
-            with suppress(ssl.SSLError):
-                mutual(authority).wrap_socket(connection, server_side=True)
-            # Closing with the request unread would send a reset, which can overtake the alert.
-            with suppress(ConnectionError):
-                while kept.recv(4096):
-                    pass
+    request = Payload(bytes(2000), "text/plain")
 
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        listener.settimeout(30)
-        one = link(f"https://127.0.0.1:{listener.getsockname()[1]}", ca_file=keys["ca_file"])
-        outcome, _ = await asyncio.gather(send(one), asyncio.to_thread(refuse, listener))
+    async def refuse(reader, writer):
+        """By hand, since asyncio hangs up without an alert. It waits for the request first."""
+        incoming, outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        tls = mutual(authority).wrap_bio(incoming, outgoing, server_side=True)
+        for read, size in ((reader.read, 65536), (reader.readexactly, len(request.body))):
+            incoming.write(await read(size))
+            with suppress(ssl.SSLError):
+                tls.do_handshake()
+            writer.write(outgoing.read())
+        writer.close()
+
+    async with await asyncio.start_server(refuse, "127.0.0.1", 0) as server:
+        url = f"https://127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        outcome = await send(link(url, ca_file=keys["ca_file"]), payload=request)
     assert outcome.result is Result.RETRY
     assert "wants a client certificate" in outcome.reply
 
