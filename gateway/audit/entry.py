@@ -28,6 +28,14 @@ class Event(StrEnum):
     NODE_STARTED = "node_started"
     NODE_STOPPED = "node_stopped"
     RELOADED = "reloaded"
+    USER_ADDED = "user_added"
+    USER_CHANGED = "user_changed"
+    TOKEN_ISSUED = "token_issued"
+    TOKEN_REVOKED = "token_revoked"
+    LOGIN = "login"
+    LOGIN_FAILED = "login_failed"
+    LOGOUT = "logout"
+    EXPORTED = "exported"
 
 
 class AlertName(NamedTuple):

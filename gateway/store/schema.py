@@ -253,3 +253,27 @@ memory = Table(
     Column("name", Text, primary_key=True),
     _required("value", Json),
 )
+
+# A user is disabled, never deleted, so that a name in the audit log means one person for ever.
+users = Table(
+    "users",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _required("role", Text),
+    Column("password", Text),  # an argon2 hash; NULL for a user of the API only
+    _required("disabled", Boolean),
+    _required("created_at", Double),
+)
+
+# API tokens and console sessions. To revoke one is to delete it.
+tokens = Table(
+    "tokens",
+    metadata,
+    _id(),
+    _required("digest", Text),  # SHA-256, hex
+    _required("owner", Text),
+    _required("label", Text),
+    _required("created_at", Double),
+    Column("expires", Double),  # set for sessions only
+    Index("tokens_by_digest", "digest", unique=True),
+)

@@ -208,6 +208,26 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("message_id", "number"),
         sqlite_with_rowid=False,
     )
+    op.create_table(
+        "tokens",
+        sa.Column("id", ID, autoincrement=False, nullable=False),
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("owner", sa.Text(), nullable=False),
+        sa.Column("label", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.Double(), nullable=False),
+        sa.Column("expires", sa.Double()),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("tokens_by_digest", "tokens", ["digest"], unique=True)
+    op.create_table(
+        "users",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("password", sa.Text()),
+        sa.Column("disabled", sa.Boolean(), nullable=False),
+        sa.Column("created_at", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("name"),
+    )
     op.execute(f"INSERT INTO head VALUES (1, 0, 0, '{'0' * 64}', 0, '[]')")
     _make_audit_append_only()
 
