@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
+from gateway.access.login import Logins
 from gateway.audit.entry import Event
 from gateway.audit.strangers import Strangers
 from gateway.clock import Clock
@@ -42,6 +43,7 @@ class Service:
         self.upkeep = Upkeep(store, self.dispatcher, lambda: self.setup)
         self.intake = Intake(store, self.dispatcher, lambda: self.setup, clock)
         self.strangers = Strangers(store)
+        self.logins = Logins(store, self.strangers, clock)
         self._tasks: set[asyncio.Task[None]] = set()
         self._duties: dict[Duty, asyncio.Task[None]] = {}
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import orjson
 from aiohttp import web
-from aiohttp.typedefs import Handler
 
+from gateway.access.passwords import WeakPassword
 from gateway.lifecycle.errors import NotPossible
 from gateway.service import Service
 from gateway.store.errors import StoreUnavailable
@@ -56,27 +56,25 @@ class Problem(Exception):
         )
 
 
-@web.middleware
-async def answer_problems(request: web.Request, handler: Handler) -> web.StreamResponse:
-    try:
-        return await handler(request)
-    except Problem as problem:
-        return problem.answer()
-    except NotPossible as refusal:
-        return Problem(409, refusal.code, str(refusal), replaced_by=refusal.replaced_by).answer()
-    except StoreUnavailable as error:
-        log.error("%s %s: the store is unavailable: %s", request.method, _route(request), error)
-        detail = "The database is unavailable, and nothing was stored. Send it again."
-        return Problem(503, "store-unavailable", detail, headers={"Retry-After": "1"}).answer()
-    except web.HTTPError as error:
-        code = error.reason.lower().replace(" ", "-")
-        allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
-        return Problem(error.status, code, error.reason, headers=allowed).answer()
-    except (web.HTTPException, ConnectionError):
-        raise
-    except Exception:
-        log.exception("%s %s failed", request.method, _route(request))
-        return Problem(500, "internal-error", "The gateway failed; its log says why.").answer()
+def as_problem(request: web.Request, error: Exception) -> Problem:
+    match error:
+        case Problem():
+            return error
+        case NotPossible():
+            status = 404 if error.code.startswith("no-such-") else 409
+            return Problem(status, error.code, str(error), replaced_by=error.replaced_by)
+        case WeakPassword():
+            return Problem(400, "weak-password", str(error))
+        case StoreUnavailable():
+            log.error("%s %s: the store is unavailable: %s", request.method, _route(request), error)
+            detail = "The database is unavailable, and nothing was stored. Send it again."
+            return Problem(503, "store-unavailable", detail, headers={"Retry-After": "1"})
+        case web.HTTPError():
+            code = error.reason.lower().replace(" ", "-")
+            allowed = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
+            return Problem(error.status, code, error.reason, headers=allowed)
+    log.error("%s %s failed", request.method, _route(request), exc_info=error)
+    return Problem(500, "internal-error", "The gateway failed; its log says why.")
 
 
 def _route(request: web.Request) -> str:

@@ -1,20 +1,74 @@
-"""The routes of the private listener."""
+"""The private listener: every route, each behind its access rule."""
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
+from pydantic import BaseModel
 
-from gateway.api.answers import SERVICE, answer_problems
-from gateway.api.health import healthz, readyz
-from gateway.api.submit import submit_alert
+from gateway.api.answers import SERVICE, as_problem
+from gateway.api.guard import admit_bearer, turn_users_away
+from gateway.api.inputs import form_of, from_json, from_pairs, require_plain_text
+from gateway.api.routes import Access, Route, is_console_path
+from gateway.api.table import ROUTES
 from gateway.cap.limits import MAX_BYTES
+from gateway.console.pages import CSRF_FIELD, problem_page
+from gateway.console.sessions import admit_visitor
 from gateway.service import Service
-from gateway.sources import ncdr
 
 
 def build_api(service: Service) -> web.Application:
-    app = web.Application(middlewares=[answer_problems], client_max_size=MAX_BYTES + 1)
+    app = web.Application(middlewares=[_answer_problems], client_max_size=MAX_BYTES + 1)
     app[SERVICE] = service
-    app.router.add_post("/api/v1/alerts", submit_alert)
-    app.router.add_post(ncdr.PATH, ncdr.receive)
-    app.router.add_get("/healthz", healthz)
-    app.router.add_get("/readyz", readyz)
+    for route in ROUTES:
+        path = route.path.replace("{id}", "{id:[0-9]{1,18}}")
+        app.router.add_route(route.method, path, _guarded(route))
+        if route.method == "GET" and route.access is Access.ANYONE:
+            app.router.add_route("HEAD", path, _guarded(route))
     return app
+
+
+def _guarded(route: Route) -> Handler:
+    async def handle(request: web.Request) -> web.StreamResponse:
+        if route.access is Access.SOURCE:
+            turn_users_away(request)
+            answer = await route.endpoint(request)
+        else:
+            if route.in_console:
+                await admit_visitor(request, route.access)
+            elif route.access is not Access.ANYONE:
+                await admit_bearer(request, route.access)
+            answer = await route.endpoint(request, **await _inputs(route, request))
+        if isinstance(answer, web.StreamResponse):
+            return answer
+        status = next(iter(route.answers))
+        return web.json_response(text=answer.model_dump_json(), status=status)
+
+    return handle
+
+
+async def _inputs(route: Route, request: web.Request) -> dict[str, BaseModel]:
+    require_plain_text(request.match_info)
+    inputs = {}
+    if route.query:
+        inputs["query"] = from_pairs(route.query, request.query.items())
+    if isinstance(route.body, type) and route.in_console:
+        form = await form_of(request)
+        inputs["body"] = from_pairs(route.body, (f for f in form.items() if f[0] != CSRF_FIELD))
+    elif isinstance(route.body, type):
+        inputs["body"] = await from_json(route.body, request)
+    return inputs
+
+
+@web.middleware
+async def _answer_problems(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except (web.HTTPRedirection, ConnectionError):
+        raise
+    except Exception as error:
+        problem = as_problem(request, error)
+        if request.writer.output_size:
+            # A streamed answer has begun. Only a broken connection shows that it is not whole.
+            if request.transport:
+                request.transport.abort()
+            return web.Response()
+        return problem_page(request, problem) if is_console_path(request.path) else problem.answer()

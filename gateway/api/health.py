@@ -3,12 +3,23 @@
 from aiohttp import web
 
 from gateway.api.answers import SERVICE, Problem, json_answer
+from gateway.api.routes import Access, Routes
+
+routes = Routes()
 
 
+@routes.get("/healthz", Access.ANYONE, "The process is alive", answers={200: "application/json"})
 async def healthz(request: web.Request) -> web.Response:
     return json_answer({"status": "alive"})
 
 
+@routes.get(
+    "/readyz",
+    Access.ANYONE,
+    "It can take an alert",
+    answers={200: "application/json"},
+    problems={503: "It cannot"},
+)
 async def readyz(request: web.Request) -> web.Response:
     if request.app[SERVICE].upkeep.trouble:
         raise Problem(503, "store-unavailable", "The database cannot be written to; see the log.")

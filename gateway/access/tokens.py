@@ -1,0 +1,89 @@
+"""API tokens and console sessions. Both are random secrets, of which the store has only digests.
+
+Each use is looked up, with no cache, so a revocation holds at once on every node.
+"""
+
+import re
+import secrets
+from dataclasses import dataclass, field
+from hashlib import sha256
+
+from sqlalchemy import bindparam, delete, insert, select
+
+from gateway.access.roles import Role, User
+from gateway.audit.entry import Event
+from gateway.lifecycle.errors import NotPossible
+from gateway.store.schema import tokens, users
+from gateway.store.store import Store
+from gateway.store.transaction import Transaction
+
+API_PREFIX = "cgu_"
+SESSION_PREFIX = "cgs_"
+SESSION_SECONDS = 13 * 3600
+"""A twelve-hour shift and its handover."""
+
+_RANDOM_PART = re.compile(r"[0-9a-f]{64}")
+_HOLDER = (
+    select(users.c.name, users.c.role, tokens.c.expires)
+    .join(tokens, tokens.c.owner == users.c.name)
+    .where(tokens.c.digest == bindparam("digest"), ~users.c.disabled)
+)
+
+
+@dataclass(frozen=True)
+class Issued:
+    id: int
+    secret: str = field(repr=False)
+
+
+def has_form(secret: str, prefix: str) -> bool:
+    return secret.startswith(prefix) and bool(_RANDOM_PART.fullmatch(secret, len(prefix)))
+
+
+async def holder_of(store: Store, secret: str, prefix: str, now: float) -> User | None:
+    if not has_form(secret, prefix):
+        return None
+    values = {"digest": _digest(secret)}
+    row = await store.read(lambda connection: connection.execute(_HOLDER, values).first())
+    if row is None or (row.expires is not None and row.expires <= now):
+        return None
+    return User(row.name, Role(row.role))
+
+
+def issue_token(tx: Transaction, owner: str, label: str, *, actor: str) -> Issued:
+    issued = _issue(tx, API_PREFIX, owner, label, None)
+    tx.audit(Event.TOKEN_ISSUED, actor=actor, user=owner, token_id=issued.id, label=label or None)
+    return issued
+
+
+def revoke_token(tx: Transaction, owner: str, token_id: int, *, actor: str) -> None:
+    theirs = (tokens.c.id == token_id, tokens.c.owner == owner, tokens.c.expires.is_(None))
+    if not tx.execute(delete(tokens).where(*theirs)).rowcount:
+        raise NotPossible("no-such-token", f"{owner} has no token {token_id}.")
+    tx.audit(Event.TOKEN_REVOKED, actor=actor, user=owner, token_id=token_id)
+
+
+def start_session(tx: Transaction, owner: str, origin: str | None) -> str:
+    tx.execute(delete(tokens).where(tokens.c.expires <= tx.now))
+    tx.audit(Event.LOGIN, actor=owner, origin=origin)
+    return _issue(tx, SESSION_PREFIX, owner, "", tx.now + SESSION_SECONDS).secret
+
+
+def end_session(tx: Transaction, owner: str, secret: str) -> None:
+    tx.execute(delete(tokens).where(tokens.c.digest == _digest(secret)))
+    tx.audit(Event.LOGOUT, actor=owner)
+
+
+def end_sessions(tx: Transaction, owner: str) -> None:
+    tx.execute(delete(tokens).where(tokens.c.owner == owner, tokens.c.expires.is_not(None)))
+
+
+def _issue(tx: Transaction, prefix: str, owner: str, label: str, expires: float | None) -> Issued:
+    issued = Issued(tx.next_id(), prefix + secrets.token_hex(32))
+    row = {"id": issued.id, "digest": _digest(issued.secret), "owner": owner, "label": label}
+    tx.execute(insert(tokens), row | {"created_at": tx.now, "expires": expires})
+    return issued
+
+
+def _digest(secret: str) -> str:
+    return sha256(secret.encode()).hexdigest()

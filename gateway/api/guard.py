@@ -1,0 +1,35 @@
+"""The access rules of the API. It takes bearer tokens only, so a cookie gives no power here."""
+
+from aiohttp import web
+
+from gateway.access.roles import User
+from gateway.access.tokens import API_PREFIX, has_form, holder_of
+from gateway.api.answers import SERVICE, Problem
+from gateway.api.routes import USER, Access
+from gateway.api.submit import bearer_token, source_with_token
+
+
+def turn_users_away(request: web.Request) -> None:
+    """On the way of every alert, so a user's token is told by its form, without the store."""
+    if has_form(bearer_token(request), API_PREFIX):
+        request.app[SERVICE].strangers.note(request.remote)
+        raise Problem(403, "forbidden", "A user's token cannot submit alerts. Use a source's.")
+
+
+async def admit_bearer(request: web.Request, access: Access) -> None:
+    service, token = request.app[SERVICE], bearer_token(request)
+    user = await holder_of(service.store, token, API_PREFIX, service.clock())
+    if user is None:
+        if source_with_token(service, token):
+            raise Problem(403, "forbidden", "A source's token only submits alerts.")
+        service.strangers.note(request.remote)
+        cause = "The token is unknown or revoked." if token else "Send Authorization: Bearer TOKEN."
+        raise Problem(401, "unauthorized", cause, headers={"WWW-Authenticate": "Bearer"})
+    request[USER] = user
+    require_role(user, access)
+
+
+def require_role(user: User, role: str) -> None:
+    if not user.may(role):
+        detail = f"This takes the role {role}, and {user.name} is an {user.role}."
+        raise Problem(403, "forbidden", detail)

@@ -1,0 +1,31 @@
+"""All the routes of the private listener. `gateway.api.routes` shows how to declare one."""
+
+from functools import cache
+from pkgutil import resolve_name
+
+import orjson
+from aiohttp import web
+
+from gateway.api.openapi import describe
+from gateway.api.routes import Access, Routes
+
+_MODULES = (
+    "api.sources",
+    "api.health",
+    "api.users",
+    "console.login",
+)
+
+ROUTES = Routes(route for name in _MODULES for route in resolve_name(f"gateway.{name}:routes"))
+
+
+@ROUTES.get(
+    "/api/v1/openapi.json", Access.ANYONE, "This document", answers={200: "application/json"}
+)
+async def openapi(request: web.Request) -> web.Response:
+    return web.Response(body=_document(), content_type="application/json")
+
+
+@cache
+def _document() -> bytes:
+    return orjson.dumps(describe(ROUTES))

@@ -1,0 +1,142 @@
+"""Users and their tokens."""
+
+from typing import Annotated
+
+from aiohttp import web
+from pydantic import Field
+from sqlalchemy import Connection
+
+from gateway.access.roles import Role
+from gateway.access.tokens import revoke_token
+from gateway.access.users import add_token, add_user, change_user, users_with_tokens
+from gateway.api.answers import SERVICE
+from gateway.api.routes import USER, Access, Model, Routes
+from gateway.clock import iso
+
+routes = Routes()
+
+
+class Me(Model):
+    name: str
+    role: Role
+
+
+class Token(Model):
+    id: int
+    label: str
+    created_at: str
+
+
+class Account(Me):
+    disabled: bool
+    has_password: bool
+    created_at: str
+    tokens: list[Token]
+
+
+class Accounts(Model):
+    items: list[Account]
+
+
+class NewUser(Me):
+    password: str | None = None
+    """Without one, the user has the API but not the console."""
+
+
+class UserChange(Model):
+    role: Role | None = None
+    disabled: bool | None = None
+    """Disabling ends the user's sessions and revokes their tokens."""
+    password: str | None = None
+
+
+class TokenWish(Model):
+    label: Annotated[str, Field(max_length=100)] = ""
+    """What it is for."""
+
+
+class NewToken(Model):
+    id: int
+    token: str
+    """Shown this once."""
+
+
+def accounts(connection: Connection) -> list[Account]:
+    return [
+        Account(
+            name=user.name,
+            role=user.role,
+            disabled=user.disabled,
+            has_password=user.password is not None,
+            created_at=iso(user.created_at),
+            tokens=[Token(id=t.id, label=t.label, created_at=iso(t.created_at)) for t in tokens],
+        )
+        for user, tokens in users_with_tokens(connection)
+    ]
+
+
+@routes.get("/api/v1/me", Access.AUDITOR, "Whose token this is", answers={200: Me})
+async def show_me(request: web.Request) -> Me:
+    return Me(name=request[USER].name, role=request[USER].role)
+
+
+@routes.get("/api/v1/users", Access.ADMIN, "List the users", answers={200: Accounts})
+async def list_users(request: web.Request) -> Accounts:
+    return Accounts(items=await request.app[SERVICE].store.read(accounts))
+
+
+@routes.post(
+    "/api/v1/users",
+    Access.ADMIN,
+    "Add a user, and get their first token",
+    body=NewUser,
+    answers={201: NewToken},
+    problems={409: "The name is taken, or cannot be a name"},
+)
+async def create_user(request: web.Request, body: NewUser) -> NewToken:
+    store, actor = request.app[SERVICE].store, request[USER].name
+    issued = await add_user(store, body.name, body.role, password=body.password, actor=actor)
+    return NewToken(id=issued.id, token=issued.secret)
+
+
+@routes.route(
+    "PATCH",
+    "/api/v1/users/{name}",
+    Access.ADMIN,
+    "Change a user's role or password, or disable them",
+    body=UserChange,
+    answers={204: None},
+    problems={409: "Admins cannot disable or demote themselves"},
+)
+async def update_user(request: web.Request, body: UserChange) -> web.Response:
+    store, name = request.app[SERVICE].store, request.match_info["name"]
+    await change_user(store, name, **body.model_dump(), actor=request[USER].name)
+    return web.Response(status=204)
+
+
+@routes.post(
+    "/api/v1/users/{name}/tokens",
+    Access.ADMIN,
+    "Issue another token",
+    body=TokenWish,
+    answers={201: NewToken},
+    problems={409: "The user is disabled"},
+)
+async def create_token(request: web.Request, body: TokenWish) -> NewToken:
+    store, name = request.app[SERVICE].store, request.match_info["name"]
+    issued = await add_token(store, name, body.label, actor=request[USER].name)
+    return NewToken(id=issued.id, token=issued.secret)
+
+
+@routes.route(
+    "DELETE",
+    "/api/v1/users/{name}/tokens/{id}",
+    Access.ADMIN,
+    "Revoke a token",
+    answers={204: None},
+)
+async def delete_token(request: web.Request) -> web.Response:
+    name, token_id = request.match_info["name"], int(request.match_info["id"])
+    actor = request[USER].name
+    await request.app[SERVICE].store.write(lambda tx: revoke_token(tx, name, token_id, actor=actor))
+    return web.Response(status=204)

@@ -1,0 +1,36 @@
+"""The console's access rules: a session cookie, and a token against CSRF in every form."""
+
+import hmac
+from urllib.parse import urlencode
+
+from aiohttp import web
+
+from gateway.access.tokens import SESSION_PREFIX, holder_of
+from gateway.api.answers import SERVICE, Problem
+from gateway.api.guard import require_role
+from gateway.api.inputs import form_of
+from gateway.api.routes import CONSOLE, USER, Access
+from gateway.console.pages import CSRF_FIELD, SESSION_COOKIE, csrf_token
+
+
+async def admit_visitor(request: web.Request, access: Access) -> None:
+    if access is not Access.ANYONE:
+        service, session = request.app[SERVICE], request.cookies.get(SESSION_COOKIE, "")
+        user = await holder_of(service.store, session, SESSION_PREFIX, service.clock())
+        if user is None:
+            back = request.raw_path if request.method == "GET" else f"{CONSOLE}/"
+            raise web.HTTPSeeOther(f"{CONSOLE}/login?{urlencode({'next': back})}")
+        request[USER] = user
+        require_role(user, access)
+    if request.method not in ("GET", "HEAD"):
+        await _require_own_form(request)
+
+
+async def _require_own_form(request: web.Request) -> None:
+    # The website on another port is the same site to a cookie, but not the same origin.
+    from_here = request.headers.get("Sec-Fetch-Site", "none") in ("same-origin", "none")
+    if from_here and request.cookies.get(SESSION_COOKIE):
+        offered = str((await form_of(request)).get(CSRF_FIELD, "")).encode(errors="replace")
+        if hmac.compare_digest(offered, csrf_token(request.cookies[SESSION_COOKIE]).encode()):
+            return
+    raise Problem(403, "stale-form", "The form is out of date. Load its page again.")
