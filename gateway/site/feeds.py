@@ -87,7 +87,7 @@ def _for_followers(rows: dict[str, Row]) -> list[Row]:
 
     def leads_to_the_present(row: Row | None) -> bool:
         passed = set()
-        while row and row.state is not AlertState.LIVE and row.key not in passed:
+        while row and not row.lifts and row.state is not AlertState.LIVE and row.key not in passed:
             passed.add(row.key)
             row = published.get(row.replaced_by or "")
         return row is not None

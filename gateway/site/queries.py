@@ -17,7 +17,8 @@ from gateway.store.schema import AlertState, alerts, blobs
 DAY = 86400
 
 _c = alerts.c
-_PUBLIC = _c.public & (_c.state != AlertState.RECORDED.value)
+# An all-clear that came already expired is only recorded, yet it did end its warning.
+_PUBLIC = _c.public & ((_c.state != AlertState.RECORDED.value) | _c.lifts)
 _ON_WEB = _PUBLIC & _c.web.is_not(None)
 _ON_WEB_OR_TV = _PUBLIC & (_c.web.is_not(None) | _c.tv.is_not(None))
 
