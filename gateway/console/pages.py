@@ -7,7 +7,7 @@ another file of words in the same way.
 
 import hmac
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from aiohttp import web
@@ -51,8 +51,8 @@ class Words:
             return value[self._language]
         return Words(value, self._language)
 
-    def __contains__(self, key: str) -> bool:
-        return key in self._table
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
 
 
 def language_of(request: web.Request) -> str:
