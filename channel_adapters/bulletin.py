@@ -94,13 +94,14 @@ class Block:
     """8-digit codes."""
     waves: tuple[Wave, ...]
     facts: Mapping[str, str | datetime]
-    """Those that the info has: an earthquake's `location`, `magnitude`, `origin_time`, `depth`
-    and `publisher`; a typhoon's `storm` and `storm_number`; `report`, `streams`, `criteria`."""
+    """Those that the info has: an earthquake's `location`, `magnitude`, `origin_time`, `depth`,
+    `intensity` and `publisher`; a typhoon's `storm` and `storm_number`; `report`, `streams` and
+    `criteria`."""
     web: str | None
     """The agency's link, only if it is http or https."""
     contact: str | None
     places: tuple[str, ...] = ()
-    """Those of `areas` that say more than `counties` does, such as seas, coasts and streams."""
+    """Those of `areas` that say more than `counties` and `waves` do, such as seas and streams."""
     counties_named: bool = True
     """False if the agency only drew shapes, and `counties` is what those happen to touch."""
     starts: datetime | None = None

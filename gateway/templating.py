@@ -3,7 +3,7 @@
 import logging
 import tomllib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from datetime import datetime
 from functools import cache
@@ -21,6 +21,7 @@ BUILT_IN = _IN_WHEEL if _IN_WHEEL.is_dir() else _PACKAGE.parent / "templates"
 
 _MARKUP = ("html", "xml", "svg", "atom", "rss")
 _TEMPLATES = (*_MARKUP, "txt", "json")
+_DICT_ATTRIBUTES = frozenset(dir(dict))
 
 log = logging.getLogger(__name__)
 _fallbacks: ContextVar[list[str] | None] = ContextVar("fallbacks", default=None)
@@ -35,6 +36,14 @@ def noting_fallbacks() -> Iterator[list[str]]:
         yield notes
     finally:
         _fallbacks.reset(token)
+
+
+class _Environment(Environment):
+    def getattr(self, obj: Any, attribute: str) -> Any:
+        # Jinja finds `words.level` only after a failed getattr, and a page has a hundred of them.
+        if type(obj) is dict and attribute in obj and attribute not in _DICT_ATTRIBUTES:
+            return obj[attribute]
+        return super().getattr(obj, attribute)
 
 
 class Templates:
@@ -79,6 +88,14 @@ class Templates:
         """Where a file that is served as it is, such as a style sheet, lies."""
         return self._override(name) or BUILT_IN / name
 
+    def compile(self, *folders: str) -> None:
+        """Compile the templates in these folders now, so that the first alert need not wait."""
+        environment = self._own or self._built_in
+        for name in environment.list_templates(_TEMPLATES):
+            if name.partition("/")[0] in folders:
+                with suppress(TemplateError, ValueError):  # `problems` reports these
+                    environment.get_template(name)
+
     def problems(self) -> list[str]:
         """What is wrong with the user's files, as far as compiling them shows."""
         if not (self._own and self._overrides):
@@ -97,7 +114,13 @@ class Templates:
 
     def _render_own(self, own: Environment, name: str, values: dict[str, object]) -> str:
         text = own.get_template(name).render(values)
-        if not text.strip() and self._override(name):
+        if text.strip():
+            return text
+        # A feed may rightly be empty; the built-in template tells whether this one should be.
+        if (
+            not (BUILT_IN / name).is_file()
+            or self._built_in.get_template(name).render(values).strip()
+        ):
             raise TemplateError("it gave no text")
         return text
 
@@ -108,7 +131,7 @@ class Templates:
 
     @staticmethod
     def _environment(folders: list[Path], words: Callable[[str], dict[str, Any]]) -> Environment:
-        environment = Environment(
+        environment = _Environment(
             loader=FileSystemLoader(folders, encoding="utf-8-sig"),
             autoescape=select_autoescape(_MARKUP),
             undefined=StrictUndefined,

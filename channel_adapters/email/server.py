@@ -127,19 +127,17 @@ class Session:
         await self.smtp.rset()
 
     async def deliver(self, sender: str, body: bytes, tally: Tally) -> None:
-        waiting = tally.unanswered
-        # SMTPUTF8 marks the whole mail, and a later server without it would bounce it for all.
-        plain = [address for address in waiting if address.isascii()]
-        international = [address for address in waiting if not address.isascii()]
-        if international and not self.smtp.supports_extension("smtputf8"):
+        if not self.smtp.supports_extension("smtputf8"):
             reply = "the address needs SMTPUTF8, which the server does not offer"
-            tally.record(international, Result.REJECTED, reply)
-            international = []
-        if plain:
-            await self._transact(sender, plain, body, tally, [])
-        if international:
-            await self.smtp.rset()
-            await self._transact(sender, international, body, tally, ["SMTPUTF8"])
+            tally.record([a for a in tally.unanswered if not a.isascii()], Result.REJECTED, reply)
+        while waiting := tally.unanswered:
+            # SMTPUTF8 marks the whole mail, and a later server without it would bounce it for all.
+            plain = [address for address in waiting if address.isascii()]
+            options = [] if plain else ["SMTPUTF8"]
+            await self._transact(sender, plain or waiting, body, tally, options)
+            if tally.unanswered:
+                self.step = "at RSET"
+                await self.smtp.rset()
 
     async def _transact(
         self, sender: str, recipients: list[str], body: bytes, tally: Tally, options: list[str]
@@ -177,15 +175,16 @@ class Session:
             except SMTPResponseException as error:
                 if error.code == 421 or error.code < 0:
                     raise
+                # Either code may mean "too many recipients" (RFC 5321, 4.5.3.1.10). If it does,
+                # the address passes as the first of the next transaction.
+                if accepted and error.code in (452, 552):
+                    break
                 tally.record([address], _judge(error), _reply(error))
         return accepted
 
 
 def _judge(error: SMTPResponseException) -> Result:
-    # Old servers say 552 for "too many recipients", and mean 452 (RFC 5321, 4.5.3.1.10).
-    text = error.message.lower()
-    crowded = error.code == 552 and ("5.5.3" in text or "too many" in text)
-    final = 500 <= error.code < 600 and error.code not in _ADVICE and not crowded
+    final = 500 <= error.code < 600 and error.code not in _ADVICE
     return Result.REJECTED if final else Result.RETRY
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from channel_adapters.bulletin import Block, Level
+from channel_adapters.bulletin import Block, Level, Section
 from channel_adapters.contract import Renderer
 from channel_adapters.notice import Kind, Notice, StopCause
 
@@ -18,6 +18,14 @@ class Message:
     note: str | None = None
     url: str | None = None
     cap_url: str | None = None
+
+    @property
+    def preface(self) -> tuple[Section, ...]:
+        """The plain description that several blocks all repeat, to be shown once before them."""
+        texts = {block.sections for block in self.blocks}
+        if len(self.blocks) < 2 or len(texts) > 1 or self.blocks[0].lifted:
+            return ()
+        return () if any(s.title for s in self.blocks[0].sections) else self.blocks[0].sections
 
 
 def message_of(notice: Notice) -> Message:

@@ -19,7 +19,7 @@ from channel_adapters.web.message import Wording
 _JSON = "application/json; charset=utf-8"
 _PREFIX = "whsec_"
 _TYPES = {Kind.SHOW: "alert.show", Kind.STOP: "alert.stop", Kind.HOLD: "broadcast.held"}
-_NAMING = ("identifier", "sender", "sent", "status", "msgType")
+_NAMING = ("identifier", "sender", "sent", "status", "msgType", "scope", "references")
 
 
 class WebhookSettings(HttpSettings):
@@ -67,6 +67,7 @@ class Webhook(Adapter[WebhookSettings]):
         message, bulletin = wording.message, notice.bulletin
         alert = bulletin.cap
         if notice.kind is Kind.STOP and not message.blocks:
+            # Its infos may describe a danger that is not this partner's to show.
             alert = {name: alert[name] for name in _NAMING if name in alert}
         event = {
             "type": _TYPES[notice.kind],

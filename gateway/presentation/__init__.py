@@ -74,6 +74,8 @@ def _block(alert: Alert, index: int, townships: frozenset[str]) -> Block:
         else:
             sections = (Section(None, description),)
     where = whereabouts(info, townships)
+    waves = tuple(wave for wave in hazards.waves_of(info) if wave.observed or not lifted)
+    coasts = {wave.place for wave in waves if not wave.observed}
     return Block(
         index=index,
         language=info.language,
@@ -94,11 +96,11 @@ def _block(alert: Alert, index: int, townships: frozenset[str]) -> Block:
         areas=where.areas,
         counties=where.counties,
         townships=townships,
-        waves=tuple(wave for wave in hazards.waves_of(info) if wave.observed or not lifted),
+        waves=waves,
         facts=facts,
         web=info.web if info.web and _WEB_LINK.fullmatch(info.web) else None,
         contact=info.contact,
-        places=where.places,
+        places=tuple(place for place in where.places if place not in coasts),
         counties_named=where.named,
         starts=_start_ahead(info, alert.sent),
     )

@@ -47,7 +47,22 @@ def facts_of(info: Info) -> dict[str, str | datetime]:
         if parameter.value and (name := _FACTS.get(parameter.name.lower())):
             value = _time(parameter.value) if name == "origin_time" else parameter.value
             facts.setdefault(name, value)
+    if intensities := _intensities(info):
+        facts["intensity"] = intensities
     return facts
+
+
+def _intensities(info: Info) -> str:
+    """A line for each intensity of an earthquake, with its counties, in the agency's order."""
+    counties: dict[str, list[str]] = {}
+    for intensity, county in map(_first_fields, info.values("LocalMaxIntensity")):
+        counties.setdefault(intensity, []).append(county)
+    return "\n".join(f"{intensity} {'、'.join(names)}" for intensity, names in counties.items())
+
+
+def _first_fields(value: str) -> tuple[str, str]:
+    first, _, rest = value.replace("；", ";").partition(";")
+    return first.strip(_QUOTES), rest.partition(";")[0].strip(_QUOTES)
 
 
 def waves_of(info: Info) -> list[Wave]:
@@ -56,9 +71,9 @@ def waves_of(info: Info) -> list[Wave]:
     for parameter in info.parameters:
         if kind := _WAVES.get(parameter.name.lower()):
             observed, measure = kind
-            place, _, rest = parameter.value.replace("；", ";").partition(";")
-            if value := rest.partition(";")[0].strip(_QUOTES):
-                places.setdefault((observed, place.strip(_QUOTES)), {}).setdefault(measure, value)
+            place, value = _first_fields(parameter.value)
+            if value:
+                places.setdefault((observed, place), {}).setdefault(measure, value)
     waves = [
         Wave(place, observed, _time(m["arrival"]) if "arrival" in m else None, m.get("height"))
         for (observed, place), m in places.items()

@@ -11,13 +11,13 @@ _FIGURES = (
 )
 _AS_FACTS = {"警報報數": "report", "颱風編號": "storm_number"}
 _FOR_MACHINES = ("警報類別", "颱風資訊")
-"""Codes and bare numbers, which the headline and the other sections say in words."""
+"""Codes and bare numbers. They are left out where other sections give the figures in words."""
 
 _BRACKETED = re.compile(r"^[ \t]*\[([^\[\]\n]{1,20})\]", re.MULTILINE)
 # The specification's own example has "title:text" and no brackets.
 _LABELLED = re.compile(f"(?<!\\S)({'|'.join((*_FIRST, *_FIGURES, *_AS_FACTS))})[:：]")
 # The agency wraps its lines at a fixed width, even within a word.
-_WRAP = re.compile(r"(?<=[^。：:！\s])[ \t]*\n\s*(?![\s*＊]|[陸海]上警戒)")
+_WRAP = re.compile(r"(?<=.{29}[^。：:！\s])[ \t]*\n\s*(?![\s*＊]|[陸海]上警戒)")
 _SCALE = re.compile(r"(?:輕度|中度|強烈)颱風")
 _NAME = re.compile(r"中文譯名[:：]\s*(\w+)|颱風 (\w+)（國際命名")
 _INTERNATIONAL_NAME = re.compile(r"國際命名[:：\s]*([A-Za-z-]+)")
@@ -30,14 +30,15 @@ def read_report(description: str) -> tuple[tuple[Section, ...], dict[str, str]]:
         parts = _LABELLED.split(description)
     sections = [Section(None, parts[0].strip())] if parts[0].strip() else []
     facts: dict[str, str] = {}
+    in_words = any(title in _FIGURES for title in parts[1::2])
     for title, written in zip(parts[1::2], parts[2::2], strict=True):
-        text = _WRAP.sub(_joint, written.strip())
-        if not text or title in _FOR_MACHINES:
+        text = written.strip() if title in _FOR_MACHINES else _WRAP.sub(_joint, written.strip())
+        if not text or (in_words and title in _FOR_MACHINES):
             continue
         if title in _AS_FACTS:
             facts[_AS_FACTS[title]] = text.rstrip("。")
             continue
-        sections.append(Section(title, text, figure=title in _FIGURES))
+        sections.append(Section(title, text, figure=title in _FIGURES + _FOR_MACHINES))
         if storm := _storm(text):
             facts = {"storm": storm, **facts}
     return tuple(sorted(sections, key=_place)), facts
