@@ -18,6 +18,7 @@ from gateway.config.values import (
     SenderPatterns,
     Words,
 )
+from gateway.operations.settings import OperationsSettings
 
 
 class RuleSettings(Settings):
@@ -85,6 +86,7 @@ class GatewaySettings(Settings):
     templates: ConfigPath | None = None
     routing: RoutingSettings = RoutingSettings()
     retry: RetrySettings = RetrySettings()
+    operations: OperationsSettings = OperationsSettings()
     rules: tuple[RuleSettings, ...] = Field(default=(), alias="rule")
 
     @field_validator("database")

@@ -12,7 +12,7 @@ from gateway.audit.entry import AlertName, Event
 from gateway.cap.findings import Finding
 from gateway.cap.model import MsgType, Status
 from gateway.lifecycle import records
-from gateway.lifecycle.chain import Chain, Link
+from gateway.lifecycle.chain import Chain, Link, Mention
 from gateway.lifecycle.endings import withdraw_warnings
 from gateway.lifecycle.history import History
 from gateway.lifecycle.outbox import Lanes, Outbox
@@ -20,7 +20,7 @@ from gateway.lifecycle.spreading import spread, stop_standing
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Route
-from gateway.store.schema import AlertState, alerts, chain_members
+from gateway.store.schema import AlertState, alerts
 from gateway.store.transaction import Transaction
 
 
@@ -69,19 +69,20 @@ class _Admission:
         self._partners = self._route.setup.partners.values()
 
     def run(self) -> Receipt:
-        tx, key = self._tx, self._route.key
+        tx, key, alert = self._tx, self._route.key, self._route.alert
+        itself = Mention.of(alert.sender, alert.identifier, alert.sent.timestamp())
         cites = _effective_references(self._route)
-        known = records.is_known(tx, key)
+        known = records.is_known(tx, itself)
         if known and (first := tx.execute(select(alerts).where(alerts.c.key == key)).first()):
             return self._seen_before(first)
 
         alert_id = tx.next_id()
         if known or cites:
-            chain_id = records.join_chains(tx, [key, *cites], alert_id)
+            chain_id = records.join_chains(tx, [itself, *cites], alert_id)
             others = records.links_of(tx, chain_id)
         else:
             chain_id, others = alert_id, []
-            tx.insert(chain_members, {"key": key, "chain": chain_id})
+            records.add_member(tx, itself, chain_id)
         link = self._link(alert_id, cites)
         chain = Chain([*others, link])
         last_words = chain.last_words_on(link)
@@ -172,7 +173,7 @@ class _Admission:
         self._audit_routing(name, first.state, None, {}, published)
         return Receipt(Verdict.DUPLICATE, self._arrival, first.state, None, outbox.made)
 
-    def _link(self, alert_id: int, cites: list[str]) -> Link:
+    def _link(self, alert_id: int, cites: list[Mention]) -> Link:
         route, alert = self._route, self._route.alert
         names = (route.key, alert.sender, alert.identifier, alert.sent.timestamp())
         nature = (alert.status, alert.msg_type, alert.scope, route.lifts)
@@ -183,7 +184,7 @@ class _Admission:
         row = records.summary_columns(self._route) | {
             "id": link.id,
             "chain": chain_id,
-            "cites": link.cites,
+            "cites": [tuple(cited) for cited in link.cites],
             "source": arrival.source,
             "channels": sorted(arrival.channels),
             "zone": arrival.zone,
@@ -247,11 +248,12 @@ def _any_published(tx: Transaction, links: Sequence[Link]) -> bool:
     return bool(links and tx.execute(select(1).where(among, alerts.c.web.is_not(None))).first())
 
 
-def _effective_references(route: Route) -> list[str]:
+def _effective_references(route: Route) -> list[Mention]:
     """Only an Update or a Cancel ends alerts, and only those of its own agency."""
     alert = route.alert
     if alert.msg_type not in (MsgType.UPDATE, MsgType.CANCEL):
         return []
     if alert.status not in (Status.ACTUAL, Status.EXERCISE):
         return []
-    return sorted({ref.key for ref in alert.references if route.speaks_for(ref.sender)})
+    own = (ref for ref in alert.references if route.speaks_for(ref.sender))
+    return sorted({Mention.of(ref.sender, ref.identifier, ref.sent.timestamp()) for ref in own})

@@ -1,10 +1,26 @@
 """Which alerts of a chain are over. The answer does not depend on their order of arrival."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from hashlib import sha256
+from typing import NamedTuple
 
 from gateway.cap.model import MsgType, Scope
+
+LEEWAY = 3600
+"""Seconds by which the time in a reference may be off. CWA's real ones often are, by one."""
+
+
+class Mention(NamedTuple):
+    """An alert as a reference gives it."""
+
+    name: str
+    sent: float
+
+    @classmethod
+    def of(cls, sender: str, identifier: str, sent: float) -> "Mention":
+        return cls(sha256(f"{sender.lower()}\n{identifier}".encode()).hexdigest()[:24], sent)
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,8 +36,12 @@ class Link:
     msg_type: str
     scope: str
     lifts: bool
-    cites: list[str]
+    cites: Sequence[tuple[str, float]]
     state: str
+
+    @property
+    def mention(self) -> Mention:
+        return Mention.of(self.sender, self.identifier, self.sent)
 
     def may_end(self, other: "Link") -> bool:
         """An exercise cannot end a real warning, nor a private message a public one."""
@@ -33,8 +53,15 @@ class Link:
 class Chain:
     def __init__(self, links: Iterable[Link]) -> None:
         self.links = {link.key: link for link in links}
+        self._by_name: defaultdict[str, list[Link]] = defaultdict(list)
+        for link in self.links.values():
+            self._by_name[link.mention.name].append(link)
+        self._cites = {
+            key: {self._resolve(Mention(*cited), link) for cited in link.cites}
+            for key, link in self.links.items()
+        }
         self._ends = {
-            key: {cited for cited in link.cites if self._may_end(link, cited)}
+            key: {cited for cited in self._cites[key] if self._may_end(link, cited)}
             for key, link in self.links.items()
         }
         for key, link in self.links.items():
@@ -57,6 +84,17 @@ class Chain:
         ]
         return sorted(last, key=lambda other: (other.sent, other.id)) or [link]
 
+    def _resolve(self, cited: Mention, citing: Link) -> str:
+        """The key of the alert that is meant, or a stand-in if it has not arrived."""
+        # Some agencies use an identifier again, so a near miss must not take a later alert.
+        candidates = [
+            (abs(link.sent - cited.sent), link.key)
+            for link in self._by_name[cited.name]
+            if link is not citing and (link.sent == cited.sent or link.sent <= citing.sent)
+        ]
+        miss, key = min(candidates, default=(LEEWAY + 1, ""))
+        return key if miss <= LEEWAY else f"absent {cited.name}"
+
     def _may_end(self, link: Link, key: str) -> bool:
         return key != link.key and key in self.links and link.may_end(self.links[key])
 
@@ -65,12 +103,12 @@ class Chain:
 
         Otherwise partners would be told 解除 while the Update stayed in force.
         """
-        cites = {key: set(link.cites) for key, link in self.links.items()}
         cited_by = defaultdict(set)
-        for key, cited_keys in cites.items():
+        for key, cited_keys in self._cites.items():
             for cited in cited_keys:
                 cited_by[cited].add(key)
-        newest_cited = set(cancel.cites) - _reachable(cites, cancel.cites)
+        own = self._cites[cancel.key]
+        newest_cited = own - _reachable(self._cites, own)
         after_cancel = _reachable(cited_by, [cancel.key])
         return {
             key

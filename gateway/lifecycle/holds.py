@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import Row, delete, select, update
+from sqlalchemy import Connection, Row, delete, select, update
 
 from channel_adapters import Channel
 from gateway.audit.entry import Event
@@ -21,7 +21,7 @@ from gateway.lifecycle.endings import end_deliveries
 from gateway.lifecycle.errors import NotPossible
 from gateway.lifecycle.history import History
 from gateway.lifecycle.outbox import Lanes, Outbox
-from gateway.routing.partners import Choice
+from gateway.routing.partners import Choice, barred
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Item
@@ -41,26 +41,19 @@ def release_holds(
     only: Collection[int] | None = None,
     message_id: int | None = None,
     townships: Collection[str] = (),
+    plan: Plan | None = None,
 ) -> Sequence[Mapping[str, Any]]:
     """Queue the alert's held deliveries, or `only` those ids. Raises NotPossible.
 
     `message_id` replaces the fallback of a broadcast whose sub-code is unknown, and `townships`
-    give an area to one that has none.
+    give an area to one that has none. A `plan` from `plan_release` spares the writer the drawing.
     """
-    held = _held(tx, alert_id, only)
+    plan, choices = plan_release(tx, setup, tx.now, alert_id, only, message_id, townships, plan)
     stored = records.stored_alert(tx, alert_id)
-    alert = records.reread(stored)
-    arealess = {index for row in held if _has(row, Reason.NO_USABLE_AREA) for index in _infos(row)}
-    if arealess:
-        alert = _placed(alert, arealess, townships)
-    plan = Plan(route(alert, setup, tx.now))
     name = records.name_of(stored)
     history = History.of_chain(tx, stored.chain)
     outbox = Outbox(tx, lanes, plan, name, history, actor=actor)
-    for row in held:
-        if row.partner not in setup.partners:
-            raise NotPossible("partner-removed", f"{row.partner} is no longer in the config")
-        item = _item(row, message_id)
+    for row, choice in choices:
         tx.audit(
             Event.RELEASED,
             actor=actor,
@@ -74,7 +67,6 @@ def release_holds(
         # The row is written anew, under its own id, by the code that makes every delivery.
         tx.execute(delete(deliveries).where(deliveries.c.id == row.id))
         replaces = [other for other in history.of(row.partner) if other.id in (row.replaces or ())]
-        choice = Choice(setup.partners[row.partner], item, item.infos)
         outbox.show(
             choice,
             replaces,
@@ -87,32 +79,65 @@ def release_holds(
     return outbox.made
 
 
+def plan_release(
+    database: Connection | Transaction,
+    setup: Setup,
+    now: float,
+    alert_id: int,
+    only: Collection[int] | None,
+    message_id: int | None,
+    townships: Collection[str],
+    plan: Plan | None = None,
+) -> tuple[Plan, list[tuple[Row[Any], Choice]]]:
+    """What a release would send in place of each held delivery. Raises NotPossible."""
+    held = _held(database, alert_id, now, only)
+    if plan is None:
+        alert = records.reread(records.stored_alert(database, alert_id))
+        if arealess := {i for row in held if _has(row, Reason.NO_USABLE_AREA) for i in _infos(row)}:
+            alert = _placed(alert, arealess, townships)
+        plan = Plan(route(alert, setup, now))
+    choices = []
+    for row in held:
+        partner = setup.partners.get(row.partner)
+        if partner is None or partner.channel != row.channel:
+            raise NotPossible("partner-removed", f"{row.partner} is no longer in the config")
+        if barred(plan.route.alert, partner):
+            raise NotPossible("no-exercises", f"{row.partner} no longer takes exercises")
+        item = _item(row, message_id)
+        choices.append((row, Choice(partner, item, item.infos)))
+    return plan, choices
+
+
 def discard_holds(
     tx: Transaction, alert_id: int, *, actor: str, why: str, only: Collection[int] | None = None
 ) -> list[int]:
     """Returns the ids of the deliveries that were withdrawn. Raises NotPossible."""
-    held = _held(tx, alert_id, only)
+    held = _held(tx, alert_id, tx.now, only)
     for row in held:
         which = deliveries.c.id == row.id
         end_deliveries(tx, which, DeliveryState.WITHDRAWN, Reason.DISCARDED, actor=actor, why=why)
-    # The broadcasts that these would have replaced are outdated all the same.
+    # Earlier alerts that these would have replaced are outdated all the same.
     outdated = [replaced for row in held for replaced in row.replaces or ()]
-    tx.execute(update(deliveries).where(deliveries.c.id.in_(outdated)).values(take_down_at=tx.now))
+    earlier = deliveries.c.id.in_(outdated) & (deliveries.c.alert != alert_id)
+    tx.execute(update(deliveries).where(earlier).values(take_down_at=tx.now))
     return [row.id for row in held]
 
 
-def _held(tx: Transaction, alert_id: int, only: Collection[int] | None) -> list[Row[Any]]:
-    rows = tx.execute(select(deliveries).where(deliveries.c.alert == alert_id))
-    held = [
-        row
-        for row in rows
-        if row.state == DeliveryState.HELD
-        and row.expires > tx.now
-        and (only is None or row.id in only)
-    ]
+def held_deliveries(
+    database: Connection | Transaction, alert_id: int, now: float
+) -> list[Row[Any]]:
+    rows = database.execute(select(deliveries).where(deliveries.c.alert == alert_id).order_by("id"))
+    return [row for row in rows if row.state == DeliveryState.HELD and row.expires > now]
+
+
+def _held(
+    database: Connection | Transaction, alert_id: int, now: float, only: Collection[int] | None
+) -> list[Row[Any]]:
+    rows = held_deliveries(database, alert_id, now)
+    held = [row for row in rows if only is None or row.id in only]
     if not held:
-        stored = records.stored_alert(tx, alert_id)
-        state = "expired" if stored.expires <= tx.now else stored.state
+        stored = records.stored_alert(database, alert_id)
+        state = "expired" if stored.expires <= now else stored.state
         raise NotPossible("not-held", f"nothing is held; the alert is {state}", stored.replaced_by)
     return held
 

@@ -1,6 +1,6 @@
 """Turns renderings into deliveries. Every delivery that there is was made here."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from hashlib import sha256
 from typing import Any, Protocol
@@ -17,7 +17,7 @@ from gateway.lifecycle.serials import take_serial
 from gateway.routing.partners import Choice
 from gateway.routing.plan import NO_PAST, URGENT, Plan, Rendering
 from gateway.routing.reasons import Reason
-from gateway.store.schema import DeliveryState, deliveries
+from gateway.store.schema import DeliveryState, deliveries, to_json
 from gateway.store.transaction import Blob, Transaction
 
 LEAST_STOP_TIME = 600
@@ -69,9 +69,13 @@ class Outbox:
         thread: Sequence[Delivery] = (),
         *,
         suffix: str = "",
+        leave_out: Collection[str | None] = (),
         **columns: Any,
     ) -> None:
-        """A replay gives a `suffix`, for a new idempotency key, and `replay_of`."""
+        """A replay gives a `suffix`, for a new idempotency key, and `replay_of`.
+
+        It can `leave_out` some of a mail's batches, by their envelopes as JSON.
+        """
         item, expires = choice.item, self.plan.route.expiry(choice.infos)
         row = self._row(choice.partner, Kind.SHOW, expires, replaces) | columns
         row |= {"item": item.number, "priority": self.plan.priority(choice.infos)}
@@ -88,7 +92,7 @@ class Outbox:
             return
         past = past_of(replaces, thread) if replaces or thread else NO_PAST
         rendering = self.plan.show(choice, past, serial=serial, suffix=suffix)
-        self._queue(choice.partner, rendering, row, item.reason)
+        self._queue(choice.partner, rendering, row, item.reason, leave_out)
 
     def stop(
         self,
@@ -99,18 +103,24 @@ class Outbox:
         *,
         until: float | None = None,
         worded_by: Plan | None = None,
+        suffix: str = "",
+        leave_out: Collection[str | None] = (),
         **columns: Any,
     ) -> None:
         """`worded_by` stands in for an alert that the partner may not see."""
         soonest = self._tx.now + LEAST_STOP_TIME
         expires = until or max([soonest, *(delivery.expires for delivery in replaces)])
         rendering = (worded_by or self.plan).stop(
-            partner, cause, past_of(replaces, thread), expires=expires, suffix=str(self.turn)
+            partner,
+            cause,
+            past_of(replaces, thread),
+            expires=expires,
+            suffix=f"{self.turn}{suffix}",
         )
         row = self._row(partner, Kind.STOP, expires, replaces) | columns
         row |= {"cause": cause, "turn": self._stop_turn, "priority": URGENT}
         why = Reason.GOT_EARLIER_ALERT if replaces else Reason.CHANNEL_PARAMETER
-        self._queue(partner, rendering, row, why)
+        self._queue(partner, rendering, row, why, leave_out)
         self._stopped.add(partner.name)
 
     def tell_desks_of_holds(self) -> None:
@@ -160,7 +170,12 @@ class Outbox:
         self._record(row, Event.HELD, holds=item.holds, text=item.text, notes=item.notes or None)
 
     def _queue(
-        self, partner: Partner, rendering: Rendering, row: dict[str, Any], why: Reason
+        self,
+        partner: Partner,
+        rendering: Rendering,
+        row: dict[str, Any],
+        why: Reason,
+        leave_out: Collection[str | None] = (),
     ) -> None:
         notice = rendering.notice
         row |= {"notice": notice.id, "message_id": notice.message_id, "serial": notice.serial}
@@ -174,6 +189,8 @@ class Outbox:
             }
             self._record(row, Event.DELIVERY_ENDED, reply=rendering.error)
         for part, payload in enumerate(rendering.payloads):
+            if leave_out and to_json(dict(payload.envelope) or None) in leave_out:
+                continue
             key = _idempotency_key(notice.id, partner, part)
             notes = (*rendering.notes, *payload.notes)
             self._queue_payload(partner, payload, row | {"key": key}, why, notes)

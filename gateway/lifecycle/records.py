@@ -13,7 +13,7 @@ from gateway.cap.findings import Finding
 from gateway.cap.model import Alert
 from gateway.cap.reader import read
 from gateway.config.setup import Setup
-from gateway.lifecycle.chain import Link
+from gateway.lifecycle.chain import LEEWAY, Link, Mention
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Route
@@ -21,7 +21,10 @@ from gateway.routing.selection import route
 from gateway.store.schema import AlertState, alerts, blobs, chain_members
 from gateway.store.transaction import Transaction
 
-_MEMBER = select(chain_members).where(chain_members.c.key == bindparam("key"))
+_MEMBERS = select(chain_members).where(
+    chain_members.c.name == bindparam("name"),
+    chain_members.c.sent.between(bindparam("low"), bindparam("high")),
+)
 _LINKS = select(*(alerts.c[field.name] for field in fields(Link)))
 _WITH_BYTES = select(alerts, blobs.c.body).join(blobs, blobs.c.id == alerts.c.blob)
 
@@ -30,23 +33,31 @@ def name_of(alert: Link | Row[Any]) -> AlertName:
     return AlertName(alert.id, alert.sender, alert.identifier)
 
 
-def is_known(tx: Transaction, key: str) -> bool:
-    """Whether this alert has arrived before, or another has cited it."""
-    return any(row["key"] == key for row in tx.new_rows(chain_members)) or bool(
-        tx.peek(_MEMBER, {"key": key}).all()
+def is_known(tx: Transaction, alert: Mention) -> bool:
+    """Whether this alert may have arrived before, or another may have cited it."""
+    return any(row["name"] == alert.name for row in tx.new_rows(chain_members)) or bool(
+        tx.peek(_MEMBERS, _near(alert)).all()
     )
 
 
-def join_chains(tx: Transaction, keys: Collection[str], new_chain: int) -> int:
+def join_chains(tx: Transaction, mentions: Collection[Mention], new_chain: int) -> int:
     """Put these alerts, and all that are chained to any of them, in one chain."""
-    members = tx.execute(select(chain_members).where(chain_members.c.key.in_(keys))).all()
+    members = [row for mention in mentions for row in tx.execute(_MEMBERS, _near(mention))]
     chain, *merged = sorted({member.chain for member in members}) or [new_chain]
     if merged:
         for table in (chain_members, alerts):
             tx.execute(update(table).where(table.c.chain.in_(merged)).values(chain=chain))
-    for key in set(keys) - {member.key for member in members}:
-        tx.insert(chain_members, {"key": key, "chain": chain})
+    for mention in set(mentions) - {Mention(member.name, member.sent) for member in members}:
+        add_member(tx, mention, chain)
     return int(chain)
+
+
+def add_member(tx: Transaction, mention: Mention, chain: int) -> None:
+    tx.insert(chain_members, {"name": mention.name, "sent": mention.sent, "chain": chain})
+
+
+def _near(mention: Mention) -> dict[str, Any]:
+    return {"name": mention.name, "low": mention.sent - LEEWAY, "high": mention.sent + LEEWAY}
 
 
 def links_of(database: Connection | Transaction, chain: int) -> list[Link]:

@@ -80,6 +80,8 @@ def _index_where_set(name: str, *columns: str, present: str) -> Index:
     return Index(name, *columns, sqlite_where=condition, postgresql_where=condition)
 
 
+UNDELIVERED = text("state IN ('failed', 'expired')")
+
 metadata = MetaData()
 
 # One row. Every write locks it, which puts all writes of all nodes in one order.
@@ -117,7 +119,7 @@ alerts = Table(
     _required("scope", Text),
     _required("public", Boolean),  # Actual and Public
     _required("lifts", Boolean),  # a Cancel or an all-clear
-    _required("cites", Json),  # keys of the referenced alerts of the same agency
+    _required("cites", Json),  # [name, sent] of each referenced alert of the same agency
     _required("source", Text),
     _required("channels", Json),  # those that its sources may use
     _required("zone", Text),  # in which its times were read
@@ -150,7 +152,8 @@ alerts = Table(
 chain_members = Table(
     "chain_members",
     metadata,
-    Column("key", Text, primary_key=True),
+    Column("name", Text, primary_key=True),  # a digest of sender and identifier
+    Column("sent", Double, primary_key=True),
     _required("chain", BigInteger),
     Index("members_by_chain", "chain"),
     sqlite_with_rowid=False,
@@ -223,6 +226,8 @@ audit = Table(
     _index_where_set("audit_by_actor", "actor", present="actor"),
     _index_where_set("audit_by_alert", "alert", present="alert"),
     _index_where_set("audit_by_partner", "partner", present="partner"),
+    # For the board. The entries of an alert that goes well are not in it.
+    Index("audit_undelivered", "seq", sqlite_where=UNDELIVERED, postgresql_where=UNDELIVERED),
 )
 
 # Each cell broadcast of the last day, by its place in its message identifier's sequence.
@@ -276,4 +281,22 @@ tokens = Table(
     _required("created_at", Double),
     Column("expires", Double),  # set for sessions only
     Index("tokens_by_digest", "digest", unique=True),
+)
+
+# An operator's replay, release or rehearsal.
+requests = Table(
+    "requests",
+    metadata,
+    _id(),
+    _required("kind", Text),
+    _required("fingerprint", Text),  # of its idempotency key, or else of its terms
+    _required("terms", Json),
+    _required("steps", Json),
+    _required("state", Text),
+    _required("requested_by", Text),
+    _required("requested_at", Double),
+    Column("open_until", Double),  # set while it runs or waits for approval
+    Column("decided_by", Text),
+    Index("requests_by_fingerprint", "fingerprint"),
+    _index_where_set("requests_open", "open_until", present="open_until"),
 )

@@ -90,6 +90,13 @@ def upgrade() -> None:
         postgresql_where=sa.text("partner IS NOT NULL"),
     )
     op.create_index("audit_by_time", "audit", ["at"])
+    op.create_index(
+        "audit_undelivered",
+        "audit",
+        ["seq"],
+        sqlite_where=sa.text("state IN ('failed', 'expired')"),
+        postgresql_where=sa.text("state IN ('failed', 'expired')"),
+    )
     op.create_table(
         "blobs",
         sa.Column("id", ID, autoincrement=False, nullable=False),
@@ -99,9 +106,10 @@ def upgrade() -> None:
     )
     op.create_table(
         "chain_members",
-        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("sent", sa.Double(), nullable=False),
         sa.Column("chain", sa.BigInteger(), nullable=False),
-        sa.PrimaryKeyConstraint("key"),
+        sa.PrimaryKeyConstraint("name", "sent"),
         sqlite_with_rowid=False,
     )
     op.create_index("members_by_chain", "chain_members", ["chain"])
@@ -199,6 +207,28 @@ def upgrade() -> None:
         sa.Column("lease_until", sa.Double(), nullable=False),
         sa.Column("partners", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "requests",
+        sa.Column("id", ID, autoincrement=False, nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("terms", sa.Text(), nullable=False),
+        sa.Column("steps", sa.Text(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("requested_by", sa.Text(), nullable=False),
+        sa.Column("requested_at", sa.Double(), nullable=False),
+        sa.Column("open_until", sa.Double()),
+        sa.Column("decided_by", sa.Text()),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index("requests_by_fingerprint", "requests", ["fingerprint"])
+    op.create_index(
+        "requests_open",
+        "requests",
+        ["open_until"],
+        sqlite_where=sa.text("open_until IS NOT NULL"),
+        postgresql_where=sa.text("open_until IS NOT NULL"),
     )
     op.create_table(
         "serials",

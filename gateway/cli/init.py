@@ -1,0 +1,29 @@
+"""`cap-gateway init`."""
+
+import secrets
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from gateway.cli.options import config_option
+from gateway.errors import Mistake
+
+
+@click.command()
+@config_option
+def init(config_file: Path) -> None:
+    """Write a commented config that works, with a fresh token for the source."""
+    example = files("gateway.config").joinpath("example.toml").read_text(encoding="utf-8")
+    try:
+        config_file.touch(mode=0o600, exist_ok=False)
+        config_file.write_text(example.replace("{token}", secrets.token_hex(24)), encoding="utf-8")
+    except FileExistsError:
+        raise Mistake(f"{config_file} exists already, and was left as it is") from None
+    except OSError as error:
+        raise Mistake(f"cannot write {config_file}: {error.strerror}") from None
+    click.echo(
+        f"Wrote {config_file}. Next, each in a terminal of its own:\n"
+        "  cap-gateway simulate\n"
+        f"  cap-gateway serve --config {config_file}"
+    )
