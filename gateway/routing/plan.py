@@ -20,6 +20,8 @@ PRIORITIES = range(10)
 """0 is Extreme and Immediate, 9 is of unknown severity."""
 URGENT = 1
 """Extreme warnings and all stops have this priority or a lower one."""
+ANY_SERIAL = 0x4000
+"""For a rendering that is only looked at. The store hands out real ones."""
 
 log = logging.getLogger(__name__)
 

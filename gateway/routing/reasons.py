@@ -52,3 +52,11 @@ class Reason(StrEnum):
     RENDER_FAILED = auto()
     PARTNER_REMOVED = auto()
     NOTHING_TO_STOP = auto()
+
+    # A step of an operator's request is skipped.
+    ALERT_EXPIRED = auto()
+    STILL_PENDING = auto()
+    STILL_HELD = auto()
+    ALREADY_DELIVERED = auto()
+    OVERTAKEN = auto()
+    CHANGED = auto()

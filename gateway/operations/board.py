@@ -1,0 +1,140 @@
+"""The gateway at a glance. No query here reads more as the store grows, save the queue's count."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+from sqlalchemy import Connection, func, select
+
+from gateway.audit.entry import Event
+from gateway.clock import iso
+from gateway.config.setup import Partner, Setup
+from gateway.dispatch.links import link_states
+from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, is_paused
+from gateway.operations.attention import Hold, Trouble, Troubles, holds, troubles
+from gateway.operations.ledger import Request, open_requests
+from gateway.sources.freshness import source_states
+from gateway.store.schema import audit, deliveries, head
+
+_LOOK_BACK = 200
+"""A partner's audit entries among which its last attempt and last error are sought."""
+
+
+@dataclass(frozen=True, slots=True)
+class Sign:
+    """An attempt or a link test."""
+
+    good: bool
+    at: str
+    reply: str
+
+
+@dataclass(frozen=True, slots=True)
+class PartnerState:
+    name: str
+    channel: str
+    adapter: str
+    exercises: bool
+    link: str
+    """`up`, `down` or `unknown`, by the later of its last attempt and its last link test."""
+    last_sign: Sign | None
+    last_error: Sign | None
+    waiting: int
+    in_flight: int
+    paused: bool
+    """By its own pause, or by that of all cell broadcast."""
+    paused_itself: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SourceRow:
+    name: str
+    kind: str
+    heard_at: str | None
+    alert_at: str | None
+    problem: str | None
+    stale: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Board:
+    at: str
+    cell_broadcast_paused: bool
+    holds: list[Hold]
+    requests: list[Request]
+    """Those that wait for approval or are still running."""
+    conflicts: Troubles
+    refusals: Troubles
+    failures: Troubles
+    partners: list[PartnerState]
+    sources: list[SourceRow]
+
+
+def read_board(connection: Connection, setup: Setup, now: float) -> Board:
+    paused = connection.execute(select(head.c.paused)).scalar_one()
+    kinds = {source.name: source.kind for source in setup.config.sources}
+    return Board(
+        at=iso(now),
+        cell_broadcast_paused=ALL_CELL_BROADCAST in paused,
+        holds=holds(connection, now),
+        requests=open_requests(connection, now),
+        conflicts=troubles(connection, Trouble.CONFLICTS),
+        refusals=troubles(connection, Trouble.REFUSALS),
+        failures=troubles(connection, Trouble.FAILURES),
+        partners=partner_states(connection, setup),
+        sources=[
+            SourceRow(
+                state.name,
+                kinds[state.name],
+                iso(state.heard_at) if state.heard_at else None,
+                iso(state.alert_at) if state.alert_at else None,
+                state.problem,
+                state.stale,
+            )
+            for state in source_states(connection, setup.config.sources, now)
+        ],
+    )
+
+
+def partner_states(connection: Connection, setup: Setup) -> list[PartnerState]:
+    paused = connection.execute(select(head.c.paused)).scalar_one()
+    tests = link_states(connection)
+    queued = select(deliveries.c.partner, func.count()).where(deliveries.c.due.is_not(None))
+    waiting = {name: n for name, n in connection.execute(queued.group_by(deliveries.c.partner))}
+    claimed = select(deliveries.c.partner).where(deliveries.c.claimed_by.is_not(None))
+    in_flight = Counter(connection.execute(claimed).scalars())
+    states = []
+    for name, partner in setup.partners.items():
+        signs = _signs(connection, partner, tests.get(name))
+        last = next(iter(signs), None)
+        states.append(
+            PartnerState(
+                name=name,
+                channel=partner.channel,
+                adapter=partner.settings.adapter,
+                exercises=partner.settings.exercises,
+                link="unknown" if last is None else "up" if last.good else "down",
+                last_sign=last,
+                last_error=next((sign for sign in signs if not sign.good), None),
+                waiting=waiting.get(name, 0),
+                in_flight=in_flight[name],
+                paused=is_paused(paused, partner),
+                paused_itself=name in paused,
+            )
+        )
+    return states
+
+
+def _signs(connection: Connection, partner: Partner, test: dict[str, Any] | None) -> list[Sign]:
+    """Newest first: the last link test, the last attempt, and the last attempt that went wrong."""
+    own = select(audit.c.seq, audit.c.kind, audit.c.state).where(audit.c.partner == partner.name)
+    rows = connection.execute(own.order_by(audit.c.seq.desc()).limit(_LOOK_BACK))
+    attempts = [row for row in rows if row.kind == Event.ATTEMPT]
+    wanted = attempts[:1] + [row for row in attempts if row.state != "delivered"][:1]
+    bodies = select(audit.c.body).where(audit.c.seq.in_([row.seq for row in wanted]))
+    entries = map(orjson.loads, connection.execute(bodies.order_by(audit.c.seq.desc())).scalars())
+    signs = [Sign(e["outcome"] == "delivered", e["at"], e["reply"]) for e in entries]
+    if test and partner.adapter.probe_interval:
+        signs.append(Sign(test["up"], iso(test["at"]), test["reply"]))
+    return sorted(signs, key=lambda sign: sign.at, reverse=True)

@@ -1,0 +1,43 @@
+"""What only ever makes the gateway send less, and so needs no approval; and the end of a pause."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from channel_adapters import Channel
+from gateway.config.setup import Setup
+from gateway.lifecycle.holds import discard_holds, held_deliveries
+from gateway.lifecycle.outbox import Lanes
+from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
+from gateway.lifecycle.stops import stop_alert
+from gateway.operations.lookup import alert_by_key, partners_named
+from gateway.store.transaction import Transaction
+
+
+def stop(
+    tx: Transaction, lanes: Lanes, setup: Setup, key: str, actor: str, why: str
+) -> Sequence[Mapping[str, Any]]:
+    return stop_alert(tx, lanes, setup, alert_by_key(tx, key).id, actor=actor, why=why)
+
+
+def discard(
+    tx: Transaction, key: str, partners: Sequence[str] | None, actor: str, why: str
+) -> list[int]:
+    alert_id = alert_by_key(tx, key).id
+    held = held_deliveries(tx, alert_id, tx.now)
+    only = [row.id for row in held if partners is None or row.partner in partners]
+    return discard_holds(tx, alert_id, actor=actor, why=why, only=only)
+
+
+def pause(
+    tx: Transaction, setup: Setup, partner: str | None, paused: bool, actor: str, why: str
+) -> bool:
+    """Pause or resume a partner, or for None all cell broadcast. Returns whether that is news."""
+    if partner is None:
+        affected = [p for p in setup.partners.values() if p.channel is Channel.CELL_BROADCAST]
+    elif partner in tx.paused - {ALL_CELL_BROADCAST} and partner not in setup.partners:
+        affected = []  # it was removed while paused, and may come back
+    else:
+        affected = partners_named(setup, [partner])
+    if not paused:
+        tx.woken.update(one.name for one in affected)
+    return set_paused(tx, partner or ALL_CELL_BROADCAST, paused, actor=actor, why=why)

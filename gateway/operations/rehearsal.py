@@ -1,0 +1,156 @@
+"""Rehearsals: stored alerts come in again as Exercises, through the normal admission.
+
+Each is moved so that it was sent just now. One shift for a whole day would leave its morning
+expired, so references are pointed at the copies one by one.
+"""
+
+import secrets
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import Connection, Row, select
+
+from channel_adapters import Channel, Kind
+from gateway.cap.export import as_exercise, as_xml, content_digest
+from gateway.cap.model import Reference, Status
+from gateway.cap.reader import read
+from gateway.clock import TAIPEI
+from gateway.config.setup import Partner, Setup
+from gateway.lifecycle import records
+from gateway.lifecycle.admission import Arrival, admit
+from gateway.lifecycle.errors import NotPossible
+from gateway.lifecycle.outbox import Lanes
+from gateway.operations.errors import Invalid
+from gateway.operations.lookup import alert_by_key, alert_of, partners_named
+from gateway.operations.orders import Rehearsal
+from gateway.operations.steps import Mandate, Outcome, Step, Work
+from gateway.routing.plan import Plan
+from gateway.routing.reasons import Reason
+from gateway.routing.selection import route
+from gateway.store.schema import alerts
+from gateway.store.transaction import Transaction
+
+SOURCE = "rehearsal"
+_DAY = 24 * 3600
+_MOST_ALERTS = 2000
+
+
+class Rehearsing:
+    def __init__(self, order: Rehearsal) -> None:
+        self._order = order
+        self._suffix = f"-rehearsal-{secrets.token_hex(3)}"
+        self._copies: dict[str, Reference] = {}
+
+    def foresee(self, connection: Connection, setup: Setup, now: float) -> list[Step]:
+        setup = _only(setup, self._partners(setup))
+        steps: list[Step] = []
+        past: dict[str, set[str]] = {}  # for each alert, all that it ends
+        standing: defaultdict[str, set[str]] = defaultdict(set)  # for each partner
+        for alert_id in self._alerts(connection):
+            stored = records.stored_alert(connection, alert_id)
+            plan = self._arrival(stored, setup, now).plan
+            cited = [key for key in stored.cites if key in past]
+            ended = past[stored.key] = set(cited).union(*(past[key] for key in cited))
+            for name, partner in setup.partners.items():
+                found = _steps(stored, plan, partner, bool(standing[name] & ended), bool(ended))
+                standing[name] -= ended
+                if any(s.action == Kind.SHOW and s.outcome == Outcome.QUEUED for s in found):
+                    standing[name].add(stored.key)
+                steps += found
+        return steps
+
+    def prepare(
+        self, connection: Connection, setup: Setup, now: float, steps: Sequence[Step]
+    ) -> Work:
+        stored = alert_by_key(connection, steps[0].alert)
+        names = {step.partner for step in steps}
+        arrival = self._arrival(stored, _only(setup, names), now)
+        plan = arrival.plan
+        alert = plan.route.alert
+        self._copies[stored.key] = Reference(alert.sender, alert.identifier, alert.sent)
+        # The config may have changed since. No phone sounds with what nobody has seen.
+        agreed = {step.substance for step in steps if step.outcome != Outcome.SKIPPED}
+        for name, choices in list(plan.choices.items()):
+            blank = Step.of(stored, name, setup.partners[name].channel)
+            if blank.channel == Channel.CELL_BROADCAST and any(
+                blank.showing(plan, choice).substance not in agreed for choice in choices
+            ):
+                del plan.choices[name]
+                plan.passed_over[name] = Reason.CHANGED
+        plan.work_ahead()
+
+        def work(tx: Transaction, lanes: Lanes, mandate: Mandate) -> list[Step]:
+            origin = f"{stored.identifier}, request {mandate.request}"
+            receipt = admit(tx, lanes, replace(arrival, actor=mandate.actor, origin=origin))
+            done = []
+            for step in steps:
+                wanted = (step.partner, step.action, step.item)
+                rows = [
+                    r for r in receipt.deliveries if (r["partner"], r["kind"], r["item"]) == wanted
+                ]
+                copy = replace(step, alert=plan.route.key, identifier=alert.identifier)
+                why = receipt.passed_over.get(step.partner, Reason.CHANGED)
+                done.append(copy.made(rows) if rows else copy.skipped(why))
+            return done
+
+        return work
+
+    def _partners(self, setup: Setup) -> list[str]:
+        partners = partners_named(setup, self._order.partners)
+        willing = [partner.name for partner in partners if partner.settings.exercises]
+        if unwilling := [name for name in self._order.partners or () if name not in willing]:
+            message = f"{unwilling[0]} takes no exercises: it needs exercises = true"
+            raise NotPossible("no-exercises", message)
+        if not willing:
+            raise NotPossible("no-exercises", "no partner has exercises = true")
+        return willing
+
+    def _alerts(self, connection: Connection) -> Sequence[int]:
+        begins = self._order.day_begins
+        if begins is None:
+            return [alert_of(connection, self._order).id]
+        that_day = (alerts.c.sent >= begins) & (alerts.c.sent < begins + _DAY)
+        query = select(alerts.c.id).where(that_day, alerts.c.status == Status.ACTUAL)
+        query = query.order_by(alerts.c.sent, alerts.c.id).limit(_MOST_ALERTS + 1)
+        found = connection.execute(query).scalars().all()
+        if not found:
+            raise Invalid(404, "empty-day", f"no Actual alert was sent on {self._order.day}")
+        if len(found) > _MOST_ALERTS:
+            raise Invalid(422, "too-many", f"that day has over {_MOST_ALERTS:,} alerts")
+        return found
+
+    def _arrival(self, stored: Row[Any], setup: Setup, now: float) -> Arrival:
+        original = records.reread(stored)
+        moved = as_exercise(
+            original, shift=timedelta(seconds=now - stored.sent), suffix=self._suffix
+        )
+        pairs = zip(original.references, moved.references, strict=True)
+        references = tuple(self._copies.get(old.key, new) for old, new in pairs)
+        raw = as_xml(replace(moved, references=references))
+        reading = read(raw)
+        channels = frozenset(map(Channel, stored.channels))
+        routed = route(reading.alert, setup, now, channels)
+        findings = [*reading.findings, *routed.findings]
+        digest = content_digest(reading.alert)
+        return Arrival(raw, Plan(routed), findings, digest, SOURCE, channels, TAIPEI.key)
+
+
+def _only(setup: Setup, names: Collection[str]) -> Setup:
+    return replace(setup, partners={n: p for n, p in setup.partners.items() if n in names})
+
+
+def _steps(
+    stored: Row[Any], plan: Plan, partner: Partner, standing: bool, ends_some: bool
+) -> list[Step]:
+    """What `lifecycle.spreading` will do, if the partner takes each message before this one."""
+    blank = Step.of(stored, partner.name, partner.channel)
+    choices = plan.choices.get(partner.name, [])
+    stops = standing and (plan.route.lifts or not choices)
+    if plan.route.lifts and partner.channel is not Channel.CELL_BROADCAST:
+        stops, choices = standing or bool(choices and not ends_some), []
+    steps = [replace(blank, action=Kind.STOP)] if stops else []
+    steps += [blank.showing(plan, choice) for choice in choices]
+    return steps or [blank.skipped(plan.passed_over.get(partner.name, Reason.NEVER_GOT_WARNING))]

@@ -1,0 +1,105 @@
+"""Releases held cell broadcasts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import Connection, Row
+
+from gateway.config.setup import Setup
+from gateway.config.values import TAIWAN_MESSAGE_IDS
+from gateway.geo.atlas import atlas
+from gateway.lifecycle.errors import NotPossible
+from gateway.lifecycle.holds import held_deliveries, plan_release, release_holds
+from gateway.lifecycle.outbox import Lanes
+from gateway.lifecycle.records import stored_alert
+from gateway.operations.errors import Invalid
+from gateway.operations.lookup import alert_by_key, alert_of, partners_named, why_over
+from gateway.operations.orders import Release
+from gateway.operations.steps import Mandate, Step, Work
+from gateway.routing.plan import Plan
+from gateway.routing.reasons import Reason
+from gateway.store.transaction import Transaction
+
+
+def message_ids(setup: Setup) -> list[int]:
+    """Those that an operator may choose from."""
+    routing = setup.routing
+    return sorted({*TAIWAN_MESSAGE_IDS, *routing.message_ids.values(), routing.fallback_message_id})
+
+
+class Releasing:
+    def __init__(self, order: Release) -> None:
+        self._order = order
+        try:
+            places = [atlas().resolve(place) for place in order.areas or ()]
+        except ValueError as error:
+            raise Invalid(422, "unknown-area", str(error)) from None
+        self._townships = frozenset[str]().union(*places)
+
+    def foresee(self, connection: Connection, setup: Setup, now: float) -> list[Step]:
+        if self._order.message_id not in (None, *message_ids(setup)):
+            known = ", ".join(map(str, message_ids(setup)))
+            raise Invalid(422, "unknown-message-id", f"the message identifiers are {known}")
+        partners_named(setup, self._order.partners)
+        return self._steps(connection, setup, now, alert_of(connection, self._order))[1]
+
+    def prepare(
+        self, connection: Connection, setup: Setup, now: float, steps: Sequence[Step]
+    ) -> Work:
+        stored = alert_by_key(connection, steps[0].alert)
+        try:
+            plan, fresh = self._steps(connection, setup, now, stored)
+        except NotPossible:
+            plan, fresh = None, []
+        unchanged = {step.follows: step for step in fresh if _among(step, steps)}
+
+        def work(tx: Transaction, lanes: Lanes, mandate: Mandate) -> list[Step]:
+            only = [row.id for row in held_deliveries(tx, stored.id, tx.now) if row.id in unchanged]
+            made = {}
+            if only:
+                rows = release_holds(
+                    tx,
+                    lanes,
+                    setup,
+                    stored.id,
+                    actor=mandate.actor,
+                    why=mandate.why,
+                    only=only,
+                    message_id=self._order.message_id,
+                    townships=self._townships,
+                    plan=plan,
+                )
+                made = {row["id"]: row for row in rows}
+            after = stored_alert(tx, stored.id)
+            why = why_over(after, tx.now) or Reason.CHANGED
+            return [
+                step.made([made[step.follows]])
+                if step.follows in made
+                else step.skipped(why, after.replaced_by)
+                for step in steps
+            ]
+
+        return work
+
+    def _steps(
+        self, connection: Connection, setup: Setup, now: float, stored: Row[Any]
+    ) -> tuple[Plan, list[Step]]:
+        order = self._order
+        held = held_deliveries(connection, stored.id, now)
+        only = [row.id for row in held if order.partners is None or row.partner in order.partners]
+        plan, choices = plan_release(
+            connection, setup, now, stored.id, only, order.message_id, self._townships
+        )
+        return plan, [
+            replace(
+                Step.of(stored, row.partner, row.channel).showing(plan, choice),
+                follows=row.id,
+                follows_state=row.state,
+            )
+            for row, choice in choices
+        ]
+
+
+def _among(step: Step, agreed: Sequence[Step]) -> bool:
+    return any(step.substance == other.substance for other in agreed)

@@ -1,0 +1,302 @@
+"""Carries out orders: once however often they are sent, and with approval where phones sound.
+
+An order about one alert is a single transaction. A longer one takes a transaction for each
+alert, so that live alerts get in between.
+"""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from hashlib import sha256
+from itertools import groupby
+from typing import Any
+
+import orjson
+from sqlalchemy import Connection, select
+
+from channel_adapters import Kind
+from gateway.access.users import active_user
+from gateway.audit.entry import AlertName, Event
+from gateway.clock import iso
+from gateway.lifecycle.errors import NotPossible
+from gateway.lifecycle.pauses import is_paused
+from gateway.operations import ledger
+from gateway.operations.errors import Declined, Invalid
+from gateway.operations.ledger import Request, State
+from gateway.operations.orders import AnyOrder, Rehearsal, Release, Replay
+from gateway.operations.rehearsal import Rehearsing
+from gateway.operations.release import Releasing
+from gateway.operations.replay import Replaying
+from gateway.operations.steps import Mandate, Outcome, Step, Task, Work, digest_of
+from gateway.service import Service
+from gateway.store.schema import alerts, head, requests
+from gateway.store.transaction import Transaction
+
+SAME_REQUEST_WITHIN = 30
+SAME_KEY_WITHIN = 24 * 3600
+_LEASE = 30
+"""Seconds, beyond its own interval, within which a running request shows a sign of life."""
+
+_ORDERS: dict[str, type[AnyOrder]] = {kind.kind: kind for kind in (Replay, Release, Rehearsal)}
+
+
+class _Overtaken(Exception):
+    """Another request, or another operator, came first."""
+
+    def __init__(self, answer: Request) -> None:
+        self.answer = answer
+
+
+async def submit(service: Service, order: AnyOrder, actor: str, key: str | None = None) -> Request:
+    """`key` is the caller's idempotency key. Raises Invalid or NotPossible."""
+    terms = order.model_dump(mode="json", exclude={"dry_run", "expect"}, exclude_none=True)
+    twin = _Twin(order.kind, terms, key and f"{actor}\n{key}")
+    task, now = _task(order), service.clock()
+
+    def foresee(connection: Connection) -> Request:
+        if not order.dry_run and (first := twin.find(connection, now)):
+            return first
+        steps = _gated(service, connection, order, task.foresee(connection, service.setup, now))
+        return Request(order.kind, State.DRY_RUN, steps, terms, actor, now)
+
+    foreseen = await service.store.read(foresee)
+    if order.dry_run or foreseen.repeated:
+        return foreseen
+    steps = foreseen.steps
+    if order.expect not in (None, digest_of(steps)):
+        raise Declined("changed", "things have changed since the dry run; nothing was sent", steps)
+    if len(foreseen.having(Outcome.SKIPPED)) == len(steps):
+        raise Declined("nothing-to-send", "there is nothing to send", steps)
+    begin = partial(_open, twin, foreseen)
+    if isinstance(order, Rehearsal):
+        # One admission serves all partners, so a rehearsal waits or goes as a whole.
+        going = [not foreseen.having(Outcome.AWAITING_APPROVAL)] * len(steps)
+    else:
+        going = [step.outcome in (Outcome.QUEUED, Outcome.HELD) for step in steps]
+    return await _Run(service, order, task, steps, going, begin).start()
+
+
+async def approve(service: Service, request_id: int, actor: str, why: str | None = None) -> Request:
+    """Carry out what waits, as far as it is still possible and still what was asked for."""
+    request = await service.store.read(lambda c: ledger.find(c, request_id, service.clock()))
+    _check_approvable(request, actor)
+    order = _ORDERS[request.kind].model_validate(request.order)
+
+    def begin(tx: Transaction) -> Mandate:
+        _check_approvable(ledger.find(tx, request_id, tx.now), actor)
+        author = active_user(tx, request.requested_by)
+        if author is None or not author.may("operator"):
+            raise NotPossible("author-gone", f"{request.requested_by} is no longer an operator")
+        ledger.amend(tx, request_id, state=State.RUNNING, decided_by=actor)
+        _audit(tx, Event.APPROVED, request, actor, why, requested_by=request.requested_by)
+        return Mandate(request_id, request.requested_by, order.reason or "")
+
+    waiting = [step.outcome == Outcome.AWAITING_APPROVAL for step in request.steps]
+    steps = [
+        replace(step, outcome=Outcome.QUEUED, reason=None) if waits else step
+        for step, waits in zip(request.steps, waiting, strict=True)
+    ]
+    going = [True] * len(steps) if isinstance(order, Rehearsal) else waiting
+    return await _Run(service, order, _task(order), steps, going, begin).start()
+
+
+def reject(tx: Transaction, request_id: int, actor: str, why: str) -> Request:
+    """Turn down a request that waits, or halt one that is running. Its own author may."""
+    request = ledger.find(tx, request_id, tx.now)
+    if request.state not in (State.AWAITING_APPROVAL, State.RUNNING):
+        raise _closed(request)
+    ledger.amend(tx, request_id, state=State.REJECTED, decided_by=actor, open_until=None)
+    _audit(tx, Event.REJECTED, request, actor, why, requested_by=request.requested_by)
+    return ledger.find(tx, request_id, tx.now)
+
+
+class _Twin:
+    """Recognises a request that was made before, on any node."""
+
+    def __init__(self, kind: str, terms: dict[str, Any], key: str | None) -> None:
+        self._terms = terms
+        self._window = SAME_KEY_WITHIN if key else SAME_REQUEST_WITHIN
+        said = key.encode(errors="replace") if key else orjson.dumps(terms)
+        self.fingerprint = sha256(kind.encode() + b"\n" + said).hexdigest()
+
+    def find(self, database: Connection | Transaction, now: float) -> Request | None:
+        recent = select(requests).where(
+            requests.c.fingerprint == self.fingerprint, requests.c.requested_at > now - self._window
+        )
+        for row in database.execute(recent).all():
+            if row.terms != self._terms:
+                raise Invalid(422, "key-reused", "this Idempotency-Key came with another request")
+            first = Request.of(row, now)
+            if first.state in (State.RUNNING, State.AWAITING_APPROVAL, State.QUEUED):
+                return replace(first, repeated=True)
+        return None
+
+
+class _Run:
+    def __init__(
+        self,
+        service: Service,
+        order: AnyOrder,
+        task: Task,
+        steps: Sequence[Step],
+        going: Sequence[bool],
+        begin: Callable[[Transaction], Mandate],
+    ) -> None:
+        """`going` marks the steps to carry out. `begin` commits with the first of them."""
+        self._service = service
+        self._task = task
+        self._steps = list(steps)
+        self._places = [place for place, goes in enumerate(going) if goes]
+        by_alert = groupby(self._places, key=lambda place: steps[place].alert)
+        self._shares = [list(places) for _, places in by_alert] or [[]]
+        self._interval = order.interval if isinstance(order, Rehearsal) else 0
+        self._begin = begin
+        self._mandate: Mandate | None = None
+
+    async def start(self) -> Request:
+        try:
+            request = await self._next()
+        except _Overtaken as overtaken:
+            return overtaken.answer
+        if request and self._shares and self._interval:
+            self._service.spawn(self._go_on_unattended())
+        elif self._shares:
+            request = await self._go_on()
+        assert request
+        if request.state is State.VOID:
+            steps = [request.steps[place] for place in self._places]
+            raise Declined("changed", "things have changed since; nothing was sent", steps)
+        return request
+
+    async def _go_on_unattended(self) -> None:
+        await self._go_on()
+
+    async def _go_on(self) -> Request | None:
+        request = None
+        try:
+            while self._shares:
+                await asyncio.sleep(self._interval)
+                request = await self._next()
+        except _Overtaken as overtaken:
+            return overtaken.answer
+        return request
+
+    async def _next(self) -> Request | None:
+        service, share = self._service, self._shares.pop(0)
+        work = None
+        if share:
+            steps = [self._steps[place] for place in share]
+            work = await service.store.read(
+                lambda c: self._task.prepare(c, service.setup, service.clock(), steps)
+            )
+        self._mandate, self._steps, request = await service.store.write(
+            partial(self._commit, share, work)
+        )
+        return request
+
+    def _commit(
+        self, share: Sequence[int], work: Work | None, tx: Transaction
+    ) -> tuple[Mandate, list[Step], Request | None]:
+        """Only the first and the last transaction touch the steps, which may be thousands."""
+        mandate = self._mandate or self._begin(tx)
+        state = select(requests.c.state).where(requests.c.id == mandate.request)
+        if tx.execute(state).scalar() != State.RUNNING:
+            raise _Overtaken(ledger.find(tx, mandate.request, tx.now))
+        steps = list(self._steps)
+        if work:
+            done = work(tx, self._service.dispatcher, mandate)
+            for place, step in zip(share, done, strict=True):
+                steps[place] = step
+        columns = {} if self._mandate and self._shares else {"steps": steps}
+        ledger.amend(tx, mandate.request, **columns, **self._standing(steps, tx.now))
+        return mandate, steps, ledger.find(tx, mandate.request, tx.now) if columns else None
+
+    def _standing(self, steps: Sequence[Step], now: float) -> dict[str, Any]:
+        if self._shares:
+            return {"state": State.RUNNING, "open_until": now + self._interval + _LEASE}
+        if any(step.outcome == Outcome.AWAITING_APPROVAL for step in steps):
+            patience = self._service.setup.config.settings.operations.approval_lapses_after
+            return {"state": State.AWAITING_APPROVAL, "open_until": now + patience}
+        sent = any(steps[place].outcome != Outcome.SKIPPED for place in self._places)
+        return {"state": State.QUEUED if sent else State.VOID, "open_until": None}
+
+
+def _task(order: AnyOrder) -> Task:
+    match order:
+        case Replay():
+            return Replaying(order)
+        case Release():
+            return Releasing(order)
+        case Rehearsal():
+            return Rehearsing(order)
+
+
+def _gated(
+    service: Service, connection: Connection, order: AnyOrder, steps: Sequence[Step]
+) -> list[Step]:
+    """Mark what waits for a second operator, and what waits for the end of a pause."""
+    setup = service.setup
+    paused = connection.execute(select(head.c.paused)).scalar_one()
+    names = {name for name, partner in setup.partners.items() if is_paused(paused, partner)}
+    strict = setup.config.settings.operations.second_approval
+    all_wait = isinstance(order, Rehearsal) and any(step.sounds_phones for step in steps)
+    return [
+        replace(
+            step,
+            paused=step.partner in names and step.action == Kind.SHOW,
+            outcome=Outcome.AWAITING_APPROVAL
+            if strict and (step.sounds_phones or (all_wait and step.outcome == Outcome.QUEUED))
+            else step.outcome,
+        )
+        for step in steps
+    ]
+
+
+def _open(twin: _Twin, foreseen: Request, tx: Transaction) -> Mandate:
+    if first := twin.find(tx, tx.now):
+        raise _Overtaken(first)
+    request = replace(foreseen, id=tx.next_id())
+    row = dict.fromkeys(requests.columns.keys()) | {
+        "id": request.id,
+        "kind": request.kind,
+        "fingerprint": twin.fingerprint,
+        "terms": request.order,
+        "steps": [],
+        "state": State.RUNNING,
+        "requested_by": request.requested_by,
+        "requested_at": tx.now,
+    }
+    tx.insert(requests, row)
+    terms = dict(request.order)
+    why = terms.pop("reason")
+    outcomes = Counter(str(step.outcome) for step in request.steps)
+    _audit(tx, Event.REQUESTED, request, request.requested_by, why, terms=terms, steps=outcomes)
+    return Mandate(row["id"], request.requested_by, why)
+
+
+def _check_approvable(request: Request, actor: str) -> None:
+    if request.state is not State.AWAITING_APPROVAL:
+        raise _closed(request)
+    if request.requested_by.casefold() == actor.casefold():
+        raise Invalid(403, "own-request", "another operator must approve what you asked for")
+
+
+def _closed(request: Request) -> NotPossible:
+    if request.state is State.LAPSED and request.open_until:
+        return NotPossible("lapsed", f"it lapsed at {iso(request.open_until)}; ask again")
+    by = f", by {request.decided_by}" if request.decided_by else ""
+    return NotPossible("closed", f"request {request.id} is already {request.state}{by}")
+
+
+def _audit(
+    tx: Transaction, event: Event, request: Request, actor: str, why: str | None, **details: Any
+) -> None:
+    alert = None
+    if len(keys := {step.alert for step in request.steps}) == 1:
+        name = select(*alerts.c["id", "sender", "identifier"]).where(alerts.c.key.in_(keys))
+        alert = next((AlertName(*row) for row in tx.execute(name).all()), None)
+    tx.audit(
+        event, actor=actor, alert=alert, request=request.id, action=request.kind, why=why, **details
+    )

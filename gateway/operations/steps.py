@@ -1,0 +1,124 @@
+"""A step is one message for one partner, as a dry run foresees it or as it was carried out."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum, auto
+from hashlib import sha256
+from typing import Any, Protocol
+
+import orjson
+from sqlalchemy import Connection, Row
+
+from channel_adapters import Channel, Kind
+from gateway.config.setup import Setup
+from gateway.lifecycle.outbox import Lanes
+from gateway.routing.partners import Choice
+from gateway.routing.plan import Plan
+from gateway.routing.reasons import Reason
+from gateway.store.transaction import Transaction
+
+
+class Outcome(StrEnum):
+    QUEUED = auto()
+    AWAITING_APPROVAL = auto()
+    HELD = auto()
+    SKIPPED = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    alert: str
+    """Its key."""
+    identifier: str
+    title: str
+    partner: str
+    channel: str
+    action: str = Kind.SHOW
+    item: int = 0
+    """Which of the alert's texts on this channel."""
+    outcome: str = Outcome.QUEUED
+    reason: str | None = None
+    """Why it is held or skipped."""
+    replaced_by: str | None = None
+    text: str | None = None
+    message_id: int | None = None
+    area: str | None = None
+    notes: Sequence[str] = ()
+    replay_of: int | None = None
+    follows: int | None = None
+    """The partner's latest delivery of this message."""
+    follows_state: str | None = None
+    paused: bool = False
+    deliveries: Sequence[int] = ()
+    """Those that carrying it out has made."""
+
+    @classmethod
+    def of(cls, stored: Row[Any], partner: str, channel: str, **more: Any) -> "Step":
+        return cls(stored.key, stored.identifier, stored.title, partner, channel, **more)
+
+    @property
+    def sounds_phones(self) -> bool:
+        going = self.outcome in (Outcome.QUEUED, Outcome.AWAITING_APPROVAL)
+        return going and self.channel == Channel.CELL_BROADCAST and self.action == Kind.SHOW
+
+    @property
+    def substance(self) -> tuple[object, ...]:
+        """What an operator agreed to. A step whose substance has changed is not carried out."""
+        message = (self.alert, self.partner, self.action, self.item, self.follows)
+        return (*message, self.outcome == Outcome.HELD, self.text, self.message_id, self.area)
+
+    def showing(self, plan: Plan, choice: Choice) -> "Step":
+        item, area, notes = choice.item, None, choice.item.notes
+        if item.channel is Channel.CELL_BROADCAST and Reason.NO_USABLE_AREA not in item.holds:
+            fitted = plan.route.fitted(choice.infos, choice.partner.adapter.shape_limits)
+            area, notes = fitted.area.description, (*notes, *fitted.notes)
+        return replace(
+            self,
+            item=item.number,
+            outcome=Outcome.HELD if item.holds else Outcome.QUEUED,
+            reason=item.holds[0] if item.holds else None,
+            text=item.text,
+            message_id=item.message_id,
+            area=area,
+            notes=notes,
+        )
+
+    def skipped(self, reason: str, replaced_by: str | None = None) -> "Step":
+        return replace(self, outcome=Outcome.SKIPPED, reason=reason, replaced_by=replaced_by)
+
+    def made(self, rows: Sequence[Mapping[str, Any]]) -> "Step":
+        done = replace(self, deliveries=[row["id"] for row in rows])
+        for row in rows:
+            if row["state"] != "pending":
+                outcome = Outcome.HELD if row["state"] == "held" else Outcome.SKIPPED
+                return replace(done, outcome=outcome, reason=row["reason"])
+        return done
+
+
+def digest_of(steps: Iterable[Step]) -> str:
+    going = [step.substance for step in steps if step.outcome != Outcome.SKIPPED]
+    return sha256(orjson.dumps(going)).hexdigest()[:24]
+
+
+@dataclass(frozen=True, slots=True)
+class Mandate:
+    """On whose word steps are carried out."""
+
+    request: int
+    actor: str
+    why: str
+
+
+Work = Callable[[Transaction, Lanes, Mandate], list[Step]]
+"""One short transaction. It returns what became of each step that it was prepared for."""
+
+
+class Task(Protocol):
+    """One run of an order. Both methods run on a reader's thread, and do all the slow work."""
+
+    def foresee(self, connection: Connection, setup: Setup, now: float) -> list[Step]: ...
+
+    def prepare(
+        self, connection: Connection, setup: Setup, now: float, steps: Sequence[Step]
+    ) -> Work:
+        """`steps` are of one alert."""
