@@ -8,6 +8,7 @@
 4. `thinning` takes corners away, moving edges only outward and only to points of that grid.
 """
 
+from collections import defaultdict
 from typing import cast
 
 import numpy as np
@@ -23,6 +24,8 @@ _MARGIN = 1.0
 """In steps. Rounding moves a corner by 0.71 at most."""
 _SMALL_HOLE = 400
 """In square steps, about 0.05 km²: not worth a shape."""
+_MOST_PARTS = 400
+"""Beyond this, neighbours are gathered first, so that the time stays in proportion."""
 _POINTS_A_RING = 6
 """Any ring can be thinned to four corners and the closing point; this leaves one to spare."""
 
@@ -33,15 +36,42 @@ def cover(ground: BaseGeometry, *, shapes: int, points: int) -> tuple[Ring, ...]
         raise ValueError("an area needs at least 1 shape and 5 points")
     parts = _polygons(shapely.transform(ground, lambda degrees: degrees * GRID))
     allowed = max(1, min(shapes, points // _POINTS_A_RING))
-    for count in range(allowed, 0, -1):
-        pieces = [_on_grid(piece) for piece in _pieces(parts, count)]
-        if len(pieces) <= allowed and (rings := thin(pieces, points - len(pieces))):
-            break
-    else:
-        rings = [_on_grid(shapely.box(*shapely.total_bounds(parts)))]
+    if len(parts) > max(_MOST_PARTS, allowed):
+        parts = _gathered(parts)
+    whole = shapely.MultiPolygon(parts)
+    # Thinning is greedy, so with very few points a plain hull can be the better answer.
+    hull = thin([_on_grid(whole.convex_hull)], points - 1) or [_on_grid(whole.envelope)]
+    rings = min(_outlines(parts, allowed, points) or hull, hull, key=_area)
     return tuple(
         tuple((y / GRID, x / GRID) for x, y in [*ring.tolist(), ring[0].tolist()]) for ring in rings
     )
+
+
+def _outlines(parts: list[shapely.Polygon], allowed: int, points: int) -> list[Corners] | None:
+    for count in range(allowed, 0, -1):
+        pieces = [_on_grid(piece) for piece in _pieces(parts, count)]
+        if len(pieces) <= allowed and (rings := thin(pieces, points - len(pieces))):
+            return rings
+    return None
+
+
+def _area(rings: list[Corners]) -> float:
+    return shapely.union_all([shapely.Polygon(ring) for ring in rings]).area
+
+
+def _gathered(parts: list[shapely.Polygon]) -> list[shapely.Polygon]:
+    """The hull of the small parts in each square of a grid, with the large parts as they are."""
+    bounds = shapely.bounds(parts)
+    corners, sizes = bounds[:, :2], (bounds[:, 2:] - bounds[:, :2]).max(axis=1)
+    side = 10.0
+    while len(np.unique(corners // side, axis=0)) > _MOST_PARTS:
+        side *= 1.5
+    squares = defaultdict(list)
+    large = []
+    for part, (x, y), size in zip(parts, corners // side, sizes, strict=True):
+        (large if size > side else squares[x, y]).append(part)
+    hulls = [shapely.MultiPolygon(small).convex_hull for small in squares.values()]
+    return _polygons(shapely.union_all([*large, *hulls]))
 
 
 def _pieces(parts: list[shapely.Polygon], count: int) -> list[shapely.Polygon]:
@@ -109,7 +139,7 @@ def _joined(parts: list[shapely.Polygon], count: int) -> list[shapely.Polygon]:
     return _polygons(shapely.union_all([*parts, *corridors]))
 
 
-def _on_grid(piece: shapely.Polygon) -> Corners:
+def _on_grid(piece: BaseGeometry) -> Corners:
     grown = piece.buffer(_MARGIN, join_style="mitre", mitre_limit=2)
     world = shapely.transform(WORLD, lambda degrees: degrees * GRID)
     rounded = shapely.intersection(grown, world, grid_size=1)

@@ -30,15 +30,16 @@ def thin(rings: list[Corners], corners: int) -> list[Corners] | None:
         np.repeat(np.arange(len(rings)), [len(ring) for ring in rings]),
         np.zeros(sum(map(len, rings)), dtype=bool),
     )
-    last_stuck = 0
+    unblocked_at = len(state.points)
     while (excess := len(state.points) - corners) > 0:
-        moves, targets = state.cheapest_moves((excess + 1) // 2)
+        moves, targets = state.cheapest_moves(-(-excess // 4))
         if moves.size:
             state = state.after(moves, targets)
-        elif excess == last_stuck:
+        elif len(state.points) == unblocked_at:
             return None
-        else:  # What stood in the way of a move may be gone by now.
-            last_stuck = excess
+        # What stood in the way of a cheap move may be gone by now.
+        if not moves.size or len(state.points) < 0.9 * unblocked_at:
+            unblocked_at = len(state.points)
             state.blocked[:] = False
     return np.split(state.points, np.flatnonzero(np.diff(state.ring)) + 1)
 

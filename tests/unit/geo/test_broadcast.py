@@ -111,6 +111,16 @@ def test_places_far_apart_are_joined_without_the_country_between():
     assert square_km(sent(broadcast_area([area(*ends)], limits), limits)) < 200
 
 
+@pytest.mark.parametrize("limits", [LIMITS, ShapeLimits(1, 8)])
+def test_a_thousand_scattered_circles_take_little_more_than_their_hull(limits):
+    rng = random.Random(0)
+    discs = [circle(rng.uniform(23, 24), rng.uniform(120.3, 121.3), 0.1) for _ in range(1000)]
+    ground = shapely.GeometryCollection([figure(disc).ground for disc in discs])
+    covered = sent(broadcast_area([area(*discs)], limits), limits)
+    assert shapely.covers(covered, ground.geoms).all()
+    assert covered.area < 1.05 * ground.convex_hull.area
+
+
 def test_a_village_is_widened_to_its_township_and_the_notes_say_so():
     fitted = broadcast_area([area("6300100-002"), area("6300100-003")], LIMITS)
     assert sent(fitted, LIMITS).covers(atlas().townships["63000010"].shape)
