@@ -66,8 +66,8 @@ def _gathered(parts: list[shapely.Polygon]) -> list[shapely.Polygon]:
     side = 10.0
     while len(np.unique(corners // side, axis=0)) > _MOST_PARTS:
         side *= 1.5
-    squares = defaultdict(list)
-    large = []
+    squares: dict[tuple[float, float], list[shapely.Polygon]] = defaultdict(list)
+    large: list[shapely.Polygon] = []
     for part, (x, y), size in zip(parts, corners // side, sizes, strict=True):
         (large if size > side else squares[x, y]).append(part)
     hulls = [shapely.MultiPolygon(small).convex_hull for small in squares.values()]

@@ -3,30 +3,24 @@
 import asyncio
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import orjson
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from gateway.audit.entry import Event
 from gateway.clock import Clock
-from gateway.dispatch.node import Node
 from gateway.sources.settings import SourceSettings
 from gateway.store.errors import StoreUnavailable
 from gateway.store.memory import recall, recall_all, remember
-from gateway.store.schema import audit, head
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
 _OWNER = "sources"
 _LONGEST_UNSAVED = 10.0
-_ARRIVALS = (Event.RECEIVED, Event.DUPLICATE, Event.CONFLICT)
-_LOOK_BACK = 5000
-"""Audit entries: more than are written between two looks."""
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +31,7 @@ class SourceState:
     heard_at: float | None
     """Its last good poll, or its last alert."""
     alert_at: float | None
+    """When it last brought an alert, accepted or not."""
     problem: str | None
     """Why the latest poll failed."""
     stale: bool
@@ -85,34 +80,23 @@ class Polls:
             tx.audit(Event.LINK, source=self._name, up=not problem, reply=problem)
 
 
-async def watch_arrivals(store: Store, node: Node, sources: Iterable[SourceSettings]) -> None:
-    """Note each source's latest alert from the audit log, which costs the alert itself nothing."""
-    seen = 0
-    news: dict[str, dict[str, float]] = {source.name: {} for source in sources}
+async def save_arrivals(store: Store, names: Collection[str], latest: Mapping[str, float]) -> None:
+    """Intake only notes in `latest` when a source sent something: saving it costs no alert time."""
+    saved: dict[str, float] = {}
     while True:
-        if node.leads:
+        arrivals = {name: latest.get(name, 0) for name in names}
+        if news := dict(arrivals.items() - saved.items()):
             with suppress(StoreUnavailable):
-                seen, arrived = await store.read(partial(_arrivals_after, seen))
-                news |= arrived
-                if news:
-                    await store.write(partial(_amend_all, dict(news)))
-                    news.clear()
+                await store.write(partial(_save_arrivals, news))
+                saved = arrivals
         await asyncio.sleep(1)
 
 
-def _arrivals_after(seq: int, connection: Connection) -> tuple[int, dict[str, dict[str, float]]]:
-    last = connection.execute(select(head.c.audit_seq)).scalar_one()
-    if last == seq:
-        return last, {}
-    recent = audit.c.seq > max(seq, last - _LOOK_BACK)
-    query = select(audit.c.at, audit.c.body).where(recent, audit.c.kind.in_(_ARRIVALS))
-    rows = connection.execute(query.order_by(audit.c.seq))
-    return last, {orjson.loads(row.body)["source"]: {"alert_at": row.at} for row in rows}
-
-
-def _amend_all(news: Mapping[str, Mapping[str, Any]], tx: Transaction) -> None:
-    for name, changes in news.items():
-        _amend(tx, name, changes)
+def _save_arrivals(news: Mapping[str, float], tx: Transaction) -> None:
+    for name, moment in news.items():
+        # Another node may know of a later one.
+        known = (recall(tx, _OWNER, name) or {}).get("alert_at") or 0
+        _amend(tx, name, {"alert_at": max(moment, known) or None})
 
 
 def _amend(tx: Transaction, name: str, changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from gateway.service import Service
 from gateway.sources.client import Pace
 from gateway.sources.feed import Feed
 from gateway.sources.folder import Folder
-from gateway.sources.freshness import watch_arrivals
+from gateway.sources.freshness import save_arrivals
 from gateway.sources.inlet import Inlet
 from gateway.sources.settings import FeedSettings, FolderSettings
 
@@ -27,7 +27,6 @@ async def run_sources(service: Service) -> None:
     feeds.sort(key=lambda feed: feed.request_gap)
     paces = {feed.address.origin(): Pace(feed.request_gap) for feed in feeds}
     async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(_keep_watching(service))
         for feed in feeds:
             inlet, pace = Inlet(service, feed), paces[feed.address.origin()]
             work = partial(_follow_while_leading, service, feed, inlet, pace)
@@ -36,18 +35,13 @@ async def run_sources(service: Service) -> None:
             if isinstance(source, FolderSettings):  # On every node: each may have its own disk.
                 inlet = Inlet(service, source)
                 tasks.create_task(_keep_going(Folder(source, inlet).run, inlet))
-
-
-async def _keep_watching(service: Service) -> None:
-    # A fault in the statistics must not cancel the sources beside it.
-    while True:
-        try:
-            await watch_arrivals(
-                service.store, service.dispatcher.node, service.setup.config.sources
-            )
-        except Exception:
-            log.exception("the sources' latest alerts cannot be noted")
-            await asyncio.sleep(_AFTER_A_FAULT)
+        names = [source.name for source in sources]
+        while True:
+            try:
+                await save_arrivals(service.store, names, service.intake.heard_at)
+            except Exception:  # A fault in the statistics must not end the sources.
+                log.exception("the sources' latest alerts cannot be saved")
+                await asyncio.sleep(_AFTER_A_FAULT)
 
 
 async def _keep_going(work: Callable[[], Awaitable[None]], inlet: Inlet) -> None:
