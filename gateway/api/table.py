@@ -12,7 +12,11 @@ from gateway.api.routes import Access, Routes
 _MODULES = (
     "api.sources",
     "api.health",
+    "monitoring.metrics",
     "api.users",
+    "api.board",
+    "api.orders",
+    "api.controls",
     "console.login",
 )
 

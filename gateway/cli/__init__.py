@@ -9,19 +9,25 @@ import click
 from gateway.errors import Mistake
 
 _COMMANDS = {
+    "approvals": "approvals:approvals",
     "audit": "audit:audit",
     "backup": "backup:backup",
+    "board": "board:board",
     "check": "check:check",
     "db": "db:db",
     "deliveries": "deliveries:deliveries",
     "demo": "demo:demo",
     "doctor": "doctor:doctor",
+    "holds": "holds:holds",
     "init": "init:init",
     "partner": "partner:partner",
+    "rehearse": "replay:rehearse",
     "replay": "replay:replay",
     "send": "send:send",
     "serve": "serve:serve",
     "simulate": "simulate:simulate",
+    "site": "site:site",
+    "stop": "controls:stop",
     "user": "user:user",
 }
 

@@ -2,9 +2,10 @@
 
 import click
 
+from gateway.cli.controls import pause, resume
 from gateway.cli.partner_test import test
 
 
-@click.group(commands=[test])
+@click.group(commands=[pause, resume, test])
 def partner() -> None:
     """Work with the partners that receive alerts."""

@@ -9,7 +9,7 @@ import orjson
 from sqlalchemy import ColumnElement, Connection, Row, TextClause, func, select
 
 from gateway.audit.entry import Event
-from gateway.clock import iso
+from gateway.operations.values import Time
 from gateway.store.memory import recall, remember
 from gateway.store.schema import UNDELIVERED, DeliveryState, alerts, audit, deliveries
 from gateway.store.transaction import Transaction
@@ -56,8 +56,8 @@ class Hold:
     message_id: int
     reasons: list[str]
     partners: list[str]
-    held_at: str
-    expires: str
+    held_at: Time
+    expires: Time
 
 
 def troubles(connection: Connection, kind: Trouble) -> Troubles:
@@ -118,6 +118,6 @@ def _hold(rows: list[Row[Any]]) -> Hold:
         message_id=kept["message_id"],
         reasons=list(dict.fromkeys(hold for row in rows for hold in row.envelope["holds"])),
         partners=[row.partner for row in rows],
-        held_at=iso(first.created_at),
-        expires=iso(first.expires),
+        held_at=first.created_at,
+        expires=first.expires,
     )

@@ -1,19 +1,19 @@
 """The gateway at a glance. No query here reads more as the store grows, save the queue's count."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import orjson
 from sqlalchemy import Connection, func, select
 
 from gateway.audit.entry import Event
-from gateway.clock import iso
 from gateway.config.setup import Partner, Setup
 from gateway.dispatch.links import link_states
 from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, is_paused
 from gateway.operations.attention import Hold, Trouble, Troubles, holds, troubles
 from gateway.operations.ledger import Request, open_requests
+from gateway.operations.values import Time, Value
 from gateway.sources.freshness import source_states
 from gateway.store.schema import audit, deliveries, head
 
@@ -26,7 +26,7 @@ class Sign:
     """An attempt or a link test."""
 
     good: bool
-    at: str
+    at: Time
     reply: str
 
 
@@ -50,16 +50,14 @@ class PartnerState:
 @dataclass(frozen=True, slots=True)
 class SourceRow:
     name: str
-    kind: str
-    heard_at: str | None
-    alert_at: str | None
+    heard_at: Time | None
+    alert_at: Time | None
     problem: str | None
     stale: bool
 
 
-@dataclass(frozen=True, slots=True)
-class Board:
-    at: str
+class Board(Value):
+    at: Time
     cell_broadcast_paused: bool
     holds: list[Hold]
     requests: list[Request]
@@ -73,9 +71,8 @@ class Board:
 
 def read_board(connection: Connection, setup: Setup, now: float) -> Board:
     paused = connection.execute(select(head.c.paused)).scalar_one()
-    kinds = {source.name: source.kind for source in setup.config.sources}
     return Board(
-        at=iso(now),
+        at=now,
         cell_broadcast_paused=ALL_CELL_BROADCAST in paused,
         holds=holds(connection, now),
         requests=open_requests(connection, now),
@@ -84,14 +81,7 @@ def read_board(connection: Connection, setup: Setup, now: float) -> Board:
         failures=troubles(connection, Trouble.FAILURES),
         partners=partner_states(connection, setup),
         sources=[
-            SourceRow(
-                state.name,
-                kinds[state.name],
-                iso(state.heard_at) if state.heard_at else None,
-                iso(state.alert_at) if state.alert_at else None,
-                state.problem,
-                state.stale,
-            )
+            SourceRow(**asdict(state))
             for state in source_states(connection, setup.config.sources, now)
         ],
     )
@@ -101,7 +91,7 @@ def partner_states(connection: Connection, setup: Setup) -> list[PartnerState]:
     paused = connection.execute(select(head.c.paused)).scalar_one()
     tests = link_states(connection)
     queued = select(deliveries.c.partner, func.count()).where(deliveries.c.due.is_not(None))
-    waiting = {name: n for name, n in connection.execute(queued.group_by(deliveries.c.partner))}
+    waiting = dict(connection.execute(queued.group_by(deliveries.c.partner)).tuples().all())
     claimed = select(deliveries.c.partner).where(deliveries.c.claimed_by.is_not(None))
     in_flight = Counter(connection.execute(claimed).scalars())
     states = []
@@ -132,9 +122,11 @@ def _signs(connection: Connection, partner: Partner, test: dict[str, Any] | None
     rows = connection.execute(own.order_by(audit.c.seq.desc()).limit(_LOOK_BACK))
     attempts = [row for row in rows if row.kind == Event.ATTEMPT]
     wanted = attempts[:1] + [row for row in attempts if row.state != "delivered"][:1]
-    bodies = select(audit.c.body).where(audit.c.seq.in_([row.seq for row in wanted]))
-    entries = map(orjson.loads, connection.execute(bodies.order_by(audit.c.seq.desc())).scalars())
-    signs = [Sign(e["outcome"] == "delivered", e["at"], e["reply"]) for e in entries]
+    bodies = select(audit.c.at, audit.c.body).where(audit.c.seq.in_([row.seq for row in wanted]))
+    signs = []
+    for at, body in connection.execute(bodies.order_by(audit.c.seq.desc())):
+        entry = orjson.loads(body)
+        signs.append(Sign(entry["outcome"] == "delivered", at, entry["reply"]))
     if test and partner.adapter.probe_interval:
-        signs.append(Sign(test["up"], iso(test["at"]), test["reply"]))
+        signs.append(Sign(test["up"], test["at"], test["reply"]))
     return sorted(signs, key=lambda sign: sign.at, reverse=True)

@@ -9,23 +9,22 @@ from gateway.lifecycle.holds import discard_holds, held_deliveries
 from gateway.lifecycle.outbox import Lanes
 from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
 from gateway.lifecycle.stops import stop_alert
-from gateway.operations.lookup import alert_by_key, partners_named
+from gateway.operations.lookup import alert_of, partners_named
+from gateway.operations.orders import Discard, Stop
 from gateway.store.transaction import Transaction
 
 
 def stop(
-    tx: Transaction, lanes: Lanes, setup: Setup, key: str, actor: str, why: str
+    tx: Transaction, lanes: Lanes, setup: Setup, order: Stop, actor: str
 ) -> Sequence[Mapping[str, Any]]:
-    return stop_alert(tx, lanes, setup, alert_by_key(tx, key).id, actor=actor, why=why)
+    return stop_alert(tx, lanes, setup, alert_of(tx, order).id, actor=actor, why=order.reason)
 
 
-def discard(
-    tx: Transaction, key: str, partners: Sequence[str] | None, actor: str, why: str
-) -> list[int]:
-    alert_id = alert_by_key(tx, key).id
+def discard(tx: Transaction, order: Discard, actor: str) -> list[int]:
+    alert_id, partners = alert_of(tx, order).id, order.partners
     held = held_deliveries(tx, alert_id, tx.now)
     only = [row.id for row in held if partners is None or row.partner in partners]
-    return discard_holds(tx, alert_id, actor=actor, why=why, only=only)
+    return discard_holds(tx, alert_id, actor=actor, why=order.reason, only=only)
 
 
 def pause(

@@ -1,15 +1,14 @@
 """The stored requests: who asked for what, and whether it waits for approval."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import Any
 
+from pydantic import computed_field
 from sqlalchemy import Connection, Row, select, update
 
-from gateway.clock import iso
 from gateway.operations.errors import Invalid
-from gateway.operations.steps import Outcome, Step, digest_of
+from gateway.operations.steps import Step, digest_of
+from gateway.operations.values import Time, Value
 from gateway.store.schema import requests
 from gateway.store.transaction import Transaction
 
@@ -31,52 +30,43 @@ class State(StrEnum):
 _ONCE_OVERDUE = {State.RUNNING: State.INTERRUPTED, State.AWAITING_APPROVAL: State.LAPSED}
 
 
-@dataclass(frozen=True, slots=True)
-class Request:
+class Request(Value):
+    id: int | None = None
     kind: str
     state: State
-    steps: Sequence[Step]
+    repeated: bool = False
+    """The same request came before. This is its answer, and nothing more was sent."""
     order: dict[str, Any]
     requested_by: str
-    requested_at: float
-    id: int | None = None
-    open_until: float | None = None
+    requested_at: Time
+    lapses_at: Time | None = None
     decided_by: str | None = None
-    repeated: bool = False
-    """This is the answer to an earlier request that was the same."""
+    steps: list[Step]
 
     @classmethod
     def of(cls, row: Row[Any], now: float) -> "Request":
         state = State(row.state)
-        if row.open_until is not None and row.open_until <= now:
-            state = _ONCE_OVERDUE[state]
-        steps = [Step(**step) for step in row.steps]
-        asked = (row.terms, row.requested_by, row.requested_at)
-        return cls(row.kind, state, steps, *asked, row.id, row.open_until, row.decided_by)
+        overdue = row.open_until is not None and row.open_until <= now
+        return cls(
+            id=row.id,
+            kind=row.kind,
+            state=_ONCE_OVERDUE[state] if overdue else state,
+            order=row.terms,
+            requested_by=row.requested_by,
+            requested_at=row.requested_at,
+            lapses_at=row.open_until if state is State.AWAITING_APPROVAL else None,
+            decided_by=row.decided_by,
+            steps=row.steps,
+        )
 
+    @computed_field  # type: ignore[prop-decorator]
     @property
     def digest(self) -> str:
+        """Give a dry run's as `expect`."""
         return digest_of(self.steps)
 
     def having(self, outcome: str) -> list[Step]:
         return [step for step in self.steps if step.outcome == outcome]
-
-    def as_json(self) -> dict[str, Any]:
-        lapses = self.open_until if self.state in (State.AWAITING_APPROVAL, State.LAPSED) else None
-        return {
-            "id": self.id,
-            "kind": self.kind,
-            "state": self.state,
-            "repeated": self.repeated,
-            "order": self.order,
-            "requested_by": self.requested_by,
-            "requested_at": iso(self.requested_at),
-            "lapses_at": lapses and iso(lapses),
-            "decided_by": self.decided_by,
-            "digest": self.digest,
-            "counts": {outcome.value: len(self.having(outcome)) for outcome in Outcome},
-            "steps": self.steps,
-        }
 
 
 def find(database: Connection | Transaction, request_id: int, now: float) -> Request:

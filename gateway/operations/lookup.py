@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, select
 from gateway.config.setup import Partner, Setup
 from gateway.lifecycle.records import stored_alert
 from gateway.operations.errors import Invalid
-from gateway.operations.orders import AnyOrder
+from gateway.operations.orders import NamingAlert
 from gateway.routing.reasons import Reason
 from gateway.store.schema import AlertState, alerts
 from gateway.store.transaction import Transaction
@@ -17,15 +17,15 @@ from gateway.store.transaction import Transaction
 def alert_by_key(database: Connection | Transaction, key: str) -> Row[Any]:
     """Its row, with its bytes as `body`."""
     query = select(alerts.c.id).where(alerts.c.key == key)
-    if not key.isalnum() or (found := database.execute(query).scalar()) is None:
+    if (found := database.execute(query).scalar()) is None:
         raise Invalid(404, "unknown-alert", f"no alert has the key {key}")
     return stored_alert(database, found)
 
 
-def key_of(connection: Connection, identifier: str, sender: str | None) -> str:
+def _key_of(database: Connection | Transaction, identifier: str, sender: str | None) -> str:
     """Of several that one sender gave this identifier, the one that was sent last."""
     named = select(alerts.c.key, alerts.c.sender).where(alerts.c.identifier == identifier)
-    rows = connection.execute(named.order_by(alerts.c.sent.desc())).all()
+    rows = database.execute(named.order_by(alerts.c.sent.desc())).all()
     rows = [row for row in rows if sender is None or row.sender.lower() == sender.lower()]
     if not rows:
         whose = f" from {sender}" if sender else ""
@@ -36,9 +36,9 @@ def key_of(connection: Connection, identifier: str, sender: str | None) -> str:
     return str(rows[0].key)
 
 
-def alert_of(connection: Connection, order: AnyOrder) -> Row[Any]:
-    key = order.alert or key_of(connection, order.identifier or "", order.sender)
-    return alert_by_key(connection, key)
+def alert_of(database: Connection | Transaction, named: NamingAlert) -> Row[Any]:
+    key = named.alert or _key_of(database, named.identifier or "", named.sender)
+    return alert_by_key(database, key)
 
 
 def partners_named(setup: Setup, names: Sequence[str] | None) -> list[Partner]:

@@ -3,44 +3,46 @@
 from datetime import date, datetime, time
 from typing import Annotated, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from gateway.clock import TAIPEI
-
-
-def _storable(text: str) -> str:
-    if "\0" in text:
-        raise ValueError("it holds a NUL character")
-    return text
+from gateway.operations.values import Value
 
 
 def _in_taipei_if_bare(moment: datetime) -> datetime:
     return moment if moment.tzinfo else moment.replace(tzinfo=TAIPEI)
 
 
-Text = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_storable)]
+Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000)]
 Names = Annotated[list[Text], Field(min_length=1, max_length=1000)]
 RowId = Annotated[int, Field(ge=1, lt=2**63)]
 Moment = Annotated[datetime, AfterValidator(_in_taipei_if_bare)]
 
 
-class Body(BaseModel):
-    # A misspelt `dry_run` must not ring phones.
-    model_config = ConfigDict(
-        extra="forbid",
-        frozen=True,
-        str_strip_whitespace=True,
-        defer_build=True,
-        use_attribute_docstrings=True,
-    )
-
-
-class Reasoned(Body):
+class Reasoned(Value):
     reason: Text
     """Why. It goes into the audit log under your name."""
 
 
-class Order(Body):
+class NamingAlert(Value):
+    sender: Text | None = None
+    """Needed only if several senders have used the identifier."""
+    identifier: Text | None = None
+    alert: Text | None = None
+    """The alert's key, in place of those two."""
+
+    def _alternatives(self) -> dict[str, object]:
+        return {}
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        ways = {"identifier": self.identifier, "alert": self.alert, **self._alternatives()}
+        if sum(way is not None for way in ways.values()) != 1:
+            raise ValueError(f"give exactly one of {', '.join(ways)}")
+        return self
+
+
+class Order(NamingAlert):
     kind: ClassVar[str]
 
     reason: Text | None = None
@@ -56,20 +58,7 @@ class Order(Body):
         return self
 
 
-class _AboutAlert(Order):
-    sender: Text | None = None
-    """Needed if senders share the identifier."""
-    identifier: Text | None = None
-    alert: Text | None = None
-    """The alert's key, in place of those two."""
-
-    def _require_one(self, **others: object) -> None:
-        ways = {"identifier": self.identifier, "alert": self.alert, **others}
-        if sum(way is not None for way in ways.values()) != 1:
-            raise ValueError(f"give exactly one of {', '.join(ways)}")
-
-
-class Replay(_AboutAlert):
+class Replay(Order):
     kind = "replay"
 
     partners: Names | None = None
@@ -79,9 +68,11 @@ class Replay(_AboutAlert):
     failed_since: Moment | None = None
     """Replay all that failed for `partners` since then."""
 
+    def _alternatives(self) -> dict[str, object]:
+        return {"delivery": self.delivery, "failed_since": self.failed_since}
+
     @model_validator(mode="after")
-    def _names_one_thing(self) -> Self:
-        self._require_one(delivery=self.delivery, failed_since=self.failed_since)
+    def _has_fitting_partners(self) -> Self:
         if self.failed_since and not self.partners:
             raise ValueError("failed_since needs partners")
         if self.delivery and self.partners:
@@ -89,7 +80,7 @@ class Replay(_AboutAlert):
         return self
 
 
-class Release(_AboutAlert):
+class Release(Order):
     kind = "release"
 
     partners: Names | None = None
@@ -99,13 +90,8 @@ class Release(_AboutAlert):
     message_id: int | None = None
     """For a broadcast whose sub-code is unknown."""
 
-    @model_validator(mode="after")
-    def _names_one_thing(self) -> Self:
-        self._require_one()
-        return self
 
-
-class Rehearsal(_AboutAlert):
+class Rehearsal(Order):
     kind = "rehearsal"
 
     day: date | None = None
@@ -115,17 +101,19 @@ class Rehearsal(_AboutAlert):
     interval: float = Field(default=2, ge=0.1, le=600)
     """Seconds between two alerts."""
 
-    @model_validator(mode="after")
-    def _names_one_thing(self) -> Self:
-        self._require_one(day=self.day)
-        return self
+    def _alternatives(self) -> dict[str, object]:
+        return {"day": self.day}
 
     @property
     def day_begins(self) -> float | None:
         return None if self.day is None else datetime.combine(self.day, time(), TAIPEI).timestamp()
 
 
-class Discard(Reasoned):
+class Stop(Reasoned, NamingAlert):
+    pass
+
+
+class Discard(Reasoned, NamingAlert):
     partners: Names | None = None
     """All that are held, if left out."""
 

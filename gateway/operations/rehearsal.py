@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import Connection, Row, select
@@ -21,6 +22,7 @@ from gateway.clock import TAIPEI
 from gateway.config.setup import Partner, Setup
 from gateway.lifecycle import records
 from gateway.lifecycle.admission import Arrival, admit
+from gateway.lifecycle.chain import Chain
 from gateway.lifecycle.errors import NotPossible
 from gateway.lifecycle.outbox import Lanes
 from gateway.operations.errors import Invalid
@@ -42,18 +44,21 @@ class Rehearsing:
     def __init__(self, order: Rehearsal) -> None:
         self._order = order
         self._suffix = f"-rehearsal-{secrets.token_hex(3)}"
-        self._copies: dict[str, Reference] = {}
+        self._copies: defaultdict[str, list[tuple[float, Reference]]] = defaultdict(list)
+        """By an original's name: when it was sent, and what its copy is called."""
 
     def foresee(self, connection: Connection, setup: Setup, now: float) -> list[Step]:
         setup = _only(setup, self._partners(setup))
         steps: list[Step] = []
-        past: dict[str, set[str]] = {}  # for each alert, all that it ends
+        played: set[str] = set()
+        chain_of = lru_cache(32)(lambda chain: Chain(records.links_of(connection, chain)))
         standing: defaultdict[str, set[str]] = defaultdict(set)  # for each partner
         for alert_id in self._alerts(connection):
             stored = records.stored_alert(connection, alert_id)
             plan = self._arrival(stored, setup, now).plan
-            cited = [key for key in stored.cites if key in past]
-            ended = past[stored.key] = set(cited).union(*(past[key] for key in cited))
+            chain = chain_of(stored.chain)
+            ended = played & {link.key for link in chain.ended_by(chain.links[stored.key])}
+            played.add(stored.key)
             for name, partner in setup.partners.items():
                 found = _steps(stored, plan, partner, bool(standing[name] & ended), bool(ended))
                 standing[name] -= ended
@@ -70,7 +75,8 @@ class Rehearsing:
         arrival = self._arrival(stored, _only(setup, names), now)
         plan = arrival.plan
         alert = plan.route.alert
-        self._copies[stored.key] = Reference(alert.sender, alert.identifier, alert.sent)
+        copy = Reference(alert.sender, alert.identifier, alert.sent)
+        self._copies[_name(stored)].append((stored.sent, copy))
         # The config may have changed since. No phone sounds with what nobody has seen.
         agreed = {step.substance for step in steps if step.outcome != Outcome.SKIPPED}
         for name, choices in list(plan.choices.items()):
@@ -91,9 +97,9 @@ class Rehearsing:
                 rows = [
                     r for r in receipt.deliveries if (r["partner"], r["kind"], r["item"]) == wanted
                 ]
-                copy = replace(step, alert=plan.route.key, identifier=alert.identifier)
+                played = replace(step, alert=plan.route.key, identifier=alert.identifier)
                 why = receipt.passed_over.get(step.partner, Reason.CHANGED)
-                done.append(copy.made(rows) if rows else copy.skipped(why))
+                done.append(played.made(rows) if rows else played.skipped(why))
             return done
 
         return work
@@ -124,11 +130,11 @@ class Rehearsing:
 
     def _arrival(self, stored: Row[Any], setup: Setup, now: float) -> Arrival:
         original = records.reread(stored)
-        moved = as_exercise(
-            original, shift=timedelta(seconds=now - stored.sent), suffix=self._suffix
-        )
+        namesakes = len(self._copies[_name(stored)])
+        suffix = self._suffix + (f"-{namesakes + 1}" if namesakes else "")
+        moved = as_exercise(original, shift=timedelta(seconds=now - stored.sent), suffix=suffix)
         pairs = zip(original.references, moved.references, strict=True)
-        references = tuple(self._copies.get(old.key, new) for old, new in pairs)
+        references = tuple(self._copy_of(old) or new for old, new in pairs)
         raw = as_xml(replace(moved, references=references))
         reading = read(raw)
         channels = frozenset(map(Channel, stored.channels))
@@ -136,6 +142,15 @@ class Rehearsing:
         findings = [*reading.findings, *routed.findings]
         digest = content_digest(reading.alert)
         return Arrival(raw, Plan(routed), findings, digest, SOURCE, channels, TAIPEI.key)
+
+    def _copy_of(self, cited: Reference) -> Reference | None:
+        sent = cited.sent.timestamp()
+        copies = self._copies[_name(cited)]
+        return min(copies, key=lambda copy: abs(copy[0] - sent))[1] if copies else None
+
+
+def _name(alert: Row[Any] | Reference) -> str:
+    return f"{alert.sender.lower()}\n{alert.identifier}"
 
 
 def _only(setup: Setup, names: Collection[str]) -> Setup:

@@ -29,7 +29,7 @@ from gateway.operations.orders import AnyOrder, Rehearsal, Release, Replay
 from gateway.operations.rehearsal import Rehearsing
 from gateway.operations.release import Releasing
 from gateway.operations.replay import Replaying
-from gateway.operations.steps import Mandate, Outcome, Step, Task, Work, digest_of
+from gateway.operations.steps import Mandate, Outcome, Step, Task, Work
 from gateway.service import Service
 from gateway.store.schema import alerts, head, requests
 from gateway.store.transaction import Transaction
@@ -59,13 +59,20 @@ async def submit(service: Service, order: AnyOrder, actor: str, key: str | None 
         if not order.dry_run and (first := twin.find(connection, now)):
             return first
         steps = _gated(service, connection, order, task.foresee(connection, service.setup, now))
-        return Request(order.kind, State.DRY_RUN, steps, terms, actor, now)
+        return Request(
+            kind=order.kind,
+            state=State.DRY_RUN,
+            order=terms,
+            requested_by=actor,
+            requested_at=now,
+            steps=steps,
+        )
 
     foreseen = await service.store.read(foresee)
     if order.dry_run or foreseen.repeated:
         return foreseen
     steps = foreseen.steps
-    if order.expect not in (None, digest_of(steps)):
+    if order.expect not in (None, foreseen.digest):
         raise Declined("changed", "things have changed since the dry run; nothing was sent", steps)
     if len(foreseen.having(Outcome.SKIPPED)) == len(steps):
         raise Declined("nothing-to-send", "there is nothing to send", steps)
@@ -130,7 +137,7 @@ class _Twin:
                 raise Invalid(422, "key-reused", "this Idempotency-Key came with another request")
             first = Request.of(row, now)
             if first.state in (State.RUNNING, State.AWAITING_APPROVAL, State.QUEUED):
-                return replace(first, repeated=True)
+                return first.model_copy(update={"repeated": True})
         return None
 
 
@@ -257,8 +264,8 @@ def _gated(
 def _open(twin: _Twin, foreseen: Request, tx: Transaction) -> Mandate:
     if first := twin.find(tx, tx.now):
         raise _Overtaken(first)
-    request = replace(foreseen, id=tx.next_id())
-    row = dict.fromkeys(requests.columns.keys()) | {
+    request = foreseen.model_copy(update={"id": tx.next_id()})
+    row: dict[str, Any] = dict.fromkeys(requests.columns.keys()) | {
         "id": request.id,
         "kind": request.kind,
         "fingerprint": twin.fingerprint,
@@ -284,8 +291,8 @@ def _check_approvable(request: Request, actor: str) -> None:
 
 
 def _closed(request: Request) -> NotPossible:
-    if request.state is State.LAPSED and request.open_until:
-        return NotPossible("lapsed", f"it lapsed at {iso(request.open_until)}; ask again")
+    if request.state is State.LAPSED and request.lapses_at:
+        return NotPossible("lapsed", f"it lapsed at {iso(request.lapses_at)}; ask again")
     by = f", by {request.decided_by}" if request.decided_by else ""
     return NotPossible("closed", f"request {request.id} is already {request.state}{by}")
 
@@ -296,7 +303,7 @@ def _audit(
     alert = None
     if len(keys := {step.alert for step in request.steps}) == 1:
         name = select(*alerts.c["id", "sender", "identifier"]).where(alerts.c.key.in_(keys))
-        alert = next((AlertName(*row) for row in tx.execute(name).all()), None)
+        alert = next((AlertName._make(row) for row in tx.execute(name).all()), None)
     tx.audit(
         event, actor=actor, alert=alert, request=request.id, action=request.kind, why=why, **details
     )

@@ -36,7 +36,7 @@ class Step:
     action: str = Kind.SHOW
     item: int = 0
     """Which of the alert's texts on this channel."""
-    outcome: str = Outcome.QUEUED
+    outcome: Outcome = Outcome.QUEUED
     reason: str | None = None
     """Why it is held or skipped."""
     replaced_by: str | None = None

@@ -1,0 +1,113 @@
+"""What operators look at: the board, holds, stored alerts and previews."""
+
+import asyncio
+from typing import Annotated
+
+from aiohttp import web
+from pydantic import Field
+
+from gateway.api.answers import SERVICE, json_answer
+from gateway.api.orders import explained
+from gateway.api.routes import USER, Access, Model, Routes
+from gateway.cli.preview import preview
+from gateway.operations import attention
+from gateway.operations.attention import Hold, Trouble
+from gateway.operations.board import Board, read_board
+from gateway.operations.lookup import alert_by_key
+from gateway.operations.orders import RowId, Text
+from gateway.operations.story import AlertSummary, Story, list_alerts, read_story
+
+routes = Routes()
+
+
+class Holds(Model):
+    items: list[Hold]
+
+
+class Acknowledgement(Model):
+    what: Trouble
+    through: RowId
+    """As the board gave it, so that nothing newer is acknowledged unseen."""
+    reason: Text | None = None
+
+
+class AlertSearch(Model):
+    identifier: str | None = None
+    in_force: bool = False
+    limit: Annotated[int, Field(ge=1, le=1000)] = 50
+    before: RowId | None = None
+    """The `next` of the page before."""
+
+
+class Alerts(Model):
+    items: list[AlertSummary]
+    next: int | None
+
+
+@routes.get(
+    "/api/v1/board",
+    Access.AUDITOR,
+    "What needs a person, and the state of each partner and source",
+    answers={200: Board},
+)
+async def show_board(request: web.Request) -> Board:
+    service = request.app[SERVICE]
+    return await service.store.read(lambda c: read_board(c, service.setup, service.clock()))
+
+
+@routes.post(
+    "/api/v1/board/acknowledge",
+    Access.OPERATOR,
+    "Take conflicts, refusals or failures off the board",
+    body=Acknowledgement,
+    answers={204: None},
+)
+async def acknowledge(request: web.Request, body: Acknowledgement) -> web.Response:
+    actor = request[USER].name
+    await request.app[SERVICE].store.write(
+        lambda tx: attention.acknowledge(tx, body.what, body.through, actor, body.reason)
+    )
+    return web.Response(status=204)
+
+
+@routes.get("/api/v1/holds", Access.AUDITOR, "List the held cell broadcasts", answers={200: Holds})
+async def list_holds(request: web.Request) -> Holds:
+    service = request.app[SERVICE]
+    return Holds(items=await service.store.read(lambda c: attention.holds(c, service.clock())))
+
+
+@routes.get(
+    "/api/v1/alerts",
+    Access.AUDITOR,
+    "List the stored alerts, newest first",
+    query=AlertSearch,
+    answers={200: Alerts},
+)
+async def search_alerts(request: web.Request, query: AlertSearch) -> Alerts:
+    service, filters = request.app[SERVICE], query.model_dump(exclude={"limit"})
+    found = await service.store.read(
+        lambda c: list_alerts(c, service.clock(), most=query.limit + 1, **filters)
+    )
+    items = found[: query.limit]
+    return Alerts(items=items, next=items[-1].id if len(found) > len(items) else None)
+
+
+@routes.get(
+    "/api/v1/alerts/{key}", Access.AUDITOR, "All that happened to one alert", answers={200: Story}
+)
+@explained
+async def show_alert(request: web.Request) -> Story:
+    service, key = request.app[SERVICE], request.match_info["key"]
+    return await service.store.read(lambda c: read_story(c, alert_by_key(c, key), service.clock()))
+
+
+@routes.post(
+    "/api/v1/previews",
+    Access.OPERATOR,
+    "What a CAP message would do, as `check --json` prints it; sends and stores nothing",
+    body=("application/cap+xml", "application/xml"),
+    answers={200: "application/json"},
+)
+async def preview_alert(request: web.Request) -> web.Response:
+    raw, setup = await request.read(), request.app[SERVICE].setup
+    return json_answer(await asyncio.to_thread(preview, raw, setup, strict=False))

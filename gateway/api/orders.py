@@ -1,0 +1,157 @@
+"""Replays, releases and rehearsals, and their approval."""
+
+from collections.abc import Awaitable, Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+from aiohttp import web
+
+from gateway.api.answers import SERVICE, Problem
+from gateway.api.routes import USER, Access, Model, Routes
+from gateway.operations import ledger, requests
+from gateway.operations.errors import Declined, Invalid
+from gateway.operations.ledger import Request
+from gateway.operations.orders import AnyOrder, Reasoned, Rehearsal, Release, Replay, Text
+
+T = TypeVar("T")
+
+routes = Routes()
+
+_LATEST = 50
+_ANSWERS = {202: Request, 200: Request}
+_PROBLEMS = {
+    404: "There is no such alert, delivery or day",
+    409: "It is no longer live (see `replaced_by`), or nothing can be sent (see `steps`)",
+    422: "An unknown partner, area or message identifier, or an Idempotency-Key used before",
+}
+
+
+class Requests(Model):
+    items: list[Request]
+
+
+class RequestSearch(Model):
+    open: bool = False
+    """Only those that wait for approval or are running. Otherwise the latest 50."""
+
+
+class Approval(Model):
+    reason: Text | None = None
+
+
+def explained(endpoint: Callable[..., Awaitable[T]]) -> Callable[..., Awaitable[T]]:
+    """Answers the errors of `gateway.operations` with their own status and members."""
+
+    @wraps(endpoint)
+    async def explaining(request: web.Request, **inputs: Any) -> T:
+        try:
+            return await endpoint(request, **inputs)
+        except Invalid as error:
+            raise Problem(error.status, error.code, str(error)) from None
+        except Declined as error:
+            members: dict[str, Any] = {"replaced_by": error.replaced_by, "steps": error.steps}
+            raise Problem(409, error.code, str(error), **members) from None
+
+    return explaining
+
+
+async def _submit(request: web.Request, order: AnyOrder) -> web.Response:
+    key = request.headers.get("Idempotency-Key")
+    answer = await requests.submit(request.app[SERVICE], order, request[USER].name, key)
+    return web.json_response(text=answer.model_dump_json(), status=200 if order.dry_run else 202)
+
+
+@routes.post(
+    "/api/v1/replays",
+    Access.OPERATOR,
+    "Send an alert, a delivery, or all that failed, once more",
+    body=Replay,
+    answers=_ANSWERS,
+    problems=_PROBLEMS,
+)
+@explained
+async def replay(request: web.Request, body: Replay) -> web.Response:
+    """202 is queued or awaiting approval, and 200 a dry run. Takes an Idempotency-Key header."""
+    return await _submit(request, body)
+
+
+@routes.post(
+    "/api/v1/holds/release",
+    Access.OPERATOR,
+    "Release an alert's held cell broadcasts",
+    body=Release,
+    answers=_ANSWERS,
+    problems=_PROBLEMS,
+)
+@explained
+async def release(request: web.Request, body: Release) -> web.Response:
+    return await _submit(request, body)
+
+
+@routes.post(
+    "/api/v1/rehearsals",
+    Access.OPERATOR,
+    "Send a stored alert, or a past day, as an Exercise",
+    body=Rehearsal,
+    answers=_ANSWERS,
+    problems=_PROBLEMS,
+)
+@explained
+async def rehearse(request: web.Request, body: Rehearsal) -> web.Response:
+    return await _submit(request, body)
+
+
+@routes.get(
+    "/api/v1/requests",
+    Access.AUDITOR,
+    "List replays, releases and rehearsals",
+    query=RequestSearch,
+    answers={200: Requests},
+)
+async def list_requests(request: web.Request, query: RequestSearch) -> Requests:
+    service = request.app[SERVICE]
+    now = service.clock()
+    if query.open:
+        return Requests(items=await service.store.read(lambda c: ledger.open_requests(c, now)))
+    return Requests(
+        items=await service.store.read(lambda c: ledger.latest_requests(c, now, _LATEST))
+    )
+
+
+@routes.get("/api/v1/requests/{id}", Access.AUDITOR, "Show one request", answers={200: Request})
+@explained
+async def show_request(request: web.Request) -> Request:
+    service, request_id = request.app[SERVICE], int(request.match_info["id"])
+    return await service.store.read(lambda c: ledger.find(c, request_id, service.clock()))
+
+
+@routes.post(
+    "/api/v1/requests/{id}/approve",
+    Access.OPERATOR,
+    "Approve another operator's request",
+    body=Approval,
+    answers={202: Request},
+    problems={
+        403: "It is your own request, or you are no operator",
+        409: "It has lapsed or is decided, or things have changed since it was made",
+    },
+)
+@explained
+async def approve(request: web.Request, body: Approval) -> Request:
+    request_id, actor = int(request.match_info["id"]), request[USER].name
+    return await requests.approve(request.app[SERVICE], request_id, actor, body.reason)
+
+
+@routes.post(
+    "/api/v1/requests/{id}/reject",
+    Access.OPERATOR,
+    "Turn down a request that waits, or halt one that is running",
+    body=Reasoned,
+    answers={200: Request},
+    problems={409: "It is neither waiting nor running"},
+)
+@explained
+async def reject(request: web.Request, body: Reasoned) -> Request:
+    request_id, actor = int(request.match_info["id"]), request[USER].name
+    store = request.app[SERVICE].store
+    return await store.write(lambda tx: requests.reject(tx, request_id, actor, body.reason))

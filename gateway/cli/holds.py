@@ -1,0 +1,73 @@
+"""`cap-gateway holds`."""
+
+from typing import Any
+
+import click
+import orjson
+
+from gateway.cli import asking
+from gateway.cli.client import Client, with_client
+from gateway.cli.options import json_option
+
+
+@click.group()
+def holds() -> None:
+    """List, release or discard held cell broadcasts."""
+
+
+@holds.command("list")
+@json_option
+@with_client
+async def list_holds(client: Client, as_json: bool) -> None:
+    """Show what is held, and why."""
+    found = (await client.get("/api/v1/holds"))["items"]
+    if as_json:
+        for hold in found:
+            click.echo(orjson.dumps(hold))
+    else:
+        show_holds(found)
+
+
+def show_holds(found: list[asking.Json]) -> None:
+    rows = (
+        (
+            hold["identifier"],
+            hold["partners"],
+            list(map(asking.because, hold["reasons"])),
+            asking.moment(hold["expires"]),
+            hold["text"],
+        )
+        for hold in found
+    )
+    asking.show_table(
+        ("Held alert", "Carriers", "Why", "Expires", "Text"), rows, "Nothing is held."
+    )
+
+
+@holds.command()
+@click.argument("identifier")
+@click.option(
+    "--area",
+    "areas",
+    multiple=True,
+    metavar="PLACE",
+    help="A county or township, for a broadcast without a usable area. Repeatable.",
+)
+@click.option("--message-id", type=int, help="For a broadcast whose sub-code is unknown.")
+@asking.order_options
+@with_client
+async def release(client: Client, **options: Any) -> None:
+    """Broadcast what is held of an alert. Shows a dry run, and asks."""
+    await asking.place_order(client, "/api/v1/holds/release", **options)
+
+
+@holds.command()
+@click.argument("identifier")
+@asking.sender_option
+@asking.partners_option
+@asking.reason_option
+@with_client
+async def discard(client: Client, **terms: Any) -> None:
+    """Withdraw what is held of an alert. Its other channels go on."""
+    answer = await client.post("/api/v1/holds/discard", asking.given(**terms))
+    click.echo(f"Discarded deliveries: {', '.join(map(str, answer['deliveries']))}.")

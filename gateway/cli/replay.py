@@ -1,0 +1,41 @@
+"""`cap-gateway replay` and `cap-gateway rehearse`."""
+
+from typing import Any
+
+import click
+
+from gateway.cli.asking import order_options, place_order
+from gateway.cli.client import Client, with_client
+
+
+@click.command()
+@click.argument("identifier", required=False)
+@click.option("--delivery", type=int, metavar="ID", help="Replay this one delivery.")
+@click.option(
+    "--failed-since",
+    metavar="TIME",
+    help="Replay all that failed for --partner since then. Without a zone, it is Taipei time.",
+)
+@order_options
+@with_client
+async def replay(client: Client, **options: Any) -> None:
+    """Send an alert again. Shows a dry run, and asks.
+
+    Name the alert by its IDENTIFIER, or give --delivery or --failed-since. What makes phones
+    sound then waits for another operator's approval.
+    """
+    await place_order(client, "/api/v1/replays", **options)
+
+
+@click.command()
+@click.argument("identifier", required=False)
+@click.option("--day", metavar="YYYY-MM-DD", help="Rehearse every Actual alert of that day.")
+@click.option("--interval", type=float, help="Seconds between a day's alerts.  [default: 2]")
+@order_options
+@with_client
+async def rehearse(client: Client, **options: Any) -> None:
+    """Send a stored alert, or a past day, as an Exercise. Shows a dry run, and asks.
+
+    Only partners with `exercises = true` get it, and the website never shows it.
+    """
+    await place_order(client, "/api/v1/rehearsals", **options)
