@@ -200,6 +200,7 @@ deliveries = Table(
     Index("deliveries_by_partner", "partner"),
     Index("deliveries_by_state", "state"),
     Index("deliveries_by_time", "created_at"),
+    _index_where_set("deliveries_by_operator", "requested_by", present="requested_by"),
     _index_where_set("deliveries_waiting", "partner", "priority", "due", present="due"),
     _index_where_set("deliveries_expiring", "expires", present="due"),
     _index_where_set("deliveries_in_flight", "claimed_by", present="claimed_by"),
@@ -228,6 +229,25 @@ audit = Table(
     _index_where_set("audit_by_partner", "partner", present="partner"),
     # For the board. The entries of an alert that goes well are not in it.
     Index("audit_undelivered", "seq", sqlite_where=UNDELIVERED, postgresql_where=UNDELIVERED),
+)
+
+# Where in the audit log each combination of values occurs; see `gateway.audit.spans`.
+audit_spans = Table(
+    "audit_spans",
+    metadata,
+    _id("block"),
+    _id("first_seq"),
+    _required("last_seq", BigInteger),
+    _required("earliest", Double),
+    _required("latest", Double),
+    Column("first_alert", BigInteger),
+    Column("last_alert", BigInteger),
+    _required("kind", Text),
+    Column("actor", Text),
+    Column("partner", Text),
+    Column("channel", Text),
+    Column("state", Text),
+    sqlite_with_rowid=False,
 )
 
 # Each cell broadcast of the last day, by its place in its message identifier's sequence.

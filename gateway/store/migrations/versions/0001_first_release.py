@@ -98,6 +98,23 @@ def upgrade() -> None:
         postgresql_where=sa.text("state IN ('failed', 'expired')"),
     )
     op.create_table(
+        "audit_spans",
+        sa.Column("block", ID, autoincrement=False, nullable=False),
+        sa.Column("first_seq", ID, autoincrement=False, nullable=False),
+        sa.Column("last_seq", sa.BigInteger(), nullable=False),
+        sa.Column("earliest", sa.Double(), nullable=False),
+        sa.Column("latest", sa.Double(), nullable=False),
+        sa.Column("first_alert", sa.BigInteger()),
+        sa.Column("last_alert", sa.BigInteger()),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("actor", sa.Text()),
+        sa.Column("partner", sa.Text()),
+        sa.Column("channel", sa.Text()),
+        sa.Column("state", sa.Text()),
+        sa.PrimaryKeyConstraint("block", "first_seq"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
         "blobs",
         sa.Column("id", ID, autoincrement=False, nullable=False),
         sa.Column("digest", sa.Text(), nullable=False),
@@ -152,6 +169,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
     )
     op.create_index("deliveries_by_alert", "deliveries", ["alert"])
+    op.create_index(
+        "deliveries_by_operator",
+        "deliveries",
+        ["requested_by"],
+        sqlite_where=sa.text("requested_by IS NOT NULL"),
+        postgresql_where=sa.text("requested_by IS NOT NULL"),
+    )
     op.create_index("deliveries_by_partner", "deliveries", ["partner"])
     op.create_index("deliveries_by_state", "deliveries", ["state"])
     op.create_index("deliveries_by_time", "deliveries", ["created_at"])
