@@ -1,6 +1,5 @@
 """Puts the service on its two listeners."""
 
-import socket
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -11,13 +10,14 @@ from aiohttp import web
 from gateway.api.app import build_api
 from gateway.clock import Clock
 from gateway.config.load import Config
-from gateway.config.values import Address
-from gateway.errors import Mistake
+from gateway.config.settings import GatewaySettings
+from gateway.listeners.client_certificates import requiring_client_certificates
+from gateway.listeners.listener import Listener, configured_site_url
+from gateway.monitoring.logs import log_success
+from gateway.monitoring.metrics import METRICS, Metrics
 from gateway.service import Service, running_service
 from gateway.site.app import build_site
 from gateway.sources.running import run_sources
-
-_BACKLOG = 2048
 
 
 @dataclass(frozen=True)
@@ -27,47 +27,51 @@ class Server:
     """Of intake, the API and the console."""
     site_url: str
 
+    @property
+    def addresses(self) -> str:
+        return f"API and console on {self.url}, website on {self.site_url}"
+
+    async def reload(self, config: Config) -> None:
+        await self.service.reload(config)
+
 
 @asynccontextmanager
-async def running_server(config: Config, *, clock: Clock = time.time) -> AsyncIterator[Server]:
+async def running_server(
+    config: Config, *, clock: Clock = time.time, site: bool = True
+) -> AsyncIterator[Server]:
     """A port of 0 is chosen by the system; `Server` has the addresses in use."""
-    settings = config.settings
     async with AsyncExitStack() as stack:
-        private = stack.enter_context(_bind(settings.listen, "listen"))
-        public = stack.enter_context(_bind(settings.public_listen, "public_listen"))
+        private = stack.enter_context(Listener(config.settings, public=False))
+        public = stack.enter_context(Listener(config.settings, public=True)) if site else None
+        site_url = public.url if public else configured_site_url(config.settings)
         service = await stack.enter_async_context(
-            running_service(config, clock=clock, public_url=_url(public))
+            running_service(config, clock=clock, public_url=site_url)
         )
-        site = build_site(
-            service.store,
-            lambda: service.setup.templates,
-            public_url=service.setup.public_url,
-            clock=clock,
-        )
-        await stack.enter_async_context(_serving(site, public))
-        await stack.enter_async_context(_serving(build_api(service), private))
+
+        def settings() -> GatewaySettings:
+            return service.setup.config.settings
+
+        await stack.enter_async_context(private.serving(await _api(service, private), settings))
+        if public:
+            await stack.enter_async_context(public.serving(_site(service), settings))
         service.add_duty(run_sources)
-        yield Server(service, _url(private), _url(public))
+        yield Server(service, private.url, site_url)
 
 
-def _bind(address: Address, key: str) -> socket.socket:
-    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-    try:
-        return socket.create_server(address, family=family, backlog=_BACKLOG)
-    except OSError as error:
-        raise Mistake(f"cannot listen on {address}: {error.strerror}. Change {key}.") from None
+async def _api(service: Service, listener: Listener) -> web.Application:
+    api = build_api(service)
+    if listener.tls:
+        api.middlewares.append(requiring_client_certificates(listener))
+    service.dispatcher.observers.append(log_success)
+    api[METRICS] = Metrics(service)
+    await api[METRICS].start()
+    return api
 
 
-def _url(listener: socket.socket) -> str:
-    return f"http://{Address(*listener.getsockname()[:2])}"
-
-
-@asynccontextmanager
-async def _serving(app: web.Application, listener: socket.socket) -> AsyncIterator[None]:
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=2)
-    await runner.setup()
-    try:
-        await web.SockSite(runner, listener, backlog=_BACKLOG).start()
-        yield
-    finally:
-        await runner.cleanup()
+def _site(service: Service) -> web.Application:
+    return build_site(
+        service.store,
+        lambda: service.setup.templates,
+        public_url=service.setup.public_url,
+        clock=service.clock,
+    )

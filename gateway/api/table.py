@@ -14,6 +14,7 @@ _MODULES = (
     "api.health",
     "monitoring.metrics",
     "api.users",
+    "api.auditors",
     "api.board",
     "api.orders",
     "api.controls",

@@ -18,6 +18,7 @@ from gateway.config.values import (
     SenderPatterns,
     Words,
 )
+from gateway.listeners.settings import IntakeTls, ListenerTls, Network
 from gateway.operations.settings import OperationsSettings
 
 
@@ -84,6 +85,9 @@ class GatewaySettings(Settings):
     public_listen: ListenAddress = Address("127.0.0.1", 8081)
     public_url: str | None = None
     templates: ConfigPath | None = None
+    tls: IntakeTls | None = None
+    public_tls: ListenerTls | None = None
+    trusted_proxies: tuple[Network, ...] = ()
     routing: RoutingSettings = RoutingSettings()
     retry: RetrySettings = RetrySettings()
     operations: OperationsSettings = OperationsSettings()

@@ -1,0 +1,108 @@
+"""What `serve` and `site` share: the log, signals, and telling systemd how they are."""
+
+import asyncio
+import logging
+import os
+import signal
+import socket
+import sys
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import AbstractAsyncContextManager, suppress
+from pathlib import Path
+from typing import Protocol
+
+import click
+
+from gateway.config.load import Config
+from gateway.errors import Mistake
+from gateway.listeners.descriptors import raise_limit
+from gateway.monitoring.logs import Log, logging_to_stderr
+from gateway.runtime import run
+
+_NEED_A_RESTART = ("database", "listen", "public_listen", "public_url")
+_TURNED_ON_BY_A_RESTART = ("tls", "public_tls")
+_FEW_DESCRIPTORS = 4096
+
+log = logging.getLogger(__name__)
+
+log_format_option = click.option(
+    "--log-format",
+    type=click.Choice(["json", "text"]),
+    default=lambda: "text" if sys.stderr.isatty() else "json",
+    help="By default text at a terminal, and JSON elsewhere.",
+)
+verbose_option = click.option("--verbose", is_flag=True, help="Log debugging lines too.")
+
+
+class Running(Protocol):
+    @property
+    def addresses(self) -> str:
+        """For the line that says that it is ready."""
+
+    def reload(self, config: Config) -> Awaitable[None]: ...
+
+
+Load = Callable[[Path], Config]
+Start = Callable[[Config], AbstractAsyncContextManager[Running]]
+
+
+def run_daemon(start: Start, load: Load, file: Path, *, log_format: str, verbose: bool) -> None:
+    with logging_to_stderr(as_json=log_format == "json", verbose=verbose) as handler:
+        if (limit := raise_limit()) < _FEW_DESCRIPTORS:
+            log.warning("only %d files may be open; raise the hard limit (ulimit -Hn)", limit)
+        run(_until_stopped(start, lambda: _hidden(load(file), handler)))
+
+
+def _hidden(config: Config, handler: Log) -> Config:
+    handler.hide(config)
+    return config
+
+
+async def _until_stopped(start: Start, load: Callable[[], Config]) -> None:
+    signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
+    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+    first = load()
+    async with start(first) as running:
+        log.info("ready: %s", running.addresses)
+        _tell_systemd("READY=1")
+        _keep_watchdog_calm()
+        while await signals.get() is signal.SIGHUP:
+            await _reload(running, load, first)
+        log.info("stopping")
+        _tell_systemd("STOPPING=1")
+
+
+async def _reload(running: Running, load: Callable[[], Config], first: Config) -> None:
+    try:
+        config = await asyncio.to_thread(load)
+        await running.reload(config)
+    except Mistake as mistake:
+        log.error("not reloaded; the old config stays in use:\n%s", mistake)
+    except Exception:
+        log.exception("not reloaded; the old config stays in use")
+    else:
+        for key in _left_for_a_restart(first, config):
+            log.warning("%s has changed, which takes a restart", key)
+        log.info("reloaded %s", config.file)
+
+
+def _left_for_a_restart(first: Config, latest: Config) -> Iterable[str]:
+    old, new = dict(first.settings), dict(latest.settings)
+    yield from (key for key in _NEED_A_RESTART if old[key] != new[key])
+    yield from (key for key in _TURNED_ON_BY_A_RESTART if bool(old[key]) != bool(new[key]))
+
+
+def _keep_watchdog_calm() -> None:
+    """From the event loop, so that systemd restarts a process whose loop stands still."""
+    if microseconds := int(os.environ.get("WATCHDOG_USEC", 0)):
+        _tell_systemd("WATCHDOG=1")
+        asyncio.get_running_loop().call_later(microseconds / 4e6, _keep_watchdog_calm)
+
+
+def _tell_systemd(state: str) -> None:
+    """The protocol of sd_notify(3)."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        address = "\0" + address[1:] if address.startswith("@") else address
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as line:
+            line.sendto(state.encode(), socket.MSG_DONTWAIT, address)

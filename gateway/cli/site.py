@@ -1,0 +1,75 @@
+"""`cap-gateway site`."""
+
+import asyncio
+import time
+import tomllib
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+
+from gateway.cap.decoding import decode_config
+from gateway.cli.daemon import log_format_option, run_daemon, verbose_option
+from gateway.cli.options import config_option
+from gateway.config.load import Config, parse_config
+from gateway.config.mistakes import ConfigError
+from gateway.config.setup import Setup, build_setup
+from gateway.listeners.listener import Listener
+from gateway.site.app import build_site
+from gateway.store.store import open_store
+
+_KEYS = ("database", "public_listen", "public_url", "public_tls", "templates", "trusted_proxies")
+"""It reads no others, so the process that faces the public needs no other secret."""
+
+
+@click.command()
+@config_option
+@log_format_option
+@verbose_option
+def site(config_file: Path, log_format: str, verbose: bool) -> None:
+    """Serve only the public website and feeds, beside `serve --no-site`.
+
+    A crowd of readers then takes no time from the process that delivers the alerts.
+    SIGHUP reloads templates and certificates.
+    """
+    run_daemon(_running_site, _load, config_file, log_format=log_format, verbose=verbose)
+
+
+@dataclass
+class _Site:
+    setup: Setup
+    addresses: str
+
+    async def reload(self, config: Config) -> None:
+        self.setup = await asyncio.to_thread(build_setup, config)
+
+
+@asynccontextmanager
+async def _running_site(config: Config) -> AsyncIterator[_Site]:
+    with Listener(config.settings, public=True) as listener:
+        site = _Site(build_setup(config, public_url=listener.url), f"website on {listener.url}")
+        # It creates no database: with a wrong path it would tell the public that all is calm.
+        async with open_store(config.database_url, create=False) as store:
+            app = build_site(
+                store,
+                lambda: site.setup.templates,
+                public_url=site.setup.public_url,
+                clock=time.time,
+            )
+            async with (
+                listener.serving(app, lambda: site.setup.config.settings),
+                asyncio.TaskGroup() as tasks,
+            ):
+                following = tasks.create_task(store.follow())
+                yield site
+                following.cancel()
+
+
+def _load(file: Path) -> Config:
+    try:
+        document = tomllib.loads(decode_config(file.read_bytes()))
+    except (OSError, ValueError) as error:
+        raise ConfigError(file, [getattr(error, "strerror", None) or str(error)]) from None
+    return parse_config({key: document[key] for key in _KEYS if key in document}, file)

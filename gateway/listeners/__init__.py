@@ -1,0 +1,1 @@
+"""The two listeners: TLS, named proxies, deadlines and limits on connections."""

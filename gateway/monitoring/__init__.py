@@ -1,0 +1,1 @@
+"""Metrics and logs. `docs/monitoring.md` names each metric and field."""

@@ -1,0 +1,257 @@
+"""`/metrics`.
+
+Attempts are counted as they finish, by the node that made them. All else is read from the store
+at the time of a scrape, so every node gives the same figures.
+"""
+
+import asyncio
+import logging
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from time import monotonic
+from typing import Any, NamedTuple
+
+from aiohttp import web
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    Metric,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
+
+from channel_adapters import Result
+from gateway.api.routes import Access, Routes
+from gateway.config.load import Config
+from gateway.config.setup import Partner, Setup
+from gateway.dispatch.job import Finished
+from gateway.lifecycle.pauses import is_paused
+from gateway.monitoring.certificates import Certificate, certificates_of
+from gateway.monitoring.standing import (
+    ARRIVALS,
+    LOSSES,
+    Standing,
+    Tally,
+    empty_tally,
+    read_standing,
+)
+from gateway.service import Service
+from gateway.store.errors import StoreUnavailable
+
+FRESH_FOR = 1.0
+"""Seconds. The route needs no token, so asking more often must cost nothing."""
+
+_STORE_DEADLINE = 3
+_PREFIX = "cap_gateway_"
+_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300)
+_CONTENT_TYPE = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
+_PARTNER = ("partner", "channel")
+
+log = logging.getLogger(__name__)
+routes = Routes()
+
+
+class _Meters(NamedTuple):
+    attempts: Mapping[Result, Counter]
+    delivery_seconds: Histogram
+
+
+class Metrics:
+    def __init__(self, service: Service) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self._service = service
+        self._registry = registry = CollectorRegistry()
+        self._attempts = Counter(
+            _PREFIX + "attempts", "Attempts, by outcome.", (*_PARTNER, "outcome"), registry=registry
+        )
+        self._delivery_seconds = Histogram(
+            _PREFIX + "delivery_seconds",
+            "From the receipt of an alert until the partner has accepted it.",
+            _PARTNER,
+            buckets=_SECONDS,
+            registry=registry,
+        )
+        ProcessCollector(registry=registry)
+        registry.register(self)
+        self._meters: dict[tuple[str, str], _Meters] = {}
+        self._certificates: tuple[Config | None, list[Certificate]] = None, []
+        self._tally = Tally(0)
+        self._standing: Standing | None = None
+        self._reading: asyncio.Task[None] | None = None
+        self._scraping = asyncio.Lock()
+        self._text, self._made_at = b"", -math.inf
+
+    async def start(self) -> None:
+        self._service.dispatcher.observers.append(self._count)
+        self._tally = await self._service.store.read(empty_tally)
+
+    async def scrape(self) -> bytes:
+        async with self._scraping:
+            if monotonic() - self._made_at >= FRESH_FOR:
+                self._standing = None
+                # A store that hangs gets one read at a time, so that it cannot take all threads.
+                if self._reading is None or self._reading.done():
+                    self._reading = self._service.spawn(self._read())
+                await asyncio.wait([self._reading], timeout=_STORE_DEADLINE)
+                for partner in self._service.setup.partners.values():
+                    self._bind(partner.name, partner.channel)
+                self._text = await asyncio.to_thread(generate_latest, self._registry)
+                self._made_at = monotonic()
+            return self._text
+
+    def collect(self) -> Iterator[Metric]:
+        """Called by the registry, on a thread."""
+        service, standing = self._service, self._standing
+        up = standing is not None and not service.upkeep.trouble
+        yield _gauge("store_up", "1 if the database can be read and written.", (), {(): up})
+        yield _gauge(
+            "certificate_expiry_timestamp_seconds",
+            "When a certificate in the config expires.",
+            ("use",),
+            {(one.use,): one.valid_until.timestamp() for one in self._loaded_certificates()},
+        )
+        yield from _counted(self._tally, service.setup)
+        # Without the store these are left out: an old figure would pass for a present one.
+        if standing:
+            nodes = len(service.dispatcher.node.alive)
+            yield _gauge("nodes", "Nodes that serve from this database.", (), {(): nodes})
+            yield from _of_partners(standing, service.setup, service.clock())
+            yield from _of_sources(standing)
+
+    def _count(self, done: Finished) -> None:
+        job, result = done.job, done.outcome.result
+        meters = self._meters.get((job.partner, job.channel)) or self._bind(
+            job.partner, job.channel
+        )
+        meters.attempts[result].inc()
+        if result is Result.DELIVERED:
+            meters.delivery_seconds.observe(max(0, self._service.clock() - job.created_at))
+
+    def _bind(self, partner: str, channel: str) -> _Meters:
+        """A series that starts at zero lets Prometheus see its first increase."""
+        meters = self._meters[partner, channel] = _Meters(
+            {result: self._attempts.labels(partner, channel, result) for result in Result},
+            self._delivery_seconds.labels(partner, channel),
+        )
+        return meters
+
+    async def _read(self) -> None:
+        service = self._service
+        query = partial(read_standing, service.setup.config.sources, self._tally, service.clock())
+        try:
+            self._standing = await service.store.read(query)
+            self._tally = self._standing.tally
+        except StoreUnavailable as error:
+            log.debug("no metrics from the store: %s", error)
+
+    def _loaded_certificates(self) -> list[Certificate]:
+        """Read once for each config, since a renewed file has no effect until a reload."""
+        config = self._service.setup.config
+        if self._certificates[0] is not config:
+            self._certificates = config, certificates_of(config)
+        return self._certificates[1]
+
+
+METRICS = web.AppKey("metrics", Metrics)
+
+
+@routes.get("/metrics", Access.ANYONE, "Metrics for Prometheus", answers={200: "text/plain"})
+async def metrics(request: web.Request) -> web.Response:
+    return web.Response(body=await request.app[METRICS].scrape(), headers=_CONTENT_TYPE)
+
+
+def _of_partners(standing: Standing, setup: Setup, now: float) -> Iterator[Metric]:
+    def gauge(name: str, meaning: str, value_of: Callable[[Partner], float | None]) -> Metric:
+        values = {(p.name, p.channel): value_of(p) for p in setup.partners.values()}
+        return _gauge(name, meaning, _PARTNER, values)
+
+    def link(partner: Partner, key: str) -> float | None:
+        tested = standing.links.get(partner.name) if partner.adapter.probe_interval else None
+        return tested and tested[key]
+
+    yield gauge(
+        "waiting_deliveries",
+        "Deliveries that are pending, in flight or not.",
+        lambda partner: standing.waiting[partner.name],
+    )
+    yield gauge(
+        "oldest_waiting_seconds",
+        "The age of the oldest pending delivery; 0 if there is none.",
+        lambda partner: max(0, now - standing.waiting_since.get(partner.name, now)),
+    )
+    yield gauge(
+        "held_deliveries",
+        "Deliveries that wait for an operator to release or discard them.",
+        lambda partner: standing.held.get(partner.name, 0),
+    )
+    yield gauge("paused", "1 while the partner is paused.", partial(is_paused, standing.paused))
+    yield gauge("link_up", "1 if the latest link test passed.", partial(link, key="up"))
+    yield gauge(
+        "link_test_timestamp_seconds", "When the link was last tested.", partial(link, key="at")
+    )
+
+
+def _of_sources(standing: Standing) -> Iterator[Metric]:
+    yield _gauge(
+        "source_stale",
+        "1 if the source has been silent for longer than it may.",
+        ("source",),
+        {(source.name,): source.stale for source in standing.sources},
+    )
+    yield _gauge(
+        "source_heard_timestamp_seconds",
+        "When the source last sent an alert or answered a poll.",
+        ("source",),
+        {(source.name,): source.heard_at for source in standing.sources},
+    )
+
+
+def _counted(tally: Tally, setup: Setup) -> Iterator[Metric]:
+    yield _counter(
+        "alerts",
+        "Alerts that could be read: received, duplicate or conflict.",
+        ("result",),
+        {(result,): tally.arrivals[result] for result in ARRIVALS},
+    )
+    yield _counter(
+        "refused_alerts",
+        "What a known source sent and the gateway refused.",
+        ("source",),
+        {(source.name,): tally.refusals[source.name] for source in setup.config.sources},
+    )
+    yield _counter(
+        "undelivered",
+        "Deliveries that failed or expired.",
+        (*_PARTNER, "state"),
+        {
+            (partner.name, partner.channel, state): tally.losses[partner.name, state]
+            for partner in setup.partners.values()
+            for state in LOSSES
+        },
+    )
+    yield _counter(
+        "unauthorized_requests", "Requests without valid credentials.", (), {(): tally.strangers}
+    )
+
+
+def _family(
+    kind: str,
+    name: str,
+    meaning: str,
+    labels: Sequence[str],
+    values: Mapping[Any, float | None],
+) -> Metric:
+    """The keys of `values` are tuples, with a value for each of `labels`."""
+    family = Metric(_PREFIX + name, meaning, kind)
+    sample = family.name + ("_total" if kind == "counter" else "")
+    for of, value in values.items():
+        if value is not None:
+            family.add_sample(sample, dict(zip(labels, of, strict=True)), float(value))
+    return family
+
+
+_gauge = partial(_family, "gauge")
+_counter = partial(_family, "counter")
