@@ -40,6 +40,11 @@ class Event(StrEnum):
     LOGIN_FAILED = "login_failed"
     LOGOUT = "logout"
     EXPORTED = "exported"
+    VERIFIED = "verified"
+    ARCHIVED = "archived"
+    PRUNED = "pruned"
+    BACKUP = "backup"
+    RESTORED = "restored"
 
 
 class AlertName(NamedTuple):

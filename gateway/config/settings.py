@@ -7,6 +7,7 @@ from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
 from channel_adapters import Channel, ConfigPath, Secret, Settings
 from channel_adapters.settings import Seconds
+from gateway.audit.settings import AuditSettings
 from gateway.cap.model import Severity, Urgency
 from gateway.config.values import (
     Address,
@@ -90,6 +91,7 @@ class GatewaySettings(Settings):
     trusted_proxies: tuple[Network, ...] = ()
     routing: RoutingSettings = RoutingSettings()
     retry: RetrySettings = RetrySettings()
+    audit: AuditSettings = AuditSettings()
     operations: OperationsSettings = OperationsSettings()
     rules: tuple[RuleSettings, ...] = Field(default=(), alias="rule")
 

@@ -250,6 +250,17 @@ audit_spans = Table(
     sqlite_with_rowid=False,
 )
 
+# Signed statements of the chain's hash. `line` is one, as in the checkpoint file.
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    _id(),
+    _required("seq", BigInteger),
+    Column("purpose", Text),
+    _required("line", Text),
+    _index_where_set("checkpoints_by_purpose", "purpose", present="purpose"),
+)
+
 # Each cell broadcast of the last day, by its place in its message identifier's sequence.
 serials = Table(
     "serials",

@@ -131,6 +131,21 @@ def upgrade() -> None:
     )
     op.create_index("members_by_chain", "chain_members", ["chain"])
     op.create_table(
+        "checkpoints",
+        sa.Column("id", ID, autoincrement=False, nullable=False),
+        sa.Column("seq", sa.BigInteger(), nullable=False),
+        sa.Column("purpose", sa.Text()),
+        sa.Column("line", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_index(
+        "checkpoints_by_purpose",
+        "checkpoints",
+        ["purpose"],
+        sqlite_where=sa.text("purpose IS NOT NULL"),
+        postgresql_where=sa.text("purpose IS NOT NULL"),
+    )
+    op.create_table(
         "deliveries",
         sa.Column("id", ID, autoincrement=False, nullable=False),
         sa.Column("alert", sa.BigInteger(), nullable=False),
