@@ -5,17 +5,22 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 from gateway.access.login import Logins
 from gateway.audit.entry import Event
+from gateway.audit.notary import Notary
+from gateway.audit.spans import keep_summarising
 from gateway.audit.strangers import Strangers
 from gateway.clock import Clock
 from gateway.config.load import Config
 from gateway.config.setup import Partner, Setup, build_setup
+from gateway.data.revival import revive
 from gateway.dispatch.dispatcher import Dispatcher
 from gateway.dispatch.links import keep_testing_links
 from gateway.dispatch.upkeep import INTERVAL, Upkeep
+from gateway.geo.atlas import atlas
 from gateway.intake import Intake
 from gateway.store.errors import StoreUnavailable
 from gateway.store.memory import StoredMemory
@@ -44,16 +49,20 @@ class Service:
         self.intake = Intake(store, self.dispatcher, lambda: self.setup, clock)
         self.strangers = Strangers(store)
         self.logins = Logins(store, self.strangers, clock)
+        self.notary = Notary(store, lambda: self.setup.config, clock)
         self._tasks: set[asyncio.Task[None]] = set()
         self._duties: dict[Duty, asyncio.Task[None]] = {}
 
     async def start(self) -> None:
+        self.setup = replace(self.setup, restored_at=await revive(self.store, self.setup.config))
         await self.store.write(self._audit_start)
         await self.upkeep.once()
         self.spawn(self.dispatcher.run())
         self.spawn(self.upkeep.run())
         self.spawn(self._keep_tidy())
         self.spawn(self.strangers.run())
+        self.spawn(self.notary.run())
+        self.spawn(keep_summarising(self.store))
         if self.store.backend.shared:
             self.spawn(self.store.follow())
         self.add_duty(_test_links)
@@ -72,7 +81,7 @@ class Service:
         """Raises ConfigError or StoreUnavailable, and then nothing has changed."""
         setup = await asyncio.to_thread(self._build, config)
         await self.store.write(lambda tx: self._audit_config(tx, Event.RELOADED, setup))
-        old, self.setup = self.setup, setup
+        old, self.setup = self.setup, replace(setup, restored_at=self.setup.restored_at)
         self.dispatcher.use(setup)
         await _cancel(self._duties.values())
         for duty in self._duties:
@@ -85,15 +94,22 @@ class Service:
         await _cancel(self._tasks)
         with suppress(StoreUnavailable):
             await self.store.write(self._audit_stop)
+            await self.notary.close()
         await _close(self.setup.partners.values())
         self.intake.close()
 
     def _build(self, config: Config) -> Setup:
-        return build_setup(
+        setup = build_setup(
             config,
             memory_of=lambda partner: StoredMemory(self.store, f"partner:{partner}"),
             public_url=self._public_url,
         )
+        # So that the first alert does not pay for it.
+        setup.templates.compile(
+            "message", *{partner.channel for partner in setup.partners.values()}
+        )
+        atlas()
+        return setup
 
     async def _keep_tidy(self) -> None:
         while True:
@@ -123,7 +139,7 @@ async def running_service(
 ) -> AsyncIterator[Service]:
     """The gateway without its listeners; `gateway.server` adds those."""
     async with open_store(config.database_url, clock=clock, serving=True) as store:
-        service = Service(store, config, clock, public_url)
+        service = Service(store, config, store.clock, public_url)
         try:
             await service.start()
             yield service

@@ -120,20 +120,29 @@ class Logins:
             return Admitted(session, mark or _mark(user, secrets.token_hex(8)))
         raise WrongPassword
 
+    async def confirm(self, name: str, password: str, origin: str | None) -> None:
+        """Check the password of a user who is logged in. Raises WrongPassword or Throttled."""
+        user = await self._store.read(lambda connection: find_user(connection, name))
+        self._throttle.take({("user", name): FREE_TRIES})
+        await self._check(user, password, origin)
+        self._throttle.forget(("user", name))
+
     async def _check_in_turn(
         self, name: str, user: Row[Any] | None, password: str, origin: str | None
     ) -> None:
         if self._waiting >= _MOST_WAITING:
             raise Throttled(1)
-        self._throttle.take({(name, origin): FREE_TRIES, (origin,): FREE_TRIES_AN_ADDRESS})
+        self._throttle.take(
+            {("pair", name, origin): FREE_TRIES, ("address", origin): FREE_TRIES_AN_ADDRESS}
+        )
         self._waiting += 1
         try:
             async with self._turn:
                 await self._check(user, password, origin)
         finally:
             self._waiting -= 1
-        self._throttle.forget((name, origin))
-        self._throttle.refund((origin,))
+        self._throttle.forget(("pair", name, origin))
+        self._throttle.refund(("address", origin))
 
     async def _check(self, user: Row[Any] | None, password: str, origin: str | None) -> None:
         hashed = user.password if user and not user.disabled else None

@@ -19,6 +19,8 @@ _MODULES = (
     "api.orders",
     "api.controls",
     "console.login",
+    "console.auditors",
+    "console.users",
 )
 
 ROUTES = Routes(route for name in _MODULES for route in resolve_name(f"gateway.{name}:routes"))

@@ -1,0 +1,58 @@
+"""All that the store knows about one delivery: did the partner get it, when, and exactly what?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any
+
+from sqlalchemy import Connection, Row, select
+
+from gateway.audit.entry import Event
+from gateway.audit.items import entry_as_json
+from gateway.audit.search import DELIVERIES, ENTRIES
+from gateway.lifecycle.errors import NotPossible
+from gateway.store.schema import audit, blobs, deliveries
+
+_ENTRIES_AT_EACH_END = 100
+
+
+@dataclass(frozen=True)
+class Evidence:
+    delivery: Row[Any]
+    entries: Sequence[Row[Any]]
+    """The alert's receipt, then the delivery's own; of a long outage, the start and the end."""
+    entries_left_out: int
+    payload: bytes | None
+    others: Sequence[Row[Any]]
+    """The partner's other deliveries of this alert: replays, stops and further texts."""
+
+    @property
+    def payload_matches_log(self) -> bool | None:
+        if self.payload is None:
+            return None
+        own = (entry_as_json(entry) for entry in self.entries if entry.delivery)
+        return {entry["digest"] for entry in own if "digest" in entry} == {
+            sha256(self.payload).hexdigest()
+        }
+
+
+def evidence_of(connection: Connection, delivery_id: int) -> Evidence:
+    delivery = connection.execute(DELIVERIES.where(deliveries.c.id == delivery_id)).first()
+    if delivery is None:
+        raise NotPossible("no-such-delivery", f"There is no delivery {delivery_id}.")
+    about = (audit.c.delivery == delivery.id) | (audit.c.kind + "" == Event.RECEIVED)
+    listing = select(audit.c.seq).where(audit.c.alert == delivery.alert, about)
+    seqs = sorted(connection.execute(listing).scalars())
+    shown = {*seqs[:_ENTRIES_AT_EACH_END], *seqs[-_ENTRIES_AT_EACH_END:]}
+    others = DELIVERIES.where(
+        deliveries.c.alert == delivery.alert,
+        deliveries.c.partner + "" == delivery.partner,
+        deliveries.c.id != delivery.id,
+    )
+    return Evidence(
+        delivery,
+        connection.execute(ENTRIES.where(audit.c.seq.in_(shown)).order_by(audit.c.seq)).all(),
+        len(seqs) - len(shown),
+        connection.execute(select(blobs.c.body).where(blobs.c.id == delivery.blob)).scalar(),
+        connection.execute(others.order_by(deliveries.c.id)).all(),
+    )

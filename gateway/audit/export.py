@@ -1,0 +1,96 @@
+"""Exports as JSON Lines, and as CSV for Excel. Memory stays flat, however long they are."""
+
+import csv
+import io
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import orjson
+from sqlalchemy import Row
+
+from gateway.audit.entry import Event
+from gateway.audit.filters import DeliveryExport, EntryExport
+from gateway.audit.items import Delivery, delivery_as_json, entry_as_json
+from gateway.audit.search import DeliverySearch, EntrySearch, Search
+from gateway.store.store import Store
+
+MEDIA_TYPES = {"jsonl": "application/jsonl", "csv": "text/csv"}
+
+_ENTRY_COLUMNS = (
+    *("seq", "at", "kind", "actor", "sender", "identifier", "title", "delivery", "partner"),
+    *("channel", "state", "reason", "attempt", "outcome", "reply", "digest", "hash", "body"),
+)
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+_LONGEST_CELL = 32_000
+"""Excel would spill a longer cell into the next row."""
+
+Record = Callable[[Row[Any]], dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Export:
+    subject: str
+    rows: int
+    """At its start. A delivery may change state before its turn."""
+    chunks: AsyncIterator[bytes]
+
+
+async def start_export(store: Store, wish: DeliveryExport | EntryExport, actor: str) -> Export:
+    """Audits the export first, so that an export of the whole log records itself."""
+    search: Search
+    columns: Sequence[str]
+    if isinstance(wish, EntryExport):
+        subject, search, columns = "audit", EntrySearch(wish), _ENTRY_COLUMNS
+        record = _entry_cells if wish.format == "csv" else _entry_as_proof
+    else:
+        subject, search, columns = "deliveries", DeliverySearch(wish), list(Delivery.model_fields)
+        record = delivery_as_json
+    details = {"subject": subject, "format": wish.format, "filters": wish.given() or None}
+    await store.write(lambda tx: tx.audit(Event.EXPORTED, actor=actor, **details))
+    windows = await store.read(search.windows)
+
+    async def chunks() -> AsyncIterator[bytes]:
+        write = partial(_json_lines, record)
+        if wish.format == "csv":
+            # Without the byte order mark, Excel in Taiwan reads the file as Big5.
+            yield "\ufeff".encode() + _csv_lines([columns])
+            write = partial(_csv_records, record, columns)
+        async for chunk in search.stream(store, windows, write):
+            if chunk:
+                yield chunk
+
+    return Export(subject, await search.count(store, windows), chunks())
+
+
+def as_cell(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r")):
+        value = "'" + value
+    return value if len(value) <= _LONGEST_CELL else value[: _LONGEST_CELL - 1] + "…"
+
+
+def _entry_as_proof(row: Row[Any]) -> dict[str, Any]:
+    """The very characters that were hashed."""
+    return {"seq": row.seq, "hash": row.hash, "body": row.body}
+
+
+def _entry_cells(row: Row[Any]) -> dict[str, Any]:
+    return entry_as_json(row) | {"title": row.title, "body": row.body}
+
+
+def _json_lines(record: Record, rows: Sequence[Row[Any]]) -> bytes:
+    return b"".join(orjson.dumps(record(row), option=orjson.OPT_APPEND_NEWLINE) for row in rows)
+
+
+def _csv_records(record: Record, columns: Sequence[str], rows: Sequence[Row[Any]]) -> bytes:
+    return _csv_lines(map(as_cell, map(record(row).get, columns)) for row in rows)
+
+
+def _csv_lines(lines: Iterable[Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(lines)
+    return text.getvalue().encode()

@@ -1,0 +1,110 @@
+"""How each partner fared over a period."""
+
+import asyncio
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sqlalchemy import Row, select
+
+from gateway.audit.filters import DeliveryFilters, Filters
+from gateway.audit.items import View
+from gateway.audit.search import DeliverySearch
+from gateway.store.schema import DeliveryState, deliveries
+from gateway.store.store import Store
+
+
+class Latency(View):
+    """Of the delivered, in milliseconds: nearest rank, to three significant digits."""
+
+    p50: float
+    p95: float
+    p99: float
+    max: float
+
+
+class Figures(View):
+    total: int
+    delivered: int
+    failed: int
+    expired: int
+    withdrawn: int
+    pending: int
+    held: int
+    retries: int
+    """Attempts after a delivery's first."""
+    latency_ms: Latency | None
+
+
+class PartnerFigures(Figures):
+    partner: str
+    channel: str
+
+
+class Report(View):
+    filters: dict[str, str]
+    partners: list[PartnerFigures]
+    overall: Figures
+
+
+@dataclass
+class _Tally:
+    counts: Counter[str] = field(default_factory=Counter)
+    latencies: Counter[float] = field(default_factory=Counter)
+    """Rounded, so that a year needs no more memory than a day."""
+
+    def figures(self) -> dict[str, Any]:
+        states = {state.value: self.counts[state] for state in DeliveryState}
+        totals = {"total": sum(states.values()), "retries": self.counts["retries"]}
+        return states | totals | {"latency_ms": self._latency()}
+
+    def _latency(self) -> Latency | None:
+        if not self.latencies:
+            return None
+        p50, p95, p99, most = (percentile(self.latencies, rank) for rank in (50, 95, 99, 100))
+        return Latency(p50=p50, p95=p95, p99=p99, max=most)
+
+
+def percentile(counts: Counter[float], percent: int) -> float:
+    rank = math.ceil(counts.total() * percent / 100)
+    for value in sorted(counts):
+        rank -= counts[value]
+        if rank <= 0:
+            break
+    return value
+
+
+async def make_report(store: Store, filters: Filters) -> Report:
+    search = DeliverySearch(DeliveryFilters(**filters.given()))
+    seconds = deliveries.c.ended_at - deliveries.c.created_at
+    columns = search.within(
+        select(*deliveries.c["partner", "channel", "state", "attempts"], seconds)
+    )
+    tallies: defaultdict[tuple[str, str], _Tally] = defaultdict(_Tally)
+
+    def add(rows: Sequence[Row[Any]]) -> None:
+        for partner, channel, state, attempts, taken in rows:
+            tally = tallies[partner, channel]
+            tally.counts[state] += 1
+            tally.counts["retries"] += max(attempts - 1, 0)
+            if state == DeliveryState.DELIVERED and taken is not None:
+                tally.latencies[float(f"{round(max(taken, 0) * 1000, 1):.3g}")] += 1
+
+    def finish() -> Report:
+        overall = _Tally()
+        for tally in tallies.values():
+            overall.counts += tally.counts
+            overall.latencies += tally.latencies
+        partners = [
+            PartnerFigures(partner=partner, channel=channel, **tally.figures())
+            for (partner, channel), tally in sorted(tallies.items())
+        ]
+        return Report(
+            filters=filters.given(), partners=partners, overall=Figures(**overall.figures())
+        )
+
+    async for rows in search.each(store, await store.read(search.windows), columns):
+        await asyncio.to_thread(add, rows)
+    return await asyncio.to_thread(finish)

@@ -1,0 +1,130 @@
+"""`cap-gateway audit search`, `report` and `export`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from gateway.cli import searching
+from gateway.cli.client import Client, connect, token_option, url_option, with_client
+from gateway.cli.options import config_option, json_option
+from gateway.cli.searching import print_json, print_table, short_time
+from gateway.errors import Mistake
+from gateway.runtime import run
+
+_LISTED = ("kind", "actor", "identifier", "partner", "state")
+_COUNTED = ("total", "delivered", "failed", "expired", "withdrawn", "pending", "held", "retries")
+_RANKS = ("p50", "p95", "p99", "max")
+
+kind_option = click.option("--kind", help="The kind of entry, such as attempt or login.")
+
+
+@click.command()
+@searching.filter_options
+@searching.state_option
+@kind_option
+@searching.limit_option
+@json_option
+@with_client
+async def search(client: Client, limit: int, as_json: bool, **filters: str | None) -> None:
+    """Search the audit log, newest first."""
+    entries = searching.found(client, "/api/v1/audit", filters, limit)
+    if as_json:
+        async for entry in entries:
+            print_json(entry)
+    elif rows := [_row(entry) async for entry in entries]:
+        print_table(("Seq", "Time (Taipei)", *map(str.capitalize, _LISTED), "Detail"), rows)
+    else:
+        click.echo("No entry matches.", err=True)
+
+
+@click.command()
+@searching.filter_options
+@json_option
+@with_client
+async def report(client: Client, as_json: bool, **filters: str | None) -> None:
+    """Show each partner's outcomes, retries and latency over a period."""
+    answer = await client.get("/api/v1/report", **filters)
+    if as_json:
+        print_json(answer)
+        return
+    rows = [
+        (
+            figures.get("partner", "(all)"),
+            *(f"{figures[name]:,}" for name in _COUNTED),
+            *(f"{ms[rank]:,.1f}" if (ms := figures["latency_ms"]) else "" for rank in _RANKS),
+        )
+        for figures in (*answer["partners"], answer["overall"])
+    ]
+    print_table(("Partner", *map(str.capitalize, _COUNTED), *(f"{r} ms" for r in _RANKS)), rows)
+
+
+@click.command()
+@searching.filter_options
+@searching.state_option
+@kind_option
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(["jsonl", "csv"]),
+    help="By default jsonl, which `audit verify` reads, or csv for an output named .csv.",
+)
+@searching.output_option
+@url_option
+@token_option
+@config_option
+def export(
+    layout: str | None,
+    output: Path | None,
+    url: str | None,
+    token: str | None,
+    config_file: Path,
+    **filters: str | None,
+) -> None:
+    """Export the audit log, oldest first.
+
+    With --config it reads the database itself, and needs no token or running gateway. With --url
+    or --token it uses the API.
+    """
+    query = filters | {"format": searching.format_for(output, layout)}
+
+    async def through_api() -> None:
+        async with connect(url, token, config_file) as client:
+            await searching.download(client, "/api/v1/audit/export", query, output)
+
+    # What is typed counts for more than what is in the environment.
+    by_api = _typed("url") or _typed("token") or (url and not _typed("config_file"))
+    run(through_api() if by_api else _from_database(config_file, query, output))
+
+
+async def _from_database(config_file: Path, query: dict[str, Any], output: Path | None) -> None:
+    # Slow to import, and not needed through the API.
+    from pydantic import ValidationError
+
+    from gateway.access.users import shell_actor
+    from gateway.audit.export import start_export
+    from gateway.audit.filters import EntryExport
+    from gateway.config.load import load_config
+    from gateway.store.store import open_store
+
+    try:
+        wish = EntryExport(**query)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        where = "".join(f"--{name}: " for name in error["loc"])
+        raise Mistake(where + error["msg"].removeprefix("Value error, ")) from None
+    config = load_config(config_file)
+    async with open_store(config.database_url, create=False) as store:
+        started = await start_export(store, wish, shell_actor())
+        await searching.save(started.chunks, started.rows, wish.format, output)
+
+
+def _typed(option: str) -> bool:
+    return click.get_current_context().get_parameter_source(option) is ParameterSource.COMMANDLINE
+
+
+def _row(entry: dict[str, Any]) -> tuple[Any, ...]:
+    details = (entry.get(name) for name in ("reply", "message", "why", "reason", "user", "subject"))
+    detail = next(filter(None, details), None)
+    return (entry["seq"], short_time(entry["at"]), *map(entry.get, _LISTED), detail)

@@ -1,0 +1,84 @@
+"""`cap-gateway send`."""
+
+from pathlib import Path
+from typing import IO, Any
+
+import click
+
+from gateway.cli.client import ApiProblem, connect, printable, url_option
+from gateway.cli.options import config_option, json_option
+from gateway.cli.searching import print_json, print_table
+from gateway.errors import Mistake
+from gateway.runtime import run
+
+_LISTED = ("id", "partner", "channel", "kind", "state", "reason")
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, type=click.File("rb", lazy=True))
+@url_option
+@click.option(
+    "--token",
+    envvar=["CAP_GATEWAY_SOURCE_TOKEN", "CAP_GATEWAY_TOKEN"],
+    show_envvar=True,
+    help="A push source's token.",
+)
+@click.option("--source", help="Use the token of this source in the config.")
+@config_option
+@json_option
+def send(
+    files: tuple[IO[bytes], ...],
+    url: str | None,
+    token: str | None,
+    source: str | None,
+    config_file: Path,
+    as_json: bool,
+) -> None:
+    """Submit CAP files as a source. They go out to the partners; `check` sends nothing.
+
+    Exits with 1 if any is refused. A duplicate counts as accepted. - reads standard input.
+    """
+
+    async def send_all(token: str | None) -> bool:
+        accepted = True
+        async with connect(url, token, config_file) as client:
+            for file in files:
+                with file:
+                    options = {"data": file.read(), "headers": {"Content-Type": "application/xml"}}
+                try:
+                    answer = await client.call("POST", "/api/v1/alerts", **options)
+                except ApiProblem as refusal:
+                    accepted, answer = False, refusal.problem
+                    click.echo(f"{file.name}: {refusal}", err=True)
+                if as_json:
+                    print_json(answer)
+                elif "result" in answer:
+                    _show(answer)
+        return accepted
+
+    if source or (not token and config_file.is_file()):
+        token = _token_of(source, config_file)
+    if not run(send_all(token)):
+        raise SystemExit(1)
+
+
+def _token_of(name: str | None, config_file: Path) -> str:
+    # Slow to import, and not needed with a token.
+    from gateway.config.load import load_config
+    from gateway.sources.settings import PushSettings
+
+    sources = {s.name: s for s in load_config(config_file).sources if isinstance(s, PushSettings)}
+    if name is None and len(sources) == 1:
+        (name,) = sources
+    if name not in sources:
+        raise Mistake(f"give --token, or --source with one of: {', '.join(sources) or '(none)'}")
+    return sources[name].token.get_secret_value()
+
+
+def _show(receipt: dict[str, Any]) -> None:
+    why = f" ({receipt['reason']})" if receipt["reason"] else ""
+    click.echo(printable(f"{receipt['identifier']}: {receipt['result']}{why}"))
+    for finding in receipt["findings"]:
+        click.echo(printable(f"  {finding['level']}: {finding['message']}"))
+    if made := receipt["deliveries"]:
+        print_table(map(str.capitalize, _LISTED), (map(row.get, _LISTED) for row in made))

@@ -1,0 +1,111 @@
+"""The auditors' pages: searches, one delivery, and the report."""
+
+import asyncio
+from datetime import timedelta
+from email import message_from_bytes, policy
+from typing import Any
+from urllib.parse import urlencode
+
+from aiohttp import web
+
+from channel_adapters import Channel
+from gateway.api.answers import SERVICE
+from gateway.api.auditors import find_evidence, find_page
+from gateway.api.routes import Access, Routes
+from gateway.audit.entry import Event
+from gateway.audit.filters import ENTRY_STATES, DeliveryQuery, EntryQuery, Filters
+from gateway.audit.items import entry_as_json, latency_ms
+from gateway.audit.report import make_report
+from gateway.clock import in_taipei
+from gateway.console.chart import latency_scale
+from gateway.console.pages import page, see_other
+from gateway.geo.atlas import atlas
+from gateway.store.schema import DeliveryState
+
+_BYTES_SHOWN = 200_000
+_PERIODS = {"today": 1, "week": 7, "month": 30}
+
+routes = Routes()
+
+
+@routes.get("/console/deliveries", Access.AUDITOR, query=DeliveryQuery)
+async def deliveries_page(request: web.Request, query: DeliveryQuery) -> web.Response:
+    if tidier := _without_blanks(request):
+        return tidier
+    rows, older = await find_page(request, query)
+    form = _form(request, query) | {"states": list(DeliveryState)}
+    return page(request, "deliveries.html", rows=rows, older=older, latency=latency_ms, **form)
+
+
+@routes.get("/console/audit", Access.AUDITOR, query=EntryQuery)
+async def audit_page(request: web.Request, query: EntryQuery) -> web.Response:
+    if tidier := _without_blanks(request):
+        return tidier
+    rows, older = await find_page(request, query)
+    form = _form(request, query) | {"states": ENTRY_STATES, "kinds": list(Event)}
+    return page(request, "audit.html", rows=rows, older=older, read=entry_as_json, **form)
+
+
+@routes.get("/console/deliveries/{id}", Access.AUDITOR)
+async def delivery_page(request: web.Request) -> web.Response:
+    evidence = await find_evidence(request)
+    payload, content_type = evidence.payload or b"", evidence.delivery.content_type or ""
+    return page(
+        request,
+        "delivery.html",
+        evidence=evidence,
+        latency=latency_ms,
+        read=entry_as_json,
+        text=_as_text(payload[:_BYTES_SHOWN], content_type),
+        cut=len(payload) > _BYTES_SHOWN,
+        mail=await asyncio.to_thread(_mail_text, payload) if "rfc822" in content_type else None,
+    )
+
+
+@routes.get("/console/report", Access.AUDITOR, query=Filters)
+async def report_page(request: web.Request, query: Filters) -> web.Response:
+    service = request.app[SERVICE]
+    today = in_taipei(service.clock()).date()
+    periods = {
+        name: {"since": str(today - timedelta(days - 1)), "until": str(today)}
+        for name, days in _PERIODS.items()
+    }
+    if not request.query:
+        return see_other(f"{request.path}?{urlencode(periods['month'])}")
+    if query.given() and (tidier := _without_blanks(request)):
+        return tidier
+    report = await make_report(service.store, query)
+    values = {"report": report, "scale": latency_scale(report), "periods": periods}
+    return page(request, "report.html", **values, **_form(request, query))
+
+
+def _without_blanks(request: web.Request) -> web.Response | None:
+    """A form sends its empty fields too, which makes a poor address to share."""
+    if all(request.query.values()):
+        return None
+    given = urlencode({name: value for name, value in request.query.items() if value})
+    return see_other(f"{request.path}?{given}".removesuffix("?"))
+
+
+def _form(request: web.Request, filters: Filters) -> dict[str, Any]:
+    return {
+        "filters": filters.given(),
+        "partners": list(request.app[SERVICE].setup.partners),
+        "channels": list(Channel),
+        "counties": atlas().counties,
+    }
+
+
+def _as_text(body: bytes, content_type: str) -> str:
+    charset = content_type.partition("charset=")[2].partition(";")[0].strip('" ')
+    try:
+        return body.decode(charset or "utf-8", errors="replace")
+    except (LookupError, ValueError):
+        return body.decode(errors="replace")
+
+
+def _mail_text(body: bytes) -> str | None:
+    """Nobody can read the bytes of a Chinese mail, which are in base64."""
+    mail = message_from_bytes(body, policy=policy.default)
+    plain = mail.get_body(("plain",))
+    return f"{mail['Subject']}\n\n{plain.get_content()}" if plain else None

@@ -1,0 +1,121 @@
+"""Each user's own account, and the admins' pages about everyone's."""
+
+from typing import Annotated, Any
+
+from aiohttp import web
+from pydantic import Field
+
+from gateway.access.login import Throttled, WrongPassword
+from gateway.access.passwords import LONGEST, random_password
+from gateway.access.roles import Role
+from gateway.access.tokens import revoke_token, start_session
+from gateway.access.users import add_token, add_user_with_random_password, change_user
+from gateway.api.answers import SERVICE, Problem
+from gateway.api.routes import USER, Access, Model, Routes
+from gateway.api.users import Me, TokenWish, accounts
+from gateway.console.pages import SESSION_COOKIE, page, see_other, set_cookie
+
+routes = Routes()
+
+Password = Annotated[str, Field(max_length=LONGEST)]
+
+
+class Standing(Model):
+    role: Role | None = None
+    disabled: bool | None = None
+
+
+class NewPassword(Model):
+    current: Password = ""
+    new: Password = ""
+    again: Password = ""
+
+
+class Done(Model):
+    changed: bool = False
+
+
+@routes.get("/console/account", Access.AUDITOR, query=Done)
+async def own_account(request: web.Request, query: Done) -> web.Response:
+    return await _account_page(request, request[USER].name, changed=query.changed)
+
+
+@routes.post("/console/account/password", Access.AUDITOR, body=NewPassword)
+async def change_own_password(request: web.Request, body: NewPassword) -> web.Response:
+    service, name = request.app[SERVICE], request[USER].name
+    if body.new != body.again:
+        return await _account_page(request, name, status=400, mistake="not_the_same")
+    try:
+        await service.logins.confirm(name, body.current, request.remote)
+    except (WrongPassword, Throttled) as refusal:
+        mistake = "wrong_password" if isinstance(refusal, WrongPassword) else "throttled"
+        return await _account_page(request, name, status=400, mistake=mistake)
+    await change_user(service.store, name, password=body.new, actor=name)
+    session = await service.store.write(lambda tx: start_session(tx, name, request.remote))
+    response = see_other("/console/account?changed=true")
+    set_cookie(request, response, SESSION_COOKIE, session)
+    return response
+
+
+@routes.post("/console/account/tokens", Access.AUDITOR, body=TokenWish)
+@routes.post("/console/users/{name}/tokens", Access.ADMIN, body=TokenWish)
+async def issue_token(request: web.Request, body: TokenWish) -> web.Response:
+    name = _subject(request)
+    issued = await add_token(request.app[SERVICE].store, name, body.label, actor=request[USER].name)
+    return await _account_page(request, name, token=issued.secret)
+
+
+@routes.post("/console/account/tokens/{id}/revoke", Access.AUDITOR)
+@routes.post("/console/users/{name}/tokens/{id}/revoke", Access.ADMIN)
+async def revoke(request: web.Request) -> web.Response:
+    name, actor, token = _subject(request), request[USER].name, int(request.match_info["id"])
+    await request.app[SERVICE].store.write(lambda tx: revoke_token(tx, name, token, actor=actor))
+    return see_other(request.rel_url.raw_path.rsplit("/", 3)[0])
+
+
+@routes.get("/console/users", Access.ADMIN)
+async def users_page(request: web.Request) -> web.Response:
+    everyone = await request.app[SERVICE].store.read(accounts)
+    return page(request, "users.html", accounts=everyone, roles=list(Role))
+
+
+@routes.post("/console/users", Access.ADMIN, body=Me)
+async def add(request: web.Request, body: Me) -> web.Response:
+    store, name = request.app[SERVICE].store, body.name.strip()
+    password, token = await add_user_with_random_password(
+        store, name, body.role, actor=request[USER].name
+    )
+    return await _account_page(request, name, password=password, token=token)
+
+
+@routes.get("/console/users/{name}", Access.ADMIN)
+async def user_page(request: web.Request) -> web.Response:
+    return await _account_page(request, _subject(request))
+
+
+@routes.post("/console/users/{name}", Access.ADMIN, body=Standing)
+async def change(request: web.Request, body: Standing) -> web.Response:
+    store, actor = request.app[SERVICE].store, request[USER].name
+    await change_user(store, _subject(request), **body.model_dump(), actor=actor)
+    return see_other(request.rel_url.raw_path)
+
+
+@routes.post("/console/users/{name}/password", Access.ADMIN)
+async def reset_password(request: web.Request) -> web.Response:
+    name, password = _subject(request), random_password()
+    await change_user(request.app[SERVICE].store, name, password=password, actor=request[USER].name)
+    return await _account_page(request, name, password=password)
+
+
+def _subject(request: web.Request) -> str:
+    return request.match_info.get("name", request[USER].name)
+
+
+async def _account_page(request: web.Request, name: str, **values: Any) -> web.Response:
+    """`password` and `token` are new ones, which are shown this once."""
+    everyone = await request.app[SERVICE].store.read(accounts)
+    account = next((account for account in everyone if account.name == name), None)
+    if account is None:
+        raise Problem(404, "no-such-user", f"There is no user named {name!r}.")
+    blank = dict.fromkeys(("password", "token", "mistake", "changed"))
+    return page(request, "account.html", account=account, roles=list(Role), **blank | values)
