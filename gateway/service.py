@@ -10,6 +10,7 @@ from typing import Any
 
 from gateway.access.login import Logins
 from gateway.audit.entry import Event
+from gateway.audit.examiner import Examiner
 from gateway.audit.notary import Notary
 from gateway.audit.spans import keep_summarising
 from gateway.audit.strangers import Strangers
@@ -50,6 +51,7 @@ class Service:
         self.strangers = Strangers(store)
         self.logins = Logins(store, self.strangers, clock)
         self.notary = Notary(store, lambda: self.setup.config, clock)
+        self.examiner = Examiner(store)
         self._tasks: set[asyncio.Task[None]] = set()
         self._duties: dict[Duty, asyncio.Task[None]] = {}
 
@@ -92,6 +94,7 @@ class Service:
         await _cancel(self._duties.values())
         await self.dispatcher.stop(SHUTDOWN_GRACE)
         await _cancel(self._tasks)
+        await self.examiner.close()
         with suppress(StoreUnavailable):
             await self.store.write(self._audit_stop)
             await self.notary.close()

@@ -18,9 +18,15 @@ _MODULES = (
     "api.board",
     "api.orders",
     "api.controls",
+    "api.proof",
     "console.login",
+    "console.proof",
     "console.auditors",
     "console.users",
+    "console.board",
+    "console.orders",
+    "console.controls",
+    "console.previews",
 )
 
 ROUTES = Routes(route for name in _MODULES for route in resolve_name(f"gateway.{name}:routes"))

@@ -3,8 +3,9 @@
 import click
 
 from gateway.cli.auditing import export, report, search
+from gateway.cli.proof import archive, key, verify
 
 
-@click.group(commands=[search, report, export])
+@click.group(commands=[search, report, export, verify, key, archive])
 def audit() -> None:
     """Search, export and verify the audit log."""

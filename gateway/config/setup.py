@@ -32,6 +32,8 @@ class Setup:
     templates: Templates
     partners: Mapping[str, Partner]
     public_url: str
+    restored_at: float = 0
+    """The database may have forgotten what became of an alert that was sent before then."""
 
     @property
     def routing(self) -> RoutingSettings:

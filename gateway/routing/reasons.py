@@ -34,12 +34,14 @@ class Reason(StrEnum):
 
     # A cell broadcast is held.
     NO_USABLE_AREA = auto()
+    AREA_TOO_WIDE = auto()
     TEXT_GARBLED = auto()
     TEXT_MISSING = auto()
     TEXT_TOO_LONG = auto()
     UNKNOWN_SUB_CODE = auto()
     SENT_IN_FUTURE = auto()
     SENT_LONG_AGO = auto()
+    SENT_BEFORE_RESTORE = auto()
     NO_FREE_SERIAL = auto()
 
     # An alert or a delivery ends.
@@ -47,6 +49,7 @@ class Reason(StrEnum):
     CANCELLED = auto()
     OPERATOR_STOPPED = auto()
     DISCARDED = auto()
+    RESTORED_FROM_BACKUP = auto()
     EXPIRED = auto()
     REJECTED = auto()
     RENDER_FAILED = auto()

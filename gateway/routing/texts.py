@@ -118,6 +118,8 @@ def _broadcast(
         holds.append(Reason.SENT_LONG_AGO)
     elif -age > settings.clock_skew:
         holds.append(Reason.SENT_IN_FUTURE)
+    if route.alert.sent.timestamp() < route.setup.restored_at:
+        holds.append(Reason.SENT_BEFORE_RESTORE)
     channel = Channel.CELL_BROADCAST
     return Item(channel, 0, (index,), reason, text, message_id, tuple(holds), tuple(notes))
 

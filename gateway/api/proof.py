@@ -1,0 +1,121 @@
+"""The state of the audit log's proof, for auditors."""
+
+import asyncio
+import logging
+
+from aiohttp import web
+from sqlalchemy import select
+
+from gateway.api.answers import SERVICE, Problem
+from gateway.api.routes import USER, Access, Model, Routes
+from gateway.audit.examiner import CannotVerify, last_verification
+from gateway.audit.signing import public_pem
+from gateway.clock import iso
+from gateway.errors import Mistake
+from gateway.service import Service
+from gateway.store.schema import head
+
+log = logging.getLogger(__name__)
+
+routes = Routes()
+
+
+class LogFault(Model):
+    seq: int | None
+    """The first entry that cannot be relied on; null for a row that has no entry."""
+    code: str
+    message: str
+
+
+class Verification(Model):
+    at: str
+    actor: str
+    whole: bool
+    fault: LogFault | None
+    first: int
+    last: int
+    signed: int | None
+    """The last entry that a checkpoint by a trusted key covers."""
+    checkpoints: int
+    blobs: int
+    alerts: int
+    deliveries: int
+    notes: list[str]
+
+
+class LatestCheckpoint(Model):
+    seq: int
+    hash: str
+    at: str
+    line: str
+    """Keep it in a file, for `audit verify --checkpoints`."""
+
+
+class Proof(Model):
+    last_entry: int
+    checkpoint: LatestCheckpoint | None
+    public_keys: str
+    """In PEM, for `audit verify --key`."""
+    witnessed: bool
+    """Whether checkpoints are posted to a witness."""
+    trouble: str | None
+    """Why checkpoints are not being signed, kept or witnessed."""
+    verifying: bool
+    verification: Verification | None
+    """The latest that was asked for in the API or the console."""
+
+
+@routes.get(
+    "/api/v1/audit/proof",
+    Access.AUDITOR,
+    "The latest checkpoint, the public keys and the latest verification",
+    answers={200: Proof},
+)
+async def show_proof(request: web.Request) -> Proof:
+    return await proof_of(request.app[SERVICE])
+
+
+@routes.post(
+    "/api/v1/audit/verifications",
+    Access.AUDITOR,
+    "Verify the log, and answer when that is done",
+    answers={200: Verification},
+    problems={500: "The verification could not be run"},
+)
+async def verify(request: web.Request) -> Verification:
+    service = request.app[SERVICE]
+    try:
+        entry = await service.examiner.verify(service.setup.config.file, request[USER].name)
+    except CannotVerify as error:
+        log.error("the audit log could not be verified: %s", error)
+        detail = "The verification could not be run; the gateway's log says why."
+        raise Problem(500, "cannot-verify", detail) from None
+    return Verification(at=entry["at"], actor=entry["actor"], **entry["report"])
+
+
+async def proof_of(service: Service) -> Proof:
+    notary, latest, trouble = service.notary, service.notary.latest, service.notary.trouble
+    try:
+        keys = await asyncio.to_thread(notary.safe.trusted)
+    except Mistake as mistake:
+        keys, trouble = [], str(mistake)
+    last_entry, entry = await service.store.read(
+        lambda c: (c.execute(select(head.c.audit_seq)).scalar_one(), last_verification(c))
+    )
+    checkpoint = verification = None
+    if latest:
+        line = latest.line.decode()
+        checkpoint = LatestCheckpoint(
+            seq=latest.seq, hash=latest.hash, at=iso(latest.time), line=line
+        )
+    if entry:
+        verification = Verification(at=entry["at"], actor=entry["actor"], **entry["report"])
+    return Proof(
+        last_entry=last_entry,
+        checkpoint=checkpoint,
+        public_keys="".join(map(public_pem, keys)),
+        witnessed=service.setup.config.settings.audit.witness is not None,
+        trouble=trouble,
+        verifying=service.examiner.busy,
+        verification=verification,
+    )

@@ -1,0 +1,186 @@
+"""Signs checkpoints.
+
+Whoever can write to the database could rewrite the chain and wait for it to be signed. So
+nothing is signed until it is shown, by hashing, to continue the last checkpoint in the file.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from gateway.audit.checkpoint import Absences, Checkpoint, Purpose, keep, last_archive
+from gateway.audit.entry import GENESIS, chain_hash
+from gateway.audit.safe import Safe
+from gateway.audit.witness import Witness
+from gateway.clock import Clock, iso
+from gateway.config.load import Config
+from gateway.errors import Mistake
+from gateway.store.schema import audit, checkpoints, head
+from gateway.store.store import Store
+
+_PAGE = 500
+_LAST_WORD_SECONDS = 3
+
+log = logging.getLogger(__name__)
+
+
+class Notary:
+    def __init__(self, store: Store, config: Callable[[], Config], clock: Clock) -> None:
+        self.latest: Checkpoint | None = None
+        self.trouble: str | None = None
+        """Why checkpoints are not being signed, kept or witnessed."""
+        self._store = store
+        self._config = config
+        self._clock = clock
+        self._witness = Witness()
+        self._signing = asyncio.Lock()
+
+    @property
+    def safe(self) -> Safe:
+        return Safe(self._config())
+
+    async def run(self) -> None:
+        while True:
+            await self.checkpoint()
+            await asyncio.sleep(self._config().settings.audit.checkpoint_interval)
+
+    async def close(self) -> None:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.checkpoint(), _LAST_WORD_SECONDS)
+
+    async def checkpoint(self) -> None:
+        """Sign the log if it has grown. What goes wrong is in `trouble`; alerts go on."""
+        trouble = None
+        async with self._signing:
+            try:
+                await self._sign_growth()
+                if self.latest:
+                    await self._witness.tell(self._config().settings.audit, self.latest)
+            except Mistake as mistake:
+                trouble = str(mistake)
+            except OSError as error:
+                trouble = f"cannot write in {self.safe.folder}: {error.strerror}; set audit.folder"
+        if trouble and trouble != self.trouble:
+            log.error("audit checkpoints: %s", trouble)
+        self.trouble = trouble
+
+    async def proof(self, first: int, last: int) -> AsyncIterator[bytes]:
+        """The lines that follow an export of these entries, and let a public key verify it."""
+        after = 0
+        while page := await self._store.read(partial(stored_lines, first, last, after)):
+            after = page[-1][0]
+            yield "".join(line for _, line in page).encode()
+        try:
+            safe = self.safe
+            base = await asyncio.to_thread(safe.last_checkpoint)
+            closing = await self._store.read(
+                lambda c: sign_range(c, safe, base, first, last, self._clock(), Purpose.EXPORT)
+            )
+        except Mistake as mistake:
+            # An investigation needs the entries all the more. They will not verify.
+            log.error("an export is left unsigned: %s", mistake)
+        else:
+            yield closing.line
+
+    async def _sign_growth(self) -> None:
+        safe = self.safe
+        last = await asyncio.to_thread(safe.last_checkpoint)
+        if checkpoint := await self._store.read(partial(self._sign_head, safe, last)):
+            await self._store.write(lambda tx: keep(tx, checkpoint))
+            await asyncio.to_thread(safe.add, checkpoint)
+        self.latest = checkpoint or last
+
+    def _sign_head(
+        self, safe: Safe, last: Checkpoint | None, connection: Connection
+    ) -> Checkpoint | None:
+        seq, hash_ = connection.execute(select(head.c.audit_seq, head.c.audit_hash)).one()
+        if last and (last.seq, last.hash) == (seq, hash_):
+            return None
+        key = safe.establish_key()
+        absences = Absences(connection, safe.trusted())
+        more: dict[str, Any] = {}
+        if absences.seal:
+            more = {"purpose": Purpose.RESTORED, "since": iso(absences.seal.since)}
+        hash_ = vouched_hash(connection, safe, last, seq)
+        return Checkpoint.sign(key, seq, hash_, self._clock(), **more)
+
+
+def stored_lines(
+    first: int, last: int, after: int, connection: Connection
+) -> list[tuple[int, str]]:
+    """A page of the checkpoints of these entries, by id."""
+    query = select(checkpoints.c.id, checkpoints.c.line).where(
+        checkpoints.c.id > after, checkpoints.c.seq.between(first, last)
+    )
+    return list(map(tuple, connection.execute(query.order_by(checkpoints.c.id).limit(_PAGE))))
+
+
+def sign_range(
+    connection: Connection,
+    safe: Safe,
+    base: Checkpoint | None,
+    first: int,
+    last: int,
+    now: float,
+    purpose: Purpose,
+    **more: Any,
+) -> Checkpoint:
+    """The checkpoint that closes a file of these entries. Raises Mistake."""
+    key = safe.require_key()
+    hash_ = vouched_hash(connection, safe, base, last)
+    previous = _stored_hash(connection, first - 1)
+    return Checkpoint.sign(
+        key, last, hash_, now, purpose=purpose, first=first, previous=previous, **more
+    )
+
+
+def vouched_hash(connection: Connection, safe: Safe, base: Checkpoint | None, seq: int) -> str:
+    """The hash of entry `seq`, if it is on one chain with `base`. Raises Mistake.
+
+    `base` is the file's last checkpoint, read before the connection's view of the log began.
+    """
+    keys = safe.trusted()
+    absences = Absences(connection, keys)
+    if base and absences.explain(base):
+        base = absences.seal or absences.restorations[-1]
+    archive = last_archive(connection)
+    if base and archive and base.seq < archive.seq and archive.is_trusted(keys):
+        base = archive
+    stored = _stored_hash(connection, seq)
+    if base is None:
+        return stored
+    earlier, later = (base.seq, base.hash), (seq, stored)
+    if seq < base.seq:
+        earlier, later = later, earlier
+    if _hash_on(connection, *earlier, later[0]) != later[1]:
+        raise Mistake(
+            f"the log does not continue the checkpoint of entry {base.seq} in "
+            f"{safe.checkpoint_file}, so nothing is signed. Run `cap-gateway audit verify`. "
+            "If the database was replaced on purpose, move that file away."
+        )
+    return stored
+
+
+def _stored_hash(connection: Connection, seq: int) -> str:
+    if stored := connection.execute(select(audit.c.hash).where(audit.c.seq == seq)).scalar():
+        return str(stored)
+    archive = last_archive(connection)
+    return archive.hash if archive and archive.seq == seq else GENESIS
+
+
+def _hash_on(connection: Connection, seq: int, hash_: str, last: int) -> str:
+    for after in range(seq, last, _PAGE):
+        wanted = audit.c.seq.between(after + 1, min(after + _PAGE, last))
+        page = select(audit.c.body).where(wanted).order_by(audit.c.seq).subquery()
+        # One row for the page: each row fetched has to win the GIL back from a busy event loop.
+        bodies = connection.execute(select(func.aggregate_strings(page.c.body, "\n"))).scalar()
+        if bodies is None:
+            return ""
+        for body in bodies.encode().split(b"\n"):
+            hash_ = chain_hash(hash_, body)
+    return hash_

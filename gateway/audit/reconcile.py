@@ -1,0 +1,216 @@
+"""Holds the rows that pages and the API show to what the log says of them.
+
+The entries of an alert are folded into the rows that they should have left. Alerts are taken
+a page at a time, so memory stays flat.
+"""
+
+from collections.abc import Collection, Iterator
+from datetime import UTC, datetime
+from hashlib import sha256
+from typing import Any
+
+import orjson
+from sqlalchemy import Column, ColumnElement, Connection, Row, Text, select, type_coerce
+from sqlalchemy.types import NullType
+
+from gateway.audit.chain import Entry, Fault, Report
+from gateway.audit.entry import Event
+from gateway.cap.model import Reference
+from gateway.store.schema import DeliveryState, alerts, audit, blobs, deliveries, to_json
+
+_ENTRIES_A_PAGE = 2000
+_SAME_TIME = 0.003
+"""Seconds. The log has milliseconds."""
+
+_TIMES = ("received_at", "created_at", "ended_at")
+_WAITING = (DeliveryState.PENDING, DeliveryState.HELD)
+_AS_LOGGED = ("alert", "partner", "channel", "cause", "key", "replay_of", "message_id", "serial")
+_ALERTS = select(
+    *alerts.c["id", "key", "sender", "identifier", "sent", "source", "blob"],
+    *alerts.c["received_at", "state", "reason"],
+)
+_DELIVERIES = select(
+    *deliveries.c[("id", "kind", "requested_by", "created_at", "blob", *_AS_LOGGED)],
+    *deliveries.c["state", "reason", "attempts", "claimed_by", "reply", "ended_at"],
+    *(type_coerce(deliveries.c[name], Text).label(name) for name in ("replaces", "envelope")),
+)
+
+
+def digests_of(connection: Connection, ids: Collection[int]) -> dict[int, str | None]:
+    """Each blob's SHA-256, or None if its row claims another."""
+    if not ids:
+        return {}
+    # Unconverted, since SQLite lets whoever tampers store a value of any type.
+    query = select(blobs.c.id, blobs.c.digest, type_coerce(blobs.c.body, NullType()))
+    rows = connection.execute(query.where(blobs.c.id.in_(ids)).execution_options(yield_per=32))
+    return {
+        id_: digest if isinstance(body, bytes) and sha256(body).hexdigest() == digest else None
+        for id_, digest, body in rows
+    }
+
+
+def view_faults(connection: Connection, after_alert: int, report: Report) -> Iterator[Fault]:
+    """Of the alerts with ids above `after_alert`. The chain must have been checked."""
+    low: int | None = after_alert
+    while low is not None:
+        ahead = select(audit.c.alert).where(audit.c.alert > low).order_by(audit.c.alert)
+        high = connection.execute(ahead.offset(_ENTRIES_A_PAGE).limit(1)).scalar()
+        yield from _Page(connection, low, high, report).faults()
+        low = high
+
+
+class _Logged:
+    """The values that a row should have, each with the entry that last set it."""
+
+    def __init__(self, what: str, entry: Entry) -> None:
+        self.name = f"{what} {entry[what]}"
+        self.seq: int = entry["seq"]
+        self.values: dict[str, Any] = {}
+        self._seqs: dict[str, int] = {}
+
+    def set(self, entry: Entry, **values: Any) -> None:
+        self.values |= values
+        self._seqs |= dict.fromkeys(values, int(entry["seq"]))
+
+    def differences(self, shown: dict[str, Any]) -> Iterator[Fault]:
+        for name, logged in self.values.items():
+            if shown[name] == logged or (name in _TIMES and _same_time(shown[name], logged)):
+                continue
+            if name == "digest":
+                message = f"the bytes sent for {self.name} were changed or removed"
+                yield Fault(self._seqs[name], "bytes", message)
+            else:
+                message = f"{self.name} shows {name} {shown[name]!r}, but the log has {logged!r}"
+                yield Fault(self._seqs[name], "view", message)
+
+
+class _Page:
+    def __init__(self, connection: Connection, low: int, high: int | None, report: Report) -> None:
+        self._connection = connection
+        self._low, self._high = low, high
+        self._report = report
+        self._alerts: dict[int, _Logged] = {}
+        self._deliveries: dict[int, _Logged] = {}
+        self._released: dict[int, float] = {}
+        """When each released hold was made, until its new row is met."""
+
+    def faults(self) -> Iterator[Fault]:
+        bodies = select(audit.c.body).where(self._within(audit.c.alert))
+        rows = self._connection.execute(bodies.order_by(audit.c.alert, audit.c.seq))
+        for body in rows.scalars().all():
+            self._fold(orjson.loads(body))
+        yield from self._compare("alert", self._alerts, self._shown_alerts())
+        yield from self._compare("delivery", self._deliveries, self._shown_deliveries())
+
+    def _within(self, alert: Column[int]) -> ColumnElement[bool]:
+        return alert > self._low if self._high is None else alert.between(self._low + 1, self._high)
+
+    def _fold(self, entry: Entry) -> None:
+        kind, get = entry["kind"], entry.get
+        if kind == Event.RECEIVED:
+            alert = self._alerts[entry["alert"]] = _Logged("alert", entry)
+            names = {name: get(name) for name in ("key", "sender", "identifier", "source", "blob")}
+            alert.set(entry, **names, received_at=_time(entry["at"]))
+            alert.set(entry, key_of_sent=get("key"))
+        elif kind in (Event.ROUTED, Event.ALERT_ENDED) and entry["alert"] in self._alerts:
+            self._alerts[entry["alert"]].set(entry, state=get("state"), reason=get("reason"))
+        elif kind == Event.RELEASED and get("delivery") in self._deliveries:
+            # The row is written anew under its own id, and keeps the time of the hold.
+            held = self._deliveries.pop(entry["delivery"])
+            self._released[entry["delivery"]] = held.values["created_at"]
+        elif kind in (Event.QUEUED, Event.HELD, Event.ATTEMPT, Event.DELIVERY_ENDED):
+            if "action" in entry:
+                self._begin(entry)
+            if get("delivery") in self._deliveries:
+                _advance(self._deliveries[entry["delivery"]], entry)
+
+    def _begin(self, entry: Entry) -> None:
+        get = entry.get
+        delivery = self._deliveries[entry["delivery"]] = _Logged("delivery", entry)
+        delivery.set(
+            entry,
+            **{name: get(name) for name in _AS_LOGGED},
+            kind=entry["action"],
+            requested_by=get("actor"),
+            created_at=self._released.pop(entry["delivery"], None) or _time(entry["at"]),
+            replaces=to_json(get("replaces")),
+            digest=get("digest"),
+            attempts=0,
+            reply=get("reply"),
+        )
+        if entry["kind"] == Event.HELD:
+            delivery.set(entry, text=get("text"))
+        elif entry["kind"] == Event.QUEUED:
+            delivery.set(entry, envelope=to_json(get("envelope")))
+        else:
+            del delivery.values["serial"]  # of a message that could not be rendered
+
+    def _shown_alerts(self) -> Iterator[dict[str, Any]]:
+        for row in self._connection.execute(_ALERTS.where(self._within(alerts.c.id))).all():
+            self._report.alerts += 1
+            yield row._asdict() | {"key_of_sent": _key(row)}
+
+    def _shown_deliveries(self) -> Iterator[dict[str, Any]]:
+        rows = self._connection.execute(_DELIVERIES.where(self._within(deliveries.c.alert))).all()
+        digests = digests_of(self._connection, {row.blob for row in rows if row.blob is not None})
+        self._report.deliveries += len(rows)
+        self._report.blobs += len(digests)
+        names = _DELIVERIES.selected_columns.keys()
+        for row in rows:
+            shown = dict(zip(names, row, strict=True))
+            shown["digest"] = None if row.blob is None else digests.get(row.blob) or "changed"
+            shown["text"] = None if row.blob else _held_text(row.envelope)
+            if row.state == DeliveryState.PENDING and row.claimed_by and row.attempts:
+                # An attempt is counted when it begins, and audited when it ends.
+                shown["attempts"] -= 1
+            yield shown
+
+    def _compare(
+        self, what: str, logged: dict[int, _Logged], rows: Iterator[dict[str, Any]]
+    ) -> Iterator[Fault]:
+        for shown in rows:
+            if expected := logged.pop(shown["id"], None):
+                yield from expected.differences(shown)
+            else:
+                yield Fault(None, "view", f"{what} {shown['id']} is shown, but is not in the log")
+        for missing in logged.values():
+            yield Fault(missing.seq, "view", f"{missing.name} is in the log, but its row is gone")
+
+
+def _advance(delivery: _Logged, entry: Entry) -> None:
+    state, ended_at = entry["state"], _time(entry["at"])
+    if entry["kind"] == Event.ATTEMPT:
+        delivery.set(entry, attempts=entry["attempt"], reply=entry.get("reply"))
+        if "started" in entry:
+            ended_at = _time(entry["started"]) + entry.get("duration_ms", 0) / 1000
+    delivery.set(entry, state=state, ended_at=None if state in _WAITING else ended_at)
+    if state == DeliveryState.PENDING:
+        # One that is being withdrawn in mid-attempt has its reason before the log does.
+        delivery.values.pop("reason", None)
+    else:
+        delivery.set(entry, reason=entry.get("reason"))
+
+
+def _time(written: str) -> float:
+    return datetime.fromisoformat(written).timestamp()
+
+
+def _same_time(shown: object, logged: float | None) -> bool:
+    return isinstance(shown, float) and logged is not None and abs(shown - logged) < _SAME_TIME
+
+
+def _key(alert: Row[Any]) -> str | None:
+    """The log has no `sent`, but the key is a hash of it."""
+    try:
+        return Reference(
+            alert.sender, alert.identifier, datetime.fromtimestamp(alert.sent, UTC)
+        ).key
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _held_text(envelope: str) -> Any:
+    try:
+        return orjson.loads(envelope)["text"]
+    except (TypeError, ValueError, KeyError):
+        return None

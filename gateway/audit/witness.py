@@ -1,0 +1,39 @@
+"""Posts checkpoints to a party that whoever runs this machine does not control."""
+
+from pydantic import ValidationError
+
+from channel_adapters import Attempt, Payload, Result
+from channel_adapters.http import HttpLink, HttpSettings
+from gateway.audit.checkpoint import Checkpoint
+from gateway.audit.settings import AuditSettings
+from gateway.errors import Mistake
+
+_DEADLINE = 5
+
+
+class Witness:
+    """Each checkpoint covers all before it, so one that was missed is not sent later."""
+
+    def __init__(self) -> None:
+        self._told: Checkpoint | None = None
+
+    async def tell(self, settings: AuditSettings, checkpoint: Checkpoint) -> None:
+        """Raises Mistake."""
+        if settings.witness is None or checkpoint == self._told:
+            return
+        try:
+            http = HttpSettings(url=(settings.witness,), token=settings.witness_token)
+        except ValidationError as error:
+            raise Mistake(f"audit.witness: {error.errors()[0]['msg']}") from None
+        link = HttpLink(http)
+        payload = Payload(checkpoint.line, "application/json")
+        try:
+            outcome = await link.send(Attempt(payload, checkpoint.signature[:32], 1, _DEADLINE))
+        finally:
+            await link.close()
+        if outcome.result is not Result.DELIVERED:
+            reply = outcome.reply
+            for secret in sorted(http.secrets(), key=len, reverse=True):
+                reply = reply.replace(secret, "***")
+            raise Mistake(f"the witness did not take the checkpoint: {reply}")
+        self._told = checkpoint

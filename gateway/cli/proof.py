@@ -1,0 +1,146 @@
+"""`cap-gateway audit verify`, `audit key` and `audit archive`."""
+
+import sys
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import click
+import orjson
+
+from gateway.access.users import shell_actor
+from gateway.audit.chain import Report
+from gateway.audit.offline import verify_file
+from gateway.audit.safe import Safe, read_public_keys
+from gateway.audit.signing import public_pem
+from gateway.audit.verify import verify_database
+from gateway.cli.client import printable
+from gateway.cli.options import config_option, json_option
+from gateway.clock import TAIPEI
+from gateway.config.load import load_config
+from gateway.data.archive import archive as make_archive
+from gateway.errors import Mistake
+from gateway.runtime import run
+
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+NEW_FILE = click.Path(dir_okay=False, path_type=Path)
+
+_SQLITE_HEADER = b"SQLite format 3\0"
+
+
+@click.command()
+@click.argument("file", type=EXISTING_FILE, required=False)
+@click.option(
+    "--key",
+    "key_files",
+    type=EXISTING_FILE,
+    multiple=True,
+    help="Trust the public keys in this PEM file, and not the config's. Repeatable.",
+)
+@click.option(
+    "--checkpoints",
+    type=EXISTING_FILE,
+    multiple=True,
+    help="Also hold the log to these checkpoints, such as a witness's. Repeatable.",
+)
+@config_option
+@json_option
+def verify(
+    file: Path | None,
+    key_files: Sequence[Path],
+    checkpoints: Sequence[Path],
+    config_file: Path,
+    as_json: bool,
+) -> None:
+    """Check that the audit log is whole, and name the first entry that is not.
+
+    Without FILE it checks the config's database, which may be in use. FILE is an export, an
+    archive or a backup; with --key, no config is needed.
+
+    The exit status is 0 if it is whole, and 1 if not.
+    """
+    keys = [key for key_file in key_files for key in _required_keys(key_file)]
+    outside, url = list(checkpoints), f"sqlite:///{file}"
+    if file and not keys and not config_file.exists():
+        raise Mistake("give the public key with --key, or the gateway's config with --config")
+    if not (file and keys):
+        config = load_config(config_file)
+        safe = Safe(config)
+        keys = keys or safe.trusted()
+        if not file:
+            outside, url = [*safe.checkpoint_files(), *outside], config.database_url
+    if file and not _is_database(file):
+        report = verify_file(file, keys, outside)
+    else:
+        report = verify_database(url, keys, outside)
+    if as_json:
+        click.echo(orjson.dumps(report.as_json()))
+    else:
+        show(report)
+    sys.exit(1 if report.fault else 0)
+
+
+@click.command()
+@config_option
+def key(config_file: Path) -> None:
+    """Print the public keys that sign the audit log, for `audit verify --key`."""
+    safe = Safe(load_config(config_file))
+    keys = safe.trusted()
+    if not keys:
+        raise Mistake(f"there is no key in {safe.folder} yet; the gateway makes one when it starts")
+    click.echo("".join(map(public_pem, keys)), nl=False)
+
+
+@click.command()
+@click.argument("file", type=NEW_FILE)
+@click.option(
+    "--before",
+    type=click.DateTime(["%Y-%m-%d"]),
+    required=True,
+    help="Archive what had ended before this day began in Taipei.",
+)
+@config_option
+def archive(file: Path, before: datetime, config_file: Path) -> None:
+    """Move old entries, alerts and payloads from the database to FILE. Safe while serving.
+
+    FILE is JSON Lines, and is compressed if its name ends in .gz. It is verified before anything
+    is removed.
+    """
+    moment = before.replace(tzinfo=TAIPEI).timestamp()
+    report = run(make_archive(load_config(config_file), file, moment, actor=shell_actor()))
+    if report is None:
+        click.echo("Nothing had ended by then that is not archived already. No file was written.")
+        return
+    click.echo(f"Moved entries {report.first} to {report.last} to {click.format_filename(file)}.")
+    show(report)
+
+
+def show(report: Report) -> None:
+    if report.fault:
+        click.secho(printable(f"NOT WHOLE. {report.fault.headline}"), fg="red", bold=True)
+    else:
+        span = f"entries {report.first} to {report.last}" if report.last else "no entries yet"
+        click.secho(f"Whole: {span}.", fg="green")
+        counts = {"alerts": report.alerts, "deliveries": report.deliveries}
+        counts |= {"stored messages": report.blobs, "checkpoints": report.checkpoints}
+        if checked := ", ".join(f"{what} {n}" for what, n in counts.items() if n):
+            click.echo(f"Checked: {checked}.")
+        if report.signed is None:
+            click.echo("No checkpoint by a trusted key covers it: a rewrite would not show.")
+        else:
+            click.echo(f"Signed up to entry {report.signed}.")
+    for note in report.notes:
+        click.echo(printable(note))
+
+
+def _required_keys(file: Path) -> list[str]:
+    if keys := read_public_keys(file):
+        return keys
+    raise Mistake(f"{file} holds no public key in PEM; `cap-gateway audit key` prints one")
+
+
+def _is_database(file: Path) -> bool:
+    if not file.is_file():
+        raise Mistake(f"{file} is read twice, so it must be an ordinary file")
+    with file.open("rb") as opened:
+        return opened.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER

@@ -1,0 +1,172 @@
+"""Retention: the oldest part of the log goes to a file, with the bytes that it covers."""
+
+import asyncio
+import gzip
+import time
+from base64 import b64encode
+from collections.abc import Iterator
+from dataclasses import dataclass
+from hashlib import file_digest
+from pathlib import Path
+from typing import Any
+
+import orjson
+from sqlalchemy import Connection, Select, func, or_, select
+
+from gateway.audit.chain import Report
+from gateway.audit.checkpoint import Checkpoint, Purpose, keep, last_archive
+from gateway.audit.entry import Event
+from gateway.audit.notary import sign_range
+from gateway.audit.offline import verify_file
+from gateway.audit.safe import Safe
+from gateway.audit.verify import verify_served
+from gateway.clock import Clock, iso
+from gateway.config.load import Config
+from gateway.data.access import reading
+from gateway.data.backup import drafting
+from gateway.data.pruning import prune
+from gateway.errors import Mistake
+from gateway.store.schema import DeliveryState, alerts, audit, blobs, checkpoints, deliveries
+from gateway.store.store import open_store
+from gateway.store.transaction import Transaction
+
+LEAST_AGE = 7 * 86400
+"""A younger alert may still be repeated or cited by its source."""
+
+_PAGE = 1000
+
+
+@dataclass(frozen=True)
+class _Period:
+    first: int
+    last: int
+    after_alert: int
+    last_alert: int
+
+
+async def archive(
+    config: Config, file: Path, before: float, *, actor: str, clock: Clock = time.time
+) -> Report | None:
+    """The file's report, or None if nothing is that old. Safe while serving. Raises Mistake."""
+    if before > clock() - LEAST_AGE:
+        raise Mistake(f"the last {LEAST_AGE // 86400} days always stay; give an earlier date")
+    url, safe = config.database_url, Safe(config)
+    # Removing rows must not remove the evidence that they were changed.
+    _require_whole(await asyncio.to_thread(verify_served, url, safe), "the log")
+    async with open_store(url, clock=clock, create=False) as store:
+        await prune(store, actor)  # if an earlier run was cut short
+        period = await store.read(lambda connection: _period(connection, before))
+        if period is None:
+            return None
+        with drafting(file) as draft:
+            compressed = file.suffix == ".gz"
+            closing = await asyncio.to_thread(_write, url, safe, period, draft, compressed, clock())
+            report = await asyncio.to_thread(verify_file, draft, safe.trusted())
+            _require_whole(report, "the archive")
+            with draft.open("rb") as written:
+                digest = file_digest(written, "sha256").hexdigest()
+
+        def record(tx: Transaction) -> None:
+            earlier = select(func.max(checkpoints.c.seq)).where(
+                checkpoints.c.purpose == Purpose.ARCHIVE
+            )
+            if (tx.execute(earlier).scalar() or 0) != period.first - 1:
+                raise Mistake(f"another archive was made meanwhile; delete {file}")
+            keep(tx, closing)
+            tx.audit(
+                Event.ARCHIVED,
+                actor=actor,
+                first=period.first,
+                through=period.last,
+                before=iso(before),
+                file=file.name,
+                sha256=digest,
+            )
+
+        await store.write(record)
+        await prune(store, actor)
+    return report
+
+
+def _require_whole(report: Report, what: str) -> None:
+    if report.fault:
+        raise Mistake(f"nothing was archived, since {what} is not whole. {report.fault.headline}")
+
+
+def _period(connection: Connection, before: float) -> _Period | None:
+    """It ends before the first alert that stays, so that such an alert keeps all its entries."""
+
+    def one(query: Select[Any]) -> Any:
+        return connection.execute(query).scalar()
+
+    earlier = last_archive(connection)
+    start, after_alert = (earlier.seq, earlier.last_alert) if earlier else (0, 0)
+    unfinished = select(deliveries.c.alert).where(
+        or_(
+            deliveries.c.state.in_([DeliveryState.PENDING, DeliveryState.HELD]),
+            deliveries.c.take_down_at.is_not(None),
+            deliveries.c.created_at >= before,
+        )
+    )
+    staying = alerts.alias()
+    chains = select(staying.c.chain).where(
+        or_(
+            staying.c.expires >= before,
+            staying.c.received_at >= before,
+            staying.c.id.in_(unfinished),
+        )
+    )
+    first_kept = one(select(func.min(alerts.c.id)).where(alerts.c.chain.in_(chains)))
+    ends = (
+        one(select(func.min(audit.c.seq)).where(audit.c.at >= before)),
+        first_kept and one(select(func.min(audit.c.seq)).where(audit.c.alert == first_kept)),
+        (one(select(func.max(audit.c.seq))) or 0) + 1,
+    )
+    last = min(filter(None, ends)) - 1
+    if last <= start:
+        return None
+    received = (audit.c.kind == Event.RECEIVED) & (audit.c.seq <= last)
+    last_alert = one(select(func.max(audit.c.alert)).where(received)) or after_alert
+    return _Period(start + 1, last, after_alert, last_alert)
+
+
+def _write(
+    url: str, safe: Safe, period: _Period, draft: Path, compressed: bool, now: float
+) -> Checkpoint:
+    base = safe.last_checkpoint()
+    with (
+        reading(url) as connection,
+        gzip.open(draft, "wb", compresslevel=6) if compressed else draft.open("wb") as out,
+    ):
+        closing = sign_range(
+            *(connection, safe, base, period.first, period.last, now, Purpose.ARCHIVE),
+            last_alert=period.last_alert,
+        )
+        out.writelines(_lines(connection, period))
+        out.write(closing.line)
+    return closing
+
+
+def _lines(connection: Connection, period: _Period) -> Iterator[bytes]:
+    for first in range(period.first, period.last + 1, _PAGE):
+        within = audit.c.seq.between(first, min(first + _PAGE - 1, period.last))
+        page = select(*audit.c["seq", "hash", "body"]).where(within).order_by(audit.c.seq)
+        rows = connection.execute(page).all()
+        yield b"".join(_line(row._asdict()) for row in rows)
+        cited = [entry["blob"] for row in rows if "blob" in (entry := orjson.loads(row.body))]
+        yield from _blob_lines(connection, cited)
+    theirs = deliveries.c.alert.between(period.after_alert + 1, period.last_alert)
+    yield from _blob_lines(connection, select(deliveries.c.blob).where(theirs))
+    signed = select(checkpoints.c.line).where(checkpoints.c.seq.between(period.first, period.last))
+    for line in connection.execute(signed.execution_options(yield_per=_PAGE)).scalars():
+        yield line.encode()
+
+
+def _blob_lines(connection: Connection, ids: list[int] | Select[Any]) -> Iterator[bytes]:
+    wanted = select(blobs.c.digest, blobs.c.body).where(blobs.c.id.in_(ids))
+    for digest, body in connection.execute(wanted.execution_options(yield_per=32)):
+        yield _line({"digest": digest, "base64": b64encode(body).decode()})
+
+
+def _line(value: dict[str, Any]) -> bytes:
+    return orjson.dumps(value, option=orjson.OPT_APPEND_NEWLINE)

@@ -1,0 +1,166 @@
+"""Backups. One is a SQLite file, whichever kind of database it was made from."""
+
+import asyncio
+import os
+import sqlite3
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from sqlalchemy import Connection, select
+
+from gateway.audit.chain import Report
+from gateway.audit.checkpoint import Absences, Checkpoint, Purpose, keep
+from gateway.audit.entry import Event
+from gateway.audit.notary import vouched_hash
+from gateway.audit.safe import Safe, sync_folder
+from gateway.audit.verify import verify_served
+from gateway.clock import Clock, in_taipei, iso
+from gateway.config.load import Config
+from gateway.data import revival
+from gateway.data.access import reading
+from gateway.data.copy import at_rest, copy_database, copy_pages, snapshot
+from gateway.errors import Mistake
+from gateway.store.errors import StoreUnavailable
+from gateway.store.schema import head
+from gateway.store.store import Store, open_store
+
+_SQLITE = "sqlite:///"
+
+
+async def make_backup(
+    config: Config, file: Path, *, actor: str, clock: Clock = time.time
+) -> Report:
+    """Safe while serving. The file is kept even if the report has a fault."""
+    url, safe = config.database_url, Safe(config)
+    with reading(url):  # before `open_store`, which would migrate it
+        pass
+    with drafting(file) as draft:
+        async with open_store(url, clock=clock, create=False) as live:
+            # A full disk is a good time for a backup.
+            with suppress(StoreUnavailable):
+                await live.write(lambda tx: tx.audit(Event.BACKUP, actor=actor, file=file.name))
+        base, began = safe.last_checkpoint(), clock()
+        await asyncio.to_thread(snapshot, url, draft)
+        async with open_store(f"{_SQLITE}{draft}", clock=clock) as copy:
+            notes = await _mark(copy, safe, base, began, actor, clock)
+        report = await asyncio.to_thread(verify_served, f"{_SQLITE}{draft}", safe)
+    report.notes += notes
+    return report
+
+
+async def restore(
+    config: Config, file: Path, *, actor: str, replace: bool = False, clock: Clock = time.time
+) -> Report:
+    """Put a backup in the place of the config's database, unless the report has a fault."""
+    url, safe = config.database_url, Safe(config)
+    target = Path(url.removeprefix(_SQLITE)) if url.startswith(_SQLITE) else None
+    if target and target.exists() and not replace:
+        raise Mistake(f"{target} exists. With --replace it is moved aside.")
+    with _scratch_file(target.parent if target else None) as draft:
+        await asyncio.to_thread(_copy_file, file, draft)
+        notes = await _mark_unless_marked(f"{_SQLITE}{draft}", safe, actor, clock)
+        report = await asyncio.to_thread(verify_served, f"{_SQLITE}{draft}", safe)
+        report.notes += notes
+        if report.fault:
+            return report
+        if target:
+            report.notes += _put_in_place(draft, target, clock())
+        else:
+            await asyncio.to_thread(copy_database, f"{_SQLITE}{draft}", url)
+    return report
+
+
+async def mark_restored(config: Config, *, actor: str, clock: Clock = time.time) -> Report:
+    """For a database that other tools have taken back in time."""
+    url, safe = config.database_url, Safe(config)
+    with at_rest(url):
+        with reading(url):
+            pass
+        notes = await _mark_unless_marked(url, safe, actor, clock)
+        report = await asyncio.to_thread(verify_served, url, safe)
+    report.notes += notes
+    return report
+
+
+@contextmanager
+def drafting(file: Path) -> Iterator[Path]:
+    """The file appears whole or not at all, in mode 600, and never in another's place."""
+    if os.path.lexists(file):
+        raise Mistake(f"{file} exists already; choose another name")
+    with _scratch_file(file.parent) as draft:
+        yield draft
+        with draft.open("rb") as written:
+            os.fsync(written.fileno())
+        if os.path.lexists(file):
+            raise Mistake(f"{file} exists already; choose another name")
+        draft.rename(file)
+        sync_folder(file.parent)
+
+
+@contextmanager
+def _scratch_file(parent: Path | None) -> Iterator[Path]:
+    try:
+        with tempfile.TemporaryDirectory(dir=parent, prefix=".partial-") as folder:
+            draft = Path(folder, "draft").absolute()
+            draft.touch(mode=0o600)
+            yield draft
+    except OSError as error:
+        raise Mistake(f"cannot write in {parent or 'TMPDIR'}: {error.strerror}") from None
+
+
+def _copy_file(file: Path, draft: Path) -> None:
+    # Immutable, so that a backup on a read-only volume can be opened.
+    mode = "mode=ro" if Path(f"{file}-wal").exists() else "immutable=1"
+    try:
+        with closing(sqlite3.connect(f"{file.absolute().as_uri()}?{mode}", uri=True)) as origin:
+            origin.execute("SELECT * FROM head")
+            copy_pages(origin, draft)
+    except sqlite3.Error as error:
+        raise Mistake(f"{file} is not a backup: {error}") from None
+
+
+def _put_in_place(draft: Path, target: Path, now: float) -> list[str]:
+    existed = target.exists()
+    target.touch()
+    aside = Path(f"{target}.replaced-{in_taipei(now):%Y%m%d-%H%M%S-%f}")
+    with at_rest(f"{_SQLITE}{target}"):
+        # A write-ahead log that was left behind would be played into the restored file.
+        for suffix in ("-wal", "-shm", "") if existed else ("-wal", "-shm"):
+            with suppress(FileNotFoundError):
+                Path(f"{target}{suffix}").rename(f"{aside}{suffix}")
+        draft.rename(target)
+    sync_folder(target.parent)
+    return [f"The former database is now {aside}."] if existed else []
+
+
+async def _mark_unless_marked(url: str, safe: Safe, actor: str, clock: Clock) -> list[str]:
+    async with open_store(url, clock=clock, create=False) as store:
+        if await store.write(revival.is_marked):
+            return []
+        made_at = await store.read(lambda c: c.execute(revival.LAST_ENTRY_TIME).scalar())
+        return await _mark(store, safe, None, made_at or clock(), actor, clock)
+
+
+async def _mark(
+    store: Store, safe: Safe, base: Checkpoint | None, made_at: float, actor: str, clock: Clock
+) -> list[str]:
+    """Returns notes for the report."""
+
+    def sign(connection: Connection) -> Checkpoint:
+        key = safe.require_key()
+        earlier = Absences(connection, safe.trusted()).seal
+        since = iso(earlier.since if earlier else made_at)
+        seq = connection.execute(select(head.c.audit_seq)).scalar_one()
+        hash_ = vouched_hash(connection, safe, base, seq)
+        return Checkpoint.sign(key, seq, hash_, clock(), purpose=Purpose.BACKUP, since=since)
+
+    await store.write(lambda tx: revival.mark(tx, made_at=made_at, actor=actor))
+    try:
+        seal = await store.read(sign)
+    except Mistake as mistake:
+        return [f"It is not signed as a backup: {mistake}"]
+    await store.write(lambda tx: keep(tx, seal))
+    return []

@@ -1,0 +1,113 @@
+"""What keeps a restored database from sounding phones again.
+
+A backup knows nothing of what happened after it. So the copy itself is marked, and the first
+gateway to serve it finishes the job, however the file was put in place. From then on, routing
+holds the broadcast of any alert that was sent before that moment.
+"""
+
+import asyncio
+import logging
+import secrets
+from contextlib import suppress
+
+from sqlalchemy import delete, func, select, update
+
+from channel_adapters import Channel, Kind
+from gateway.audit.checkpoint import Checkpoint
+from gateway.audit.entry import Event
+from gateway.audit.safe import Safe
+from gateway.clock import iso
+from gateway.config.load import Config
+from gateway.config.values import TAIWAN_MESSAGE_IDS
+from gateway.errors import Mistake
+from gateway.lifecycle.endings import AT_A_TIME, end_deliveries
+from gateway.lifecycle.serials import SERIALS
+from gateway.routing.reasons import Reason
+from gateway.store.memory import recall, recall_all, remember
+from gateway.store.schema import DeliveryState, audit, deliveries, nodes, requests, serials, tokens
+from gateway.store.store import Store
+from gateway.store.transaction import Transaction
+
+LAST_ENTRY_TIME = select(audit.c.at).order_by(audit.c.seq.desc()).limit(1)
+
+_OWNER = "backup"
+_WARNINGS = (deliveries.c.channel == Channel.CELL_BROADCAST) & (deliveries.c.kind == Kind.SHOW)
+
+log = logging.getLogger(__name__)
+
+
+def is_marked(tx: Transaction) -> bool:
+    return recall(tx, _OWNER, "made_at") is not None
+
+
+def mark(tx: Transaction, *, made_at: float, actor: str | None) -> None:
+    """Turn a copy into a backup."""
+    _withdraw_broadcasts(tx, actor)
+    tx.execute(update(requests).where(requests.c.open_until > tx.now).values(open_until=tx.now))
+    tx.execute(delete(tokens).where(tokens.c.expires.is_not(None)))  # sessions
+    tx.execute(delete(nodes))
+    remember(tx, _OWNER, "made_at", made_at)
+
+
+async def revive(store: Store, config: Config) -> float:
+    """At each start, before anything is sent. Returns when the database was last restored."""
+    signed = None
+    with suppress(Mistake):  # the notary reports it
+        signed = await asyncio.to_thread(Safe(config).last_checkpoint)
+    return await store.write(lambda tx: _revive(tx, config, signed, store.backend.shared))
+
+
+def _revive(tx: Transaction, config: Config, signed: Checkpoint | None, shared: bool) -> float:
+    kept = recall_all(tx, _OWNER)
+    made_at = kept.get("made_at")
+    if signed and signed.seq > tx.audit_seq and kept.get("lost") != signed.signature:
+        remember(tx, _OWNER, "lost", signed.signature)
+        # It went back in time by other means. A node that joins others leaves that to them.
+        if made_at is None and not (shared and _is_served(tx)):
+            made_at = tx.execute(LAST_ENTRY_TIME).scalar() or tx.now
+            mark(tx, made_at=made_at, actor=None)
+    if made_at is None:
+        return float(kept.get("restored_at", 0))
+    now = int(tx.now)  # CAP has whole seconds
+    remember(tx, _OWNER, "made_at", None)
+    remember(tx, _OWNER, "restored_at", now)
+    tx.audit(Event.RESTORED, state_of=iso(made_at), serials_skipped=_skip_serials(tx, config))
+    text = "the database is as it was at %s: broadcasts of alerts sent before now will be held"
+    tx.after_commit.append(lambda: log.warning(text, iso(made_at)))
+    return now
+
+
+def _is_served(tx: Transaction) -> bool:
+    return bool(tx.execute(select(1).where(nodes.c.lease_until > tx.database_time)).first())
+
+
+def _withdraw_broadcasts(tx: Transaction, actor: str | None) -> None:
+    reason = Reason.RESTORED_FROM_BACKUP
+    open_ = _WARNINGS & deliveries.c.state.in_([DeliveryState.PENDING, DeliveryState.HELD])
+    # One that was waiting may have gone out since, so a Cancel must still stop it.
+    pending = open_ & (deliveries.c.state == DeliveryState.PENDING)
+    tx.execute(update(deliveries).where(pending).values(reached=True))
+    waiting = open_ & deliveries.c.claimed_by.is_(None)
+    while end_deliveries(tx, waiting, DeliveryState.WITHDRAWN, reason, actor=actor) == AT_A_TIME:
+        pass
+    tx.execute(update(deliveries).where(open_).values(withdrawing=True, reason=reason))
+
+
+def _skip_serials(tx: Transaction, config: Config) -> int:
+    """Leap about half way round. At random, as the same backup may be restored twice."""
+    leap = SERIALS // 4 + secrets.randbelow(SERIALS // 2)
+    settings = config.settings
+    last = dict.fromkeys(TAIWAN_MESSAGE_IDS | {settings.routing.fallback_message_id}, 0)
+    last |= dict.fromkeys(settings.routing.message_ids.values(), 0)
+    last |= dict.fromkeys((rule.message_id for rule in settings.rules), 0)
+    used = select(serials.c.message_id, func.max(serials.c.number).label("number")).group_by(
+        serials.c.message_id
+    )
+    last |= {row.message_id: row.number for row in tx.execute(used)}
+    for message_id, number in last.items():
+        passed = (serials.c.message_id == message_id) & (
+            serials.c.number <= number + leap - SERIALS
+        )
+        tx.execute(delete(serials).where(passed))
+        tx.insert(serials, {"message_id": message_id, "number": number + leap, "used_until": 0})
+    return leap
