@@ -12,7 +12,7 @@ import click
 
 from gateway.demo.play import keep_showing, play
 from gateway.demo.screen import Screen
-from gateway.demo.stage import Stage, set_stage
+from gateway.demo.stage import Stage, add_users, set_stage
 from gateway.runtime import run
 
 _PORT = click.IntRange(0, 65535)
@@ -55,8 +55,10 @@ async def _show(stage: Stage, screen: Screen, once: bool) -> None:
     await play(stage, screen, pause=_PAUSE if sys.stdout.isatty() and not once else 0)
     if once:
         return
-    site = stage.server.site_url
-    screen.listing("Open", [("Website", site), ("TV ticker", f"{site}/tv.html")])
+    site, console = stage.server.site_url, f"{stage.server.url}/console/"
+    pages = {"Website": site, "TV ticker": f"{site}/tv.html", "Console": console}
+    screen.listing("Open", pages)
+    screen.listing("Log in to the console (name, password)", await add_users(stage))
     screen.command(
         "Send an alert of your own",
         f"curl -H 'Authorization: Bearer {stage.token}'",

@@ -1,6 +1,6 @@
 """The demo as the terminal shows it. Lines are only ever added, so a pipe gets the same story."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 from rich.console import Console
 from rich.padding import Padding
@@ -46,10 +46,10 @@ class Screen:
     def gap(self) -> None:
         self._console.print()
 
-    def listing(self, title: str, rows: Iterable[tuple[str, str]]) -> None:
+    def listing(self, title: str, rows: Mapping[str, str]) -> None:
         """Values are never wrapped or cut, so that they can be copied."""
         self._console.print(f"\n[bold]{title}[/]")
-        for label, value in rows:
+        for label, value in rows.items():
             self._console.print(Text.assemble(f"  {label:<12}", (value, "cyan")), soft_wrap=True)
 
     def command(self, title: str, *lines: str) -> None:

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import aiohttp
 
+from gateway.access.roles import Role
+from gateway.access.users import add_user_with_random_password
 from gateway.config.load import load_config
 from gateway.demo.alerts import SENDER
 from gateway.demo.scenes import PARTNERS
@@ -78,6 +80,15 @@ async def set_stage(folder: Path, port: int, public_port: int) -> AsyncIterator[
         server = await stack.enter_async_context(running_server(load_config(config_file)))
         client = await stack.enter_async_context(aiohttp.ClientSession())
         yield Stage(server, config_file, token, stand_ins, arrivals, client)
+
+
+async def add_users(stage: Stage) -> dict[str, str]:
+    """A user for each role, named after it, and their passwords."""
+    store, passwords = stage.server.service.store, {}
+    for role in Role:
+        password, _ = await add_user_with_random_password(store, role.value, role, actor="demo")
+        passwords[role.value] = password
+    return passwords
 
 
 def _if_free(port: int) -> int:

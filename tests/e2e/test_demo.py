@@ -32,9 +32,18 @@ def isolated(folder, **variables):
     return {"cwd": folder, "env": os.environ | own | variables, "stdout": subprocess.PIPE}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "ascii"])
-def test_once_tells_the_story_checks_it_and_leaves_nothing_behind(tmp_path, encoding):
-    options = isolated(tmp_path, PYTHONIOENCODING=encoding)
+async def logs_in(story, user):
+    """With the address and the password that the demo printed."""
+    url = re.search(r"Console +(\S+)", story)[1] + "login"
+    form = {"name": user, "password": re.search(rf"  {user} +(\S+)", story)[1]}
+    async with aiohttp.ClientSession(cookie_jar=aiohttp.CookieJar(unsafe=True)) as browser:
+        page = await (await browser.get(url)).text()
+        form["csrf"] = re.search(r'name="csrf" value="(\w+)"', page)[1]
+        return (await browser.post(url, data=form, allow_redirects=False)).status == 303
+
+
+def test_once_tells_the_story_checks_it_and_leaves_nothing_behind(tmp_path):
+    options = isolated(tmp_path, PYTHONIOENCODING="ascii")  # Even on a terminal with no Chinese.
     result = subprocess.run([*DEMO, "--once"], stderr=subprocess.PIPE, **options)
     story = result.stdout.decode()
     assert (result.returncode, result.stderr) == (0, b""), story
@@ -59,6 +68,7 @@ async def test_it_moves_off_a_busy_port_and_keeps_serving_until_ctrl_c(tmp_path)
                 for label in ("Website", "TV ticker"):
                     page = await client.get(re.search(rf"{label} +(\S+)", story)[1])
                     assert "海嘯警報" in await page.text()
+                assert await logs_in(story, "operator")
                 token, url = re.search(r"Bearer (\w+).*?(http\S+)", story, re.DOTALL).groups()
                 await client.post(url, data=cap(), headers={"Authorization": f"Bearer {token}"})
             await demo.stdout.readuntil(TV_TEXT.encode())
