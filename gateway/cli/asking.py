@@ -99,7 +99,7 @@ def report(request: Json) -> None:
         click.echo(f"Request {number}: {tally}.")
     if request["state"] == "awaiting_approval":
         click.echo(
-            f"No phone sounds until another operator, before {moment(request['lapses_at'])}, runs:\n"
+            f"No phone sounds unless another operator, by {moment(request['lapses_at'])}, runs:\n"
             f"  cap-gateway approvals approve {number}"
         )
 

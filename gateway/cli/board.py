@@ -32,8 +32,8 @@ async def board(client: Client, seen: tuple[str, ...], as_json: bool) -> None:
         headings = ("Partner", "Channel", "Link", "Queue", "Last error")
         show_table(headings, map(_partner, state["partners"]), "There is no partner.")
         click.echo()
-        headings = ("Source", "State", "Last heard", "Last alert")
-        show_table(headings, map(_source, state["sources"]), "There is no source.")
+        sources = map(_source, state["sources"])
+        show_table(("Source", "State", "Last heard", "Last alert"), sources, "There is no source.")
     for what in seen:
         if state[what]["count"]:
             body = {"what": what, "through": state[what]["through"]}

@@ -91,7 +91,7 @@ def partner_states(connection: Connection, setup: Setup) -> list[PartnerState]:
     paused = connection.execute(select(head.c.paused)).scalar_one()
     tests = link_states(connection)
     queued = select(deliveries.c.partner, func.count()).where(deliveries.c.due.is_not(None))
-    waiting = dict(connection.execute(queued.group_by(deliveries.c.partner)).tuples().all())
+    waiting = dict(connection.execute(queued.group_by(deliveries.c.partner)).all())
     claimed = select(deliveries.c.partner).where(deliveries.c.claimed_by.is_not(None))
     in_flight = Counter(connection.execute(claimed).scalars())
     states = []

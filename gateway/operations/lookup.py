@@ -25,8 +25,8 @@ def alert_by_key(database: Connection | Transaction, key: str) -> Row[Any]:
 def _key_of(database: Connection | Transaction, identifier: str, sender: str | None) -> str:
     """Of several that one sender gave this identifier, the one that was sent last."""
     named = select(alerts.c.key, alerts.c.sender).where(alerts.c.identifier == identifier)
-    rows = database.execute(named.order_by(alerts.c.sent.desc())).all()
-    rows = [row for row in rows if sender is None or row.sender.lower() == sender.lower()]
+    found = database.execute(named.order_by(alerts.c.sent.desc()))
+    rows = [row for row in found if sender is None or row.sender.lower() == sender.lower()]
     if not rows:
         whose = f" from {sender}" if sender else ""
         raise Invalid(404, "unknown-alert", f"no alert{whose} has the identifier {identifier}")

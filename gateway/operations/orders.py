@@ -119,3 +119,4 @@ class Discard(Reasoned, NamingAlert):
 
 
 AnyOrder = Replay | Release | Rehearsal
+ORDERS: dict[str, type[AnyOrder]] = {order.kind: order for order in (Replay, Release, Rehearsal)}

@@ -80,7 +80,7 @@ class Replaying:
             )
         )
         found = defaultdict(list)
-        for _, key, partner in sorted(set(connection.execute(query).tuples())):
+        for _, key, partner in sorted(set(connection.execute(query))):
             found[key].append(partner)
         return found
 

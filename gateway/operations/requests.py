@@ -25,7 +25,7 @@ from gateway.lifecycle.pauses import is_paused
 from gateway.operations import ledger
 from gateway.operations.errors import Declined, Invalid
 from gateway.operations.ledger import Request, State
-from gateway.operations.orders import AnyOrder, Rehearsal, Release, Replay
+from gateway.operations.orders import ORDERS, AnyOrder, Rehearsal, Release, Replay
 from gateway.operations.rehearsal import Rehearsing
 from gateway.operations.release import Releasing
 from gateway.operations.replay import Replaying
@@ -38,8 +38,6 @@ SAME_REQUEST_WITHIN = 30
 SAME_KEY_WITHIN = 24 * 3600
 _LEASE = 30
 """Seconds, beyond its own interval, within which a running request shows a sign of life."""
-
-_ORDERS: dict[str, type[AnyOrder]] = {kind.kind: kind for kind in (Replay, Release, Rehearsal)}
 
 
 class _Overtaken(Exception):
@@ -89,7 +87,7 @@ async def approve(service: Service, request_id: int, actor: str, why: str | None
     """Carry out what waits, as far as it is still possible and still what was asked for."""
     request = await service.store.read(lambda c: ledger.find(c, request_id, service.clock()))
     _check_approvable(request, actor)
-    order = _ORDERS[request.kind].model_validate(request.order)
+    order = ORDERS[request.kind].model_validate(request.order)
 
     def begin(tx: Transaction) -> Mandate:
         _check_approvable(ledger.find(tx, request_id, tx.now), actor)

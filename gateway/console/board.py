@@ -1,0 +1,91 @@
+"""The board, the list of alerts, and an alert's page."""
+
+import asyncio
+from typing import Any
+
+from aiohttp import web
+from sqlalchemy import Connection
+
+from gateway.api import board as api
+from gateway.api.answers import SERVICE
+from gateway.api.orders import explained
+from gateway.api.routes import Access, Model, Routes
+from gateway.console.pages import language_of, page, see_other
+from gateway.console.previews import as_text, page_with_previews, previews_of
+from gateway.lifecycle.records import replan
+from gateway.operations.board import read_board
+from gateway.operations.lookup import alert_by_key
+from gateway.operations.story import list_alerts, read_story
+
+routes = Routes()
+
+_IN_FORCE_LISTED = 8
+
+
+class Refresh(Model):
+    refresh: bool = False
+    """Only the parts that change are wanted."""
+
+
+@routes.get("/console/", Access.AUDITOR)
+async def board_page(request: web.Request) -> web.Response:
+    service = request.app[SERVICE]
+    now = service.clock()
+
+    def read(connection: Connection) -> dict[str, Any]:
+        return {
+            "board": read_board(connection, service.setup, now),
+            "alerts": list_alerts(connection, now, most=_IN_FORCE_LISTED, in_force=True),
+        }
+
+    return page(request, "board.html", now=now, **await service.store.read(read))
+
+
+@routes.post("/console/acknowledge", Access.OPERATOR, body=api.Acknowledgement)
+async def acknowledge(request: web.Request, body: api.Acknowledgement) -> web.Response:
+    await api.acknowledge(request, body)
+    return see_other("/console/")
+
+
+@routes.get("/console/alerts", Access.AUDITOR, query=api.AlertSearch)
+async def alerts_page(request: web.Request, query: api.AlertSearch) -> web.Response:
+    found, now = await api.search_alerts(request, query), request.app[SERVICE].clock()
+    older = found.next and request.rel_url.update_query(before=found.next)
+    return page(request, "alerts.html", alerts=found.items, older=older, query=query, now=now)
+
+
+@routes.get("/console/alerts/{key}", Access.AUDITOR, query=Refresh)
+@explained
+async def alert_page(request: web.Request, query: Refresh) -> web.Response:
+    service, language = request.app[SERVICE], language_of(request)
+    setup, now = service.setup, service.clock()
+    stored = await service.store.read(lambda c: alert_by_key(c, request.match_info["key"]))
+    story = await service.store.read(lambda c: read_story(c, stored, now))
+
+    def content() -> dict[str, Any]:
+        routed = replan(stored, setup, stored.received_at).route
+        return {"previews": previews_of(routed, language), "text": as_text(stored.body)}
+
+    return page_with_previews(
+        request,
+        "alert.html",
+        story=story,
+        now=now,
+        published=stored.web is not None and f"{setup.public_url}/alerts/{stored.key}",
+        rehearsable=any(partner.settings.exercises for partner in setup.partners.values()),
+        **{"previews": None} if query.refresh else await asyncio.to_thread(content),
+    )
+
+
+@routes.get("/console/alerts/{key}/cap", Access.AUDITOR)
+@explained
+async def alert_as_received(request: web.Request) -> web.Response:
+    stored = await request.app[SERVICE].store.read(
+        lambda connection: alert_by_key(connection, request.match_info["key"])
+    )
+    headers = {
+        "Content-Disposition": f'attachment; filename="{stored.key}.cap"',
+        "X-Content-Type-Options": "nosniff",
+        "Cache-Control": "no-store",
+    }
+    return web.Response(body=stored.body, content_type="application/octet-stream", headers=headers)

@@ -1,0 +1,64 @@
+"""Stop, discard, pause and resume. Each has one page, which says what follows and asks why."""
+
+from aiohttp import web
+
+from channel_adapters import Channel
+from gateway.api import controls as api
+from gateway.api.answers import SERVICE
+from gateway.api.orders import explained
+from gateway.api.routes import Access, Model, Routes
+from gateway.console.pages import page, see_other
+from gateway.operations.board import partner_states
+from gateway.operations.lookup import alert_by_key, partners_named
+from gateway.operations.orders import Discard, Reasoned, Stop
+from gateway.operations.story import read_story
+
+routes = Routes()
+
+
+class Whom(Model):
+    partner: str | None = None
+    """All cell broadcast if it is left out."""
+
+
+@routes.get("/console/alerts/{key}/stop", Access.OPERATOR)
+@routes.get("/console/alerts/{key}/discard", Access.OPERATOR)
+@explained
+async def ending_page(request: web.Request) -> web.Response:
+    service, key = request.app[SERVICE], request.match_info["key"]
+    story = await service.store.read(lambda c: read_story(c, alert_by_key(c, key), service.clock()))
+    return page(request, "confirm.html", action=request.rel_url.name, story=story)
+
+
+@routes.post("/console/alerts/{key}/stop", Access.OPERATOR, body=Reasoned)
+@routes.post("/console/alerts/{key}/discard", Access.OPERATOR, body=Reasoned)
+async def end(request: web.Request, body: Reasoned) -> web.Response:
+    key = request.match_info["key"]
+    if request.rel_url.name == "stop":
+        await api.stop_alert(request, body=Stop(alert=key, reason=body.reason))
+    else:
+        await api.discard(request, body=Discard(alert=key, reason=body.reason))
+    return see_other(f"/console/alerts/{key}")
+
+
+@routes.get("/console/pause", Access.OPERATOR, query=Whom)
+@routes.get("/console/resume", Access.OPERATOR, query=Whom)
+@explained
+async def switch_page(request: web.Request, query: Whom) -> web.Response:
+    service = request.app[SERVICE]
+    states = await service.store.read(lambda connection: partner_states(connection, service.setup))
+    if query.partner:
+        partners_named(service.setup, [query.partner])
+        affected = [state for state in states if state.name == query.partner]
+    else:
+        affected = [state for state in states if state.channel == Channel.CELL_BROADCAST]
+    action = request.rel_url.name
+    return page(request, "confirm.html", action=action, partner=query.partner, affected=affected)
+
+
+@routes.post("/console/pause", Access.OPERATOR, query=Whom, body=Reasoned)
+@routes.post("/console/resume", Access.OPERATOR, query=Whom, body=Reasoned)
+async def switch(request: web.Request, query: Whom, body: Reasoned) -> web.Response:
+    paused = request.rel_url.name == "pause"
+    await api.switch(request, partner=query.partner, paused=paused, why=body.reason)
+    return see_other("/console/")

@@ -1,0 +1,149 @@
+"""Replays, releases and rehearsals: choose, see the dry run, confirm; and then approve."""
+
+import re
+import secrets
+from typing import Any
+
+from aiohttp import web
+from sqlalchemy import Connection
+
+from gateway.api import orders as api
+from gateway.api.answers import SERVICE, Problem, as_problem
+from gateway.api.inputs import form_of, from_pairs
+from gateway.api.orders import explained
+from gateway.api.routes import USER, Access, Model, Routes
+from gateway.clock import in_taipei
+from gateway.console.pages import CSRF_FIELD, page, see_other
+from gateway.lifecycle.errors import NotPossible
+from gateway.operations import ledger, requests
+from gateway.operations.attention import holds
+from gateway.operations.errors import Invalid
+from gateway.operations.ledger import Request
+from gateway.operations.lookup import alert_by_key
+from gateway.operations.orders import ORDERS, AnyOrder, Reasoned
+from gateway.operations.release import message_ids
+from gateway.operations.story import delivery_summaries
+
+routes = Routes()
+
+_ONCE = "once"
+_LISTED = 200
+_DAY = 24 * 3600
+
+
+class Choices(Model):
+    """What the page's first form has been given so far."""
+
+    alert: str | None = None
+    delivery: str | None = None
+    failed_since: str | None = None
+    day: str | None = None
+    interval: str | None = None
+    partners: list[str] = []  # noqa: RUF012 - pydantic copies it
+    areas: str | None = None
+    message_id: str | None = None
+
+    def pairs(self) -> list[tuple[str, str]]:
+        single = self.model_dump(exclude={"partners", "areas"}, exclude_none=True)
+        # An English name has spaces of its own.
+        areas = re.split(r"[,，、]|(?<=[^ -~])\s+", self.areas or "")
+        return [
+            *single.items(),
+            *(("partners", name) for name in self.partners),
+            *(("areas", area.strip()) for area in areas if area.strip()),
+        ]
+
+
+@routes.get("/console/replay", Access.OPERATOR, query=Choices)
+@routes.get("/console/release", Access.OPERATOR, query=Choices)
+@routes.get("/console/rehearsal", Access.OPERATOR, query=Choices)
+@explained
+async def order_page(request: web.Request, query: Choices) -> web.Response:
+    service, kind = request.app[SERVICE], request.rel_url.name
+    now = service.clock()
+
+    def subject(connection: Connection) -> dict[str, Any]:
+        stored = alert_by_key(connection, query.alert) if query.alert else None
+        return {"alert": stored, "holds": holds(connection, now, stored.id) if stored else []}
+
+    values = await service.store.read(subject)
+    complete = {
+        "replay": query.delivery or (query.partners and (query.alert or query.failed_since)),
+        "release": query.alert,
+        "rehearsal": query.partners and (query.alert or query.day),
+    }
+    foreseen = problem = None
+    if complete[kind]:
+        try:
+            order = from_pairs(ORDERS[kind], [*query.pairs(), ("dry_run", "true")])
+            foreseen = await requests.submit(service, order, request[USER].name)
+        except Invalid as error:
+            problem = Problem(error.status, error.code, str(error))
+        except (NotPossible, Problem) as error:
+            problem = as_problem(request, error)
+    return page(
+        request,
+        "order.html",
+        kind=kind,
+        choices=query,
+        partners=list(service.setup.partners.values()),
+        message_ids=message_ids(service.setup),
+        yesterday=in_taipei(now - _DAY),
+        foreseen=foreseen,
+        problem=problem,
+        once=secrets.token_hex(16),
+        listed=_LISTED,
+        **values,
+    )
+
+
+@routes.post("/console/replay", Access.OPERATOR)
+@routes.post("/console/release", Access.OPERATOR)
+@routes.post("/console/rehearsal", Access.OPERATOR)
+@explained
+async def place_order(request: web.Request) -> web.Response:
+    form = await form_of(request)
+    terms = (pair for pair in form.items() if pair[0] not in (CSRF_FIELD, _ONCE))
+    order: AnyOrder = from_pairs(ORDERS[request.rel_url.name], terms)
+    once = str(form.get(_ONCE, "")) or None
+    return _on_to(await requests.submit(request.app[SERVICE], order, request[USER].name, once))
+
+
+@routes.get("/console/requests", Access.AUDITOR)
+async def requests_page(request: web.Request) -> web.Response:
+    latest = await api.list_requests(request, api.RequestSearch())
+    return page(request, "requests.html", requests=latest.items)
+
+
+@routes.get("/console/requests/{id}", Access.AUDITOR)
+@explained
+async def request_page(request: web.Request) -> web.Response:
+    service, request_id = request.app[SERVICE], int(request.match_info["id"])
+    now = service.clock()
+
+    def read(connection: Connection) -> dict[str, Any]:
+        found = ledger.find(connection, request_id, now)
+        ids = [made for step in found.steps[:_LISTED] for made in step.deliveries]
+        return {"asked": found, "made": {d.id: d for d in delivery_summaries(connection, ids)}}
+
+    return page(request, "request.html", now=now, listed=_LISTED, **await service.store.read(read))
+
+
+@routes.post("/console/requests/{id}/approve", Access.OPERATOR)
+async def approve(request: web.Request) -> web.Response:
+    try:
+        return _on_to(await api.approve(request, body=api.Approval()))
+    except NotPossible as refusal:
+        if refusal.code != "closed":
+            raise
+        # A second click, or a colleague was quicker. The request's page says who decided what.
+        return see_other(f"/console/requests/{request.match_info['id']}")
+
+
+@routes.post("/console/requests/{id}/reject", Access.OPERATOR, body=Reasoned)
+async def reject(request: web.Request, body: Reasoned) -> web.Response:
+    return _on_to(await api.reject(request, body=body))
+
+
+def _on_to(asked: Request) -> web.Response:
+    return see_other(f"/console/requests/{asked.id}")
