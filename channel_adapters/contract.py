@@ -102,7 +102,7 @@ class Adapter(ABC, Generic[SettingsT]):
     channel: ClassVar[Channel]
     settings_type: ClassVar[type[Settings]]
     default_deadline: ClassVar[float] = 10
-    default_concurrency: ClassVar[int] = 16
+    default_concurrency: ClassVar[int] = 64
     stops_at_expiry: ClassVar[bool] = False
     """Whether the partner keeps a message up until it is told to take it down."""
 
@@ -122,7 +122,7 @@ class Adapter(ABC, Generic[SettingsT]):
     async def probe(self, probe: Probe) -> Outcome:
         """Prove the link without sending a warning, and say what is wrong if it fails."""
 
-    async def close(self) -> None:  # noqa: B027 - most adapters hold nothing
+    async def close(self) -> None:
         """Let go of connections."""
 
     @property

@@ -28,6 +28,7 @@ T = TypeVar("T")
 
 _LIGHT = 12_000
 """Bytes. A smaller alert is read on the event loop, which is quicker than a thread's hand-over."""
+_FEW_CIRCLE_TAGS = 20
 _REFUSED_BYTES_KEPT = 1 << 20
 
 log = logging.getLogger(__name__)
@@ -66,8 +67,9 @@ class Intake:
         An alert that was sent before `news_since` goes to the website, but to no partner.
         """
         self.heard_at[source.name] = self._clock()
+        heavy = len(raw) > _LIGHT or raw.count(b"circle") > _FEW_CIRCLE_TAGS
         try:
-            if len(raw) > _LIGHT or source.certificates:
+            if heavy or source.certificates:
                 arrival = await self._on_thread(partial(self._prepare, source, raw, origin))
             else:
                 arrival = self._prepare(source, raw, origin)
@@ -77,9 +79,11 @@ class Intake:
         plan = arrival.plan
         if news_since is not None and plan.route.alert.sent.timestamp() < news_since:
             plan.pass_over_all(Reason.OLD_AT_FIRST_POLL)
-        if len(raw) > _LIGHT or plan.draws_areas:
+        if heavy or plan.draws_areas:
             await self._on_thread(plan.work_ahead)
         receipt = await self._store.write(lambda tx: admit(tx, self._lanes, arrival))
+        # Attempts have begun, and need one more turn of the loop to write. They go first.
+        await asyncio.sleep(0)
         identifier = plan.route.alert.identifier
         log.info(
             "%s from %s: %s, %d deliveries",

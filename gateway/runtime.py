@@ -1,6 +1,8 @@
 """Runs the gateway's event loop."""
 
 import asyncio
+import gc
+import sys
 from collections.abc import Coroutine
 from typing import Any, TypeVar
 
@@ -8,7 +10,19 @@ import uvloop
 
 T = TypeVar("T")
 
+_SWITCH_INTERVAL = 0.0005
+"""An alert gives up the GIL dozens of times. Each costs this much if another thread is busy."""
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
 
 def run(main: Coroutine[Any, Any, T]) -> T:
     with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
         return runner.run(main)
+
+
+def tune_for_latency() -> None:
+    """Call once the process has started, when what it has built is there to stay."""
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

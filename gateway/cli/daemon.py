@@ -17,7 +17,7 @@ from gateway.config.load import Config
 from gateway.errors import Mistake
 from gateway.listeners.descriptors import raise_limit
 from gateway.monitoring.logs import Log, logging_to_stderr
-from gateway.runtime import run
+from gateway.runtime import run, tune_for_latency
 
 _NEED_A_RESTART = ("database", "listen", "public_listen", "public_url")
 _TURNED_ON_BY_A_RESTART = ("tls", "public_tls")
@@ -64,6 +64,7 @@ async def _until_stopped(start: Start, load: Callable[[], Config]) -> None:
         asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
     first = load()
     async with start(first) as running:
+        tune_for_latency()
         log.info("ready: %s", running.addresses)
         _tell_systemd("READY=1")
         _keep_watchdog_calm()

@@ -51,6 +51,7 @@ class RoutingSettings(Settings):
     """By sub-code, beside the rule that 13NNNN is identifier NNNN."""
     fallback_message_id: MessageId = 911
     long_text: Literal["hold", "cut"] = "hold"
+    most_townships_added: Annotated[int, Field(ge=0)] = 120
     hold_after: Seconds = 600
     clock_skew: Seconds = 120
     default_lifetime: Seconds = 6 * 3600

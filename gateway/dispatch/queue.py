@@ -1,25 +1,46 @@
 """Claiming waiting deliveries, and settling attempts."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Row, Select, bindparam, exists, literal_column, select, update
+import orjson
+from sqlalchemy import ColumnElement, Select, bindparam, exists, literal_column, select, update
 
-from channel_adapters import Kind, Payload, Result
+from channel_adapters import Kind, Outcome, Payload, Result
 from gateway.audit.entry import AlertName, Event
 from gateway.clock import iso
 from gateway.dispatch.job import Finished, Job
 from gateway.lifecycle.endings import drop_needless_stops
 from gateway.routing.plan import PRIORITIES
 from gateway.routing.reasons import Reason
-from gateway.store.schema import DeliveryState, alerts, blobs, deliveries
+from gateway.store.prepared import Prepared
+from gateway.store.schema import DeliveryState, alerts, blobs, deliveries, to_json
 from gateway.store.transaction import Transaction
 
+_FOR_A_JOB = (
+    *deliveries.c["id", "alert", "partner", "adapter", "channel", "kind", "priority", "key"],
+    *deliveries.c["attempts", "progress", "created_at", "expires"],
+    *deliveries.c["content_type", "reference", "envelope"],
+    *alerts.c["sender", "identifier"],
+    *blobs.c["body", "digest"],
+)
+_JOB_FIELDS = [column.name for column in _FOR_A_JOB]
 _JOBS = (
-    select(deliveries, alerts.c.sender, alerts.c.identifier, blobs.c.body, blobs.c.digest)
+    select(*_FOR_A_JOB)
     .join(alerts, alerts.c.id == deliveries.c.alert)
     .join(blobs, blobs.c.id == deliveries.c.blob)
 )
+
+
+class _Claim(NamedTuple):
+    """What settling needs to know of a delivery in flight."""
+
+    id: int
+    attempts: int
+    reached: bool
+    withdrawing: bool
+    reason: str | None
+    take_down_at: float | None
 
 
 def _waits_its_turn() -> ColumnElement[bool]:
@@ -52,20 +73,27 @@ def _claimable() -> Select[Any]:
     )
 
 
-_CLAIMABLE = _claimable()
-_CLAIMABLE_STOPS = _CLAIMABLE.where(deliveries.c.kind == Kind.STOP)
-_AMONG = deliveries.c.id.in_(bindparam("ids", expanding=True))
-_CLAIM = (
-    update(deliveries)
-    .where(_AMONG)
-    .values(claimed_by=bindparam("node"), due=None, attempts=deliveries.c.attempts + 1)
+_THIS = deliveries.c.id == bindparam("delivery")
+_CLAIMABLE = Prepared(_claimable())
+_CLAIMABLE_STOPS = Prepared(_claimable().where(deliveries.c.kind == Kind.STOP))
+_ONE_JOB = Prepared(_JOBS.where(_THIS))
+_CLAIMS = Prepared(
+    select(*deliveries.c[_Claim._fields]).where(
+        deliveries.c.claimed_by == bindparam("node"),
+        deliveries.c.id.between(bindparam("first"), bindparam("last")),
+    )
 )
-_STANDING = select(
-    *deliveries.c[
-        "id", "claimed_by", "attempts", "reached", "withdrawing", "reason", "take_down_at"
-    ]
-).where(_AMONG)
-_SETTLE = update(deliveries).where(deliveries.c.id == bindparam("delivery"))
+
+
+def _setting(*columns: str) -> Prepared:
+    return Prepared(update(deliveries).where(_THIS).values({c: bindparam(c) for c in columns}))
+
+
+_CLAIM = _setting("claimed_by", "due", "attempts")
+_SETTLE = _setting(
+    *("state", "reason", "claimed_by", "due", "ended_at"),
+    *("reached", "reply", "progress", "take_down_at"),
+)
 
 
 def waiting_jobs(
@@ -73,33 +101,41 @@ def waiting_jobs(
 ) -> list[Job]:
     """The most urgent deliveries that are due, and whose turn it is."""
     values = {"lane": partner, "now": tx.now, "room": room, "least_priority": least_priority}
-    return list(map(_job, tx.execute(_CLAIMABLE_STOPS if stops_only else _CLAIMABLE, values)))
+    return list(map(_job, tx.run(_CLAIMABLE_STOPS if stops_only else _CLAIMABLE, values)))
 
 
 def mark_claimed(tx: Transaction, jobs: Sequence[Job], node: str) -> None:
-    if jobs:
-        tx.execute(_CLAIM, {"ids": [job.delivery for job in jobs], "node": node})
+    claim = {"claimed_by": node, "due": None}
+    tx.run_for_each(_CLAIM, [{"delivery": j.delivery, "attempts": j.number, **claim} for j in jobs])
 
 
 def claimed_job(tx: Transaction, delivery: int) -> Job:
     """The attempt that is in flight, as far as the store knows."""
-    job = _job(tx.execute(_JOBS.where(deliveries.c.id == delivery)).one())
+    job = _job(tx.run(_ONE_JOB, {"delivery": delivery})[0])
     job.number -= 1
     return job
 
 
-def settle(tx: Transaction, finished: Sequence[Finished], node: str) -> set[str]:
+def settle(
+    tx: Transaction,
+    finished: Sequence[Finished],
+    node: str,
+    arrived_late: Callable[[Job], None] = lambda job: None,
+) -> set[str]:
     """Record the attempts that `node` claimed. Returns the partners whose next turn has come."""
     if not finished:
         return set()
     ids = [done.job.delivery for done in finished]
-    rows = {row.id: row for row in tx.execute(_STANDING, {"ids": ids})}
+    claims = tx.run(_CLAIMS, {"node": node, "first": min(ids), "last": max(ids)})
+    rows = {row.id: row for row in map(_Claim._make, claims)}
     changes, unblocked, never_arrived = [], set(), []
     for done in finished:
         job, row = done.job, rows.get(done.job.delivery)
-        if row is None or (row.claimed_by, row.attempts) != (node, job.number):
+        if row is None or row.attempts != job.number:
             # The lease was lost. The reply is a fact all the same, but the delivery has moved on.
             _audit(tx, Event.LATE_REPLY, done, node)
+            if _may_have_arrived(done.outcome):
+                arrived_late(job)
             continue
         change = _change(done, row, tx.now)
         changes.append(change)
@@ -108,20 +144,25 @@ def settle(tx: Transaction, finished: Sequence[Finished], node: str) -> set[str]
             unblocked.add(job.partner)
         if row.withdrawing and not change["reached"]:
             never_arrived.append(job)
-    if changes:
-        tx.execute(_SETTLE, changes)
+    tx.run_for_each(_SETTLE, changes)
     for job in never_arrived:
         drop_needless_stops(tx, job.alert.id, job.partner)
     return unblocked
 
 
-def _job(row: Row[Any]) -> Job:
-    payload = Payload(row.body, row.content_type, row.reference, row.envelope or {})
-    alert = AlertName(row.alert, row.sender, row.identifier)
-    return Job.of(row._mapping, alert, payload, row.digest)
+def _job(values: Sequence[Any]) -> Job:
+    row = dict(zip(_JOB_FIELDS, values, strict=True))
+    row["progress"], envelope = (orjson.loads(row[c] or "{}") for c in ("progress", "envelope"))
+    payload = Payload(row["body"], row["content_type"], row["reference"], envelope)
+    alert = AlertName(row["alert"], row["sender"], row["identifier"])
+    return Job.of(row, alert, payload, row["digest"])
 
 
-def _change(done: Finished, row: Row[Any], now: float) -> dict[str, Any]:
+def _may_have_arrived(outcome: Outcome) -> bool:
+    return outcome.partly_delivered or outcome.result in (Result.DELIVERED, Result.UNKNOWN)
+
+
+def _change(done: Finished, row: _Claim, now: float) -> dict[str, Any]:
     job, outcome = done.job, done.outcome
     reason: str | None = None
     if outcome.result is Result.DELIVERED:
@@ -135,11 +176,8 @@ def _change(done: Finished, row: Row[Any], now: float) -> dict[str, Any]:
     else:
         state = DeliveryState.PENDING
     waiting = state is DeliveryState.PENDING
-    reached = (
-        row.reached
-        or outcome.partly_delivered
-        or outcome.result in (Result.DELIVERED, Result.UNKNOWN)
-    )
+    reached = row.reached or _may_have_arrived(outcome)
+    progress = job.progress if outcome.progress is None else outcome.progress
     take_down = done.take_down and reached and job.kind == Kind.SHOW
     return {
         "delivery": job.delivery,
@@ -148,9 +186,9 @@ def _change(done: Finished, row: Row[Any], now: float) -> dict[str, Any]:
         "claimed_by": None,
         "due": now + done.wait if waiting else None,
         "ended_at": None if waiting else done.ended_at or now,
-        "reached": reached,
+        "reached": bool(reached),
         "reply": outcome.reply,
-        "progress": dict(job.progress if outcome.progress is None else outcome.progress) or None,
+        "progress": to_json(dict(progress) or None),
         "take_down_at": row.take_down_at or (job.expires if take_down else None),
     }
 

@@ -24,12 +24,17 @@ class Fitted:
     notes: tuple[str, ...]
     """Each way in which it differs from what the alert says, for the preview and the audit log."""
     added_km2: float = 0.0
+    taken_in: int = 0
+    """How many townships outside the alert's area it covers for the most part."""
 
 
 def broadcast_area(areas: Sequence[Area], limits: ShapeLimits | None) -> Fitted:
+    return fit([survey(area) for area in areas], limits)
+
+
+def fit(surveys: Sequence[Survey], limits: ShapeLimits | None) -> Fitted:
     """Shapes within the limits go unchanged. Otherwise the result covers them, and the geocodes."""
     limits = limits or _UNLIMITED
-    surveys = [survey(area) for area in areas]
     description = "、".join(dict.fromkeys(s.area.description for s in surveys if s.broadcastable))
     figures = list({f.written: f for found in surveys for f in found.figures}.values())
     townships = {
@@ -58,8 +63,13 @@ def broadcast_area(areas: Sequence[Area], limits: ShapeLimits | None) -> Fitted:
         f"{sum(map(len, rings)):,} points: {added:,.2f} km² added to {asked:,.2f} km² "
         f"({added / max(asked, 1e-6):,.1%})."
     )
-    notes += _taken_in(covered, townships.union(*(found.under_figures for found in surveys)))
-    return Fitted(BroadcastArea(description, rings), tuple(notes), added)
+    names = _taken_in(covered, townships.union(*(found.under_figures for found in surveys)))
+    if names:
+        notes.append(
+            f"To fit the carrier's limits, it takes in most of {_count(len(names), 'township')} "
+            f"outside the alert's area: {'、'.join(names)}."
+        )
+    return Fitted(BroadcastArea(description, rings), tuple(notes), added, len(names))
 
 
 def _codes_to_draw(found: Survey) -> list[str]:
@@ -99,7 +109,7 @@ def _departures(found: Survey) -> Iterator[str]:
         yield f"{name}: its shapes are broadcast, not the whole of the geocodes that they meet."
 
 
-def _villages_widened(surveys: list[Survey]) -> Iterator[str]:
+def _villages_widened(surveys: Sequence[Survey]) -> Iterator[str]:
     villages: dict[str, dict[str, None]] = {}
     for found in surveys:
         for code in _codes_to_draw(found):
@@ -112,15 +122,10 @@ def _villages_widened(surveys: list[Survey]) -> Iterator[str]:
         )
 
 
-def _taken_in(covered: BaseGeometry, meant: set[str]) -> Iterator[str]:
+def _taken_in(covered: BaseGeometry, meant: set[str]) -> list[str]:
     """Most added area is sea or a thin rim. This is the part that an operator must know of."""
     others = [atlas().townships[code] for code in sorted(atlas().under(covered) - meant)]
-    names = [t.full_name for t in others if (t.shape & covered).area > t.shape.area / 2]
-    if names:
-        yield (
-            f"To fit the carrier's limits, it takes in most of {_count(len(names), 'township')} "
-            f"outside the alert's area: {'、'.join(names)}."
-        )
+    return [t.full_name for t in others if (t.shape & covered).area > t.shape.area / 2]
 
 
 def _pair(point: tuple[float, float]) -> tuple[float, float]:

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gateway.cap.findings import Finding, FindingLevel
 from gateway.cap.model import Area
 from gateway.geo.atlas import atlas
-from gateway.geo.survey import survey
+from gateway.geo.survey import Survey, survey
 
 NO_AREA = "(no area)"
 
@@ -23,6 +23,7 @@ class Placement:
     findings: tuple[Finding, ...]
     broadcastable: bool
     """Whether `broadcast_area` has anything to give a carrier."""
+    surveys: Sequence[Survey] = field(default=(), compare=False)
 
 
 def place(areas: Sequence[Area]) -> Placement:
@@ -57,6 +58,7 @@ def place(areas: Sequence[Area]) -> Placement:
         tuple(unplaced),
         tuple([finding for found in surveys for finding in found.findings]),
         broadcastable=any(found.broadcastable for found in surveys),
+        surveys=surveys,
     )
 
 

@@ -17,6 +17,7 @@ from gateway.lifecycle.endings import withdraw_warnings
 from gateway.lifecycle.history import History
 from gateway.lifecycle.outbox import Lanes, Outbox
 from gateway.lifecycle.spreading import spread, stop_standing
+from gateway.lifecycle.stops import leave_to_other_nodes
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Route
@@ -103,6 +104,8 @@ class _Admission:
         history = History.of_chain(tx, chain_id) if len(chain.links) > 1 else History()
         outbox = Outbox(tx, self._lanes, self._arrival.plan, records.name_of(link), history)
         passed_over = spread(tx, outbox, {other.id for other in ended}, self._partners)
+        if route.lifts:
+            leave_to_other_nodes(tx, history, {other.id for other in ended}, route.setup)
         self._audit_routing(records.name_of(link), state, route.gate, passed_over, published)
         return Receipt(Verdict.RECORDED, self._arrival, state, route.gate, outbox.made, passed_over)
 
@@ -123,6 +126,8 @@ class _Admission:
             outbox = Outbox(tx, self._lanes, plan, records.name_of(word), history)
             for partner in self._partners:
                 stop_standing(tx, outbox, {other.id for other in ended}, partner)
+            if word.lifts:
+                leave_to_other_nodes(tx, history, {other.id for other in ended}, self._route.setup)
             made += outbox.made
         return Receipt(Verdict.RECORDED, self._arrival, state, reason, made)
 

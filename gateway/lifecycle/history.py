@@ -33,6 +33,10 @@ class History:
     def of(self, partner: str) -> Sequence[Delivery]:
         return self._by_partner.get(partner, ())
 
+    @property
+    def partners(self) -> Collection[str]:
+        return self._by_partner.keys()
+
     def is_busy(self, partner: str) -> bool:
         """Whether a new delivery would have to wait its turn."""
         return any(row.state == DeliveryState.PENDING for row in self.of(partner))

@@ -81,6 +81,10 @@ class Outbox:
         row |= {"item": item.number, "priority": self.plan.priority(choice.infos)}
         self._cut_short(replaces, expires)
         serial = None
+        # An operator who asks for it has the last word on its width.
+        unseen = item.message_id is not None and not item.holds and self._actor is None
+        if unseen and self.plan.overreaches(choice):
+            item = replace(item, holds=(Reason.AREA_TOO_WIDE,))
         if item.message_id is not None and not item.holds:
             if item.number not in self._serials:
                 self._serials[item.number] = take_serial(self._tx, item.message_id, expires)

@@ -18,12 +18,15 @@ from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Route
 from gateway.routing.selection import route
+from gateway.store.prepared import Prepared
 from gateway.store.schema import AlertState, alerts, blobs, chain_members
 from gateway.store.transaction import Transaction
 
-_MEMBERS = select(chain_members).where(
-    chain_members.c.name == bindparam("name"),
-    chain_members.c.sent.between(bindparam("low"), bindparam("high")),
+_MEMBERS = Prepared(
+    select(chain_members).where(
+        chain_members.c.name == bindparam("name"),
+        chain_members.c.sent.between(bindparam("low"), bindparam("high")),
+    )
 )
 _LINKS = select(*(alerts.c[field.name] for field in fields(Link)))
 _WITH_BYTES = select(alerts, blobs.c.body).join(blobs, blobs.c.id == alerts.c.blob)
@@ -36,18 +39,18 @@ def name_of(alert: Link | Row[Any]) -> AlertName:
 def is_known(tx: Transaction, alert: Mention) -> bool:
     """Whether this alert may have arrived before, or another may have cited it."""
     return any(row["name"] == alert.name for row in tx.new_rows(chain_members)) or bool(
-        tx.peek(_MEMBERS, _near(alert)).all()
+        tx.peek(_MEMBERS, _near(alert))
     )
 
 
 def join_chains(tx: Transaction, mentions: Collection[Mention], new_chain: int) -> int:
     """Put these alerts, and all that are chained to any of them, in one chain."""
-    members = [row for mention in mentions for row in tx.execute(_MEMBERS, _near(mention))]
-    chain, *merged = sorted({member.chain for member in members}) or [new_chain]
+    members = [row for mention in mentions for row in tx.run(_MEMBERS, _near(mention))]
+    chain, *merged = sorted({chain for _, _, chain in members}) or [new_chain]
     if merged:
         for table in (chain_members, alerts):
             tx.execute(update(table).where(table.c.chain.in_(merged)).values(chain=chain))
-    for mention in set(mentions) - {Mention(member.name, member.sent) for member in members}:
+    for mention in set(mentions) - {Mention(name, sent) for name, sent, _ in members}:
         add_member(tx, mention, chain)
     return int(chain)
 

@@ -6,6 +6,7 @@ Each message identifier therefore counts through all 16,384 serials of its scope
 
 from sqlalchemy import bindparam, delete, func, select
 
+from gateway.store.prepared import Prepared
 from gateway.store.schema import serials
 from gateway.store.transaction import Transaction
 
@@ -15,8 +16,10 @@ SERIALS = 1 << 14
 _WHOLE_NETWORK = 1 << 14
 _MESSAGE_CODES = 1 << 10
 _SAME_ID = serials.c.message_id == bindparam("message_id")
-_LAST = select(func.max(serials.c.number)).where(_SAME_ID)
+_LAST = Prepared(select(func.max(serials.c.number)).where(_SAME_ID))
 _A_ROUND_AGO = _SAME_ID & (serials.c.number == bindparam("number"))
+_USED_UNTIL = Prepared(select(serials.c.used_until).where(_A_ROUND_AGO))
+_FORGET = Prepared(delete(serials).where(_A_ROUND_AGO))
 
 
 def serial_of(number: int) -> int:
@@ -28,13 +31,12 @@ def serial_of(number: int) -> int:
 def take_serial(tx: Transaction, message_id: int, expires: float) -> int | None:
     """None if phones may still remember the next one."""
     unwritten = [row["number"] for row in tx.new_rows(serials) if row["message_id"] == message_id]
-    last = max(unwritten) if unwritten else tx.peek(_LAST, {"message_id": message_id}).scalar()
+    last = max(unwritten) if unwritten else tx.peek(_LAST, {"message_id": message_id})[0][0]
     number = (last or 0) + 1
     if number > SERIALS:
         same_serial = {"message_id": message_id, "number": number - SERIALS}
-        used_until = tx.peek(select(serials.c.used_until).where(_A_ROUND_AGO), same_serial).scalar()
-        if used_until is not None and tx.now < used_until + PHONES_REMEMBER:
+        if any(tx.now < until + PHONES_REMEMBER for (until,) in tx.peek(_USED_UNTIL, same_serial)):
             return None
-        tx.peek(delete(serials).where(_A_ROUND_AGO), same_serial)
+        tx.peek(_FORGET, same_serial)
     tx.insert(serials, {"message_id": message_id, "number": number, "used_until": expires})
     return serial_of(number)

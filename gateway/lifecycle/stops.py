@@ -1,18 +1,20 @@
-"""Stops that no new alert calls for: an operator's, and those that fall due with time."""
+"""Stops that no new alert calls for: an operator's, those that fall due, and repeated ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import select, update
 
-from channel_adapters import StopCause
+from channel_adapters import Channel, Kind, StopCause
 from gateway.config.setup import Setup
+from gateway.dispatch.job import Job
 from gateway.lifecycle import records
 from gateway.lifecycle.chain import Chain
 from gateway.lifecycle.endings import withdraw_warnings
 from gateway.lifecycle.errors import NotPossible
-from gateway.lifecycle.history import History, is_open
+from gateway.lifecycle.history import History, is_open, may_have_arrived
 from gateway.lifecycle.outbox import Lanes, Outbox
+from gateway.routing.partners import barred
 from gateway.routing.reasons import Reason
 from gateway.store.schema import AlertState, deliveries
 from gateway.store.transaction import Transaction
@@ -20,6 +22,7 @@ from gateway.store.transaction import Transaction
 _LOOK_AGAIN_AFTER = 5
 _TRY_TO_TAKE_DOWN_FOR = 24 * 3600
 _AT_A_TIME = 5
+_CAUSES = {AlertState.CANCELLED: StopCause.CANCELLED, AlertState.STOPPED: StopCause.OPERATOR}
 
 
 def stop_alert(
@@ -40,7 +43,39 @@ def stop_alert(
     for name, partner in setup.partners.items():
         if standing := history.standing(name, ended):
             outbox.stop(partner, StopCause.OPERATOR, standing, history.got(name, ended))
+    leave_to_other_nodes(tx, history, ended, setup)
     return outbox.made
+
+
+def leave_to_other_nodes(
+    tx: Transaction, history: History, ended: Collection[int], setup: Setup
+) -> None:
+    """A partner that this node lacks gets its stop from `take_down_due` on a node that has it."""
+    lacking = (name for name in history.partners if name not in setup.partners)
+    if standing := [row.id for name in lacking for row in history.standing(name, ended)]:
+        change = update(deliveries).where(deliveries.c.id.in_(standing))
+        tx.execute(change.values(take_down_at=tx.now))
+
+
+def stop_again(tx: Transaction, lanes: Lanes, setup: Setup, late: Job) -> None:
+    """A node that lost its lease may have delivered a warning after another node took it down."""
+    partner = setup.partners.get(late.partner)
+    if partner is None or late.kind != Kind.SHOW:
+        return
+    history = History.of_chain(tx, records.stored_alert(tx, late.alert.id).chain)
+    rows = history.of(partner.name)
+    stops = [row for row in rows if late.delivery in (row.replaces or ()) and may_have_arrived(row)]
+    # A mail that comes after its Update stays in no one's way, and a stop would only confuse.
+    if not stops or (partner.channel is Channel.EMAIL and not stops[-1].cause):
+        return
+    stored = records.stored_alert(tx, stops[-1].alert)
+    if barred(records.reread(stored), partner):
+        stored = records.stored_alert(tx, late.alert.id)
+    warning = [row for row in rows if row.id == late.delivery]
+    outbox = Outbox(
+        tx, lanes, records.replan(stored, setup, tx.now), records.name_of(stored), history
+    )
+    outbox.stop(partner, StopCause(stops[-1].cause or StopCause.REPLACED), warning, warning)
 
 
 def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
@@ -49,7 +84,8 @@ def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
         deliveries.c.take_down_at <= tx.now, deliveries.c.partner.in_(setup.partners)
     )
     rows = tx.execute(due.order_by(deliveries.c.take_down_at).limit(_AT_A_TIME)).all()
-    for delivery_id, alert_id, partner in rows:
+    for due_row in rows:
+        delivery_id, alert_id, partner = due_row.id, due_row.alert, due_row.partner
         stored = records.stored_alert(tx, alert_id)
         history = History.of_chain(tx, stored.chain)
         unsettled = any(
@@ -59,9 +95,10 @@ def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
         standing = [row for row in history.standing(partner, [alert_id]) if row.id == delivery_id]
         if standing and not unsettled:
             plan = records.replan(stored, setup, tx.now)
+            cause = _CAUSES.get(stored.state, StopCause.REPLACED)
             Outbox(tx, lanes, plan, records.name_of(stored), history).stop(
                 setup.partners[partner],
-                StopCause.EXPIRED if standing[0].expires <= tx.now else StopCause.REPLACED,
+                StopCause.EXPIRED if standing[0].expires <= tx.now else cause,
                 standing,
                 standing,
                 until=tx.now + _TRY_TO_TAKE_DOWN_FOR,

@@ -80,6 +80,11 @@ class Plan:
                 elif not choice.item.holds:
                     self.route.fitted(choice.infos, choice.partner.adapter.shape_limits)
 
+    def overreaches(self, choice: Choice) -> bool:
+        """Whether fitting its area to the carrier's limits would ring much of the country."""
+        fitted = self.route.fitted(choice.infos, choice.partner.adapter.shape_limits)
+        return fitted.taken_in > self.route.setup.routing.most_townships_added
+
     def priority(self, infos: Infos) -> int:
         chosen = (self.route.alert.infos[index] for index in infos)
         ranks = (2 * (4 - i.severity.rank) + (i.urgency is not Urgency.IMMEDIATE) for i in chosen)

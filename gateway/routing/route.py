@@ -9,7 +9,7 @@ from gateway.cap.findings import Finding
 from gateway.cap.model import Alert, Area, MsgType, Scope, Status
 from gateway.config.setup import Setup
 from gateway.config.values import matches_sender
-from gateway.geo.broadcast import Fitted, broadcast_area
+from gateway.geo.broadcast import Fitted, fit
 from gateway.geo.placement import place
 from gateway.presentation import present
 from gateway.routing.reasons import Reason
@@ -55,7 +55,11 @@ class Route:
         self.lifts = alert.lifts
         self.public = alert.status is Status.ACTUAL and alert.scope is Scope.PUBLIC
         self.every_info: Infos = tuple(range(len(alert.infos)))
-        self.expires = self.expiry(self.every_info)
+        default = alert.sent.timestamp() + setup.routing.default_lifetime
+        self._expiries = [i.expires.timestamp() if i.expires else default for i in alert.infos]
+        self.expires = max(self._expiries, default=default)
+        self.gate = self._gate()
+        """Why nobody is to get it, if that is so."""
         self.placements = [place(info.areas) for info in alert.infos]
         self.findings: list[Finding] = [f for p in self.placements for f in p.findings]
         self.items: list[Item] = []
@@ -64,9 +68,7 @@ class Route:
         self._bulletins: dict[Infos, Bulletin] = {}
         self._fitted: dict[tuple[Infos, ShapeLimits | None], Fitted] = {}
 
-    @property
-    def gate(self) -> Reason | None:
-        """Why nobody is to get it, if that is so."""
+    def _gate(self) -> Reason | None:
         if self.alert.status not in (Status.ACTUAL, Status.EXERCISE):
             return Reason.NOT_FOR_DISSEMINATION
         if self.alert.msg_type in (MsgType.ACK, MsgType.ERROR):
@@ -85,9 +87,7 @@ class Route:
         return [item for item in self.items if item.channel is channel]
 
     def expiry(self, infos: Infos) -> float:
-        default = self.alert.sent.timestamp() + self.setup.routing.default_lifetime
-        written = (self.alert.infos[index].expires for index in infos)
-        return max((time.timestamp() if time else default for time in written), default=default)
+        return max(map(self._expiries.__getitem__, infos), default=self.expires)
 
     def townships(self, infos: Iterable[int]) -> frozenset[str]:
         return frozenset().union(*(self.placements[index].townships for index in infos))
@@ -108,5 +108,6 @@ class Route:
 
     def fitted(self, infos: Infos, limits: ShapeLimits | None) -> Fitted:
         if (infos, limits) not in self._fitted:
-            self._fitted[infos, limits] = broadcast_area(self.areas(infos), limits)
+            surveys = [found for index in infos for found in self.placements[index].surveys]
+            self._fitted[infos, limits] = fit(surveys, limits)
         return self._fitted[infos, limits]

@@ -13,6 +13,7 @@ from sqlalchemy import Connection, QueuePool, create_engine
 
 from gateway.store.backend import PATIENCE, Backend
 from gateway.store.errors import StoreError, StoreUnavailable
+from gateway.store.prepared import Cursor
 
 _POLL_INTERVAL = 0.2
 _PRAGMAS = (
@@ -37,7 +38,11 @@ class Sqlite(Backend):
         except OSError as error:
             raise StoreError(f"cannot open the database {self.path}: {error.strerror}") from None
         self.engine = create_engine(
-            "sqlite://", creator=self._connect, poolclass=QueuePool, pool_use_lifo=True
+            "sqlite://",
+            creator=self._connect,
+            poolclass=QueuePool,
+            pool_use_lifo=True,
+            hide_parameters=True,
         )
 
     def _connect(self) -> sqlite3.Connection:
@@ -65,8 +70,9 @@ class Sqlite(Backend):
 
     def begin_write(self, connection: Connection) -> tuple[Any, ...]:
         self._require_file()
-        connection.exec_driver_sql("BEGIN IMMEDIATE")
-        return (*connection.exec_driver_sql("SELECT * FROM head").one(), time.time())
+        cursor = Cursor(connection)
+        cursor.run("BEGIN IMMEDIATE")
+        return (*cursor.run("SELECT * FROM head")[0], time.time())
 
     def begin_read(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN")

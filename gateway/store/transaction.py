@@ -4,7 +4,7 @@ New rows are kept back and inserted together, a statement for each table.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache, lru_cache
 from hashlib import sha256
 from itertools import chain
@@ -18,8 +18,8 @@ from gateway.audit.entry import AlertName, chain_hash
 from gateway.clock import iso
 from gateway.store import schema
 from gateway.store.backend import Backend
+from gateway.store.prepared import Cursor, Prepared, Values
 
-Values = Mapping[str, Any]
 _ROWS_A_STATEMENT = 40
 
 
@@ -35,6 +35,7 @@ class Transaction:
         self._backend = backend
         self._connection = connection
         _, *found, self.database_time = backend.begin_write(connection)
+        self._cursor = Cursor(connection)
         self._head_as_found = tuple(found)
         self._last_id, self.audit_seq, self.audit_hash, self.alerts_version, paused = found
         self.paused: set[str] = set(orjson.loads(paused))
@@ -56,9 +57,19 @@ class Transaction:
         self._insert_new_rows()
         return self._connection.execute(statement, values)
 
-    def peek(self, statement: Executable, values: Values | None = None) -> CursorResult[Any]:
-        """Like `execute`, but it may not see `new_rows`, which then stay in their batch."""
-        return self._connection.execute(statement, values)
+    def run(self, statement: Prepared, values: Values) -> Sequence[Any]:
+        """Like `execute`, for the way of every alert."""
+        self._insert_new_rows()
+        return self._cursor.run_prepared(statement, values)
+
+    def run_for_each(self, statement: Prepared, each: Sequence[Values]) -> None:
+        if each:
+            self._insert_new_rows()
+            self._cursor.run_for_each(statement, each)
+
+    def peek(self, statement: Prepared, values: Values) -> Sequence[Any]:
+        """Like `run`, but it may not see `new_rows`, which then stay in their batch."""
+        return self._cursor.run_prepared(statement, values)
 
     def insert(self, table: Table, row: Values) -> None:
         """`row` has a value for every column."""
@@ -122,7 +133,7 @@ class Transaction:
         paused = schema.to_json(sorted(self.paused))
         head = (self._last_id, self.audit_seq, self.audit_hash, self.alerts_version, paused)
         if head != self._head_as_found:
-            self._connection.exec_driver_sql(_head_update(self._backend.placeholder), head)
+            self._cursor.run(_head_update(self._backend.placeholder), head)
         if self._backend.shared and (self.woken or head[3] != self._head_as_found[3]):
             news = [node, self.alerts_version, bool(self.woken)]
             self._backend.announce(self._connection, orjson.dumps(news).decode())
@@ -138,7 +149,7 @@ class Transaction:
         for start in range(0, len(rows), _ROWS_A_STATEMENT):
             some = rows[start : start + _ROWS_A_STATEMENT]
             statement = _insert_statement(table, len(some), self._backend.placeholder)
-            self._connection.exec_driver_sql(statement, tuple(chain.from_iterable(some)))
+            self._cursor.run(statement, tuple(chain.from_iterable(some)))
 
 
 @cache

@@ -48,6 +48,23 @@ async def test_a_doubtful_broadcast_is_held_while_the_other_channels_go_on(every
     assert world.counts() == [0, 7, 7, 7]
 
 
+async def test_an_area_that_a_carriers_limits_would_widen_to_the_island_is_held(
+    start, http_partner
+):
+    narrow, roomy = await http_partner(), await http_partner()
+    gateway = await start(
+        partner("narrow", "cbc-cap", narrow, max_shapes=1, max_points=5),
+        partner("roomy", "cbc-cap", roomy),
+    )
+    far_apart = ["1001701", "1001304", "1001601"]
+
+    answer = await gateway.accept(cap("scattered", polygon=None, geocodes=far_apart))
+
+    assert [d["reason"] for d in answer["deliveries"]] == ["area_too_wide", None]
+    await operate(gateway, release_holds, "scattered")
+    assert on_air(narrow) == on_air(roomy) == [CMAM_TEXT]
+
+
 async def test_a_released_broadcast_goes_out_once_under_its_own_id(every_channel):
     world = await every_channel()
     await world.deliver(cap("odd", channel="13,131234"))
