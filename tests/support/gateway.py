@@ -204,10 +204,11 @@ class InProcessGateway(_Gateway):
 class GatewayProcess(_Gateway):
     process = None
 
-    def __init__(self, folder, partners, *, env=None, **keys):
+    def __init__(self, folder, partners, *, env=None, options=(), **keys):
         super().__init__(folder, partners, **keys)
         self._log_file = folder / "gateway.log"
         self._env = env
+        self._options = options
 
     @property
     def log(self):
@@ -221,6 +222,7 @@ class GatewayProcess(_Gateway):
                 "serve",
                 "--config",
                 self.config_file,
+                *self._options,
                 stdout=log,
                 stderr=log,
                 env=self._env,

@@ -1,0 +1,1 @@
+"""The gateway beside systems that store nothing. `tests/benchmark` runs it."""
