@@ -4,10 +4,12 @@ import asyncio
 import gzip
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Hashable, Mapping
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Generic, TypeVar
 
-from aiohttp import web
+from aiohttp import hdrs, web
+from multidict import CIMultiDict
 
 _WORTH_COMPRESSING = 1024
 
@@ -25,20 +27,23 @@ class Document:
         self._body = body
         self._gzip = gzip.compress(body, 6, mtime=0) if len(body) >= _WORTH_COMPRESSING else None
         # A weak tag, because both encodings share it.
-        self._headers = {"Vary": "Accept-Encoding", **headers, "ETag": f'W/"{self.digest}"'}
-        self._gzip_headers = self._headers | {"Content-Encoding": "gzip"}
-        self._unchanged = {k: v for k, v in self._headers.items() if k != "Content-Type"}
+        head = {"Vary": "Accept-Encoding", **headers, "ETag": f'W/"{self.digest}"'}
+        # In aiohttp's own type, which it copies several times faster than a dict.
+        self._headers = CIMultiDict(head)
+        self._gzip_headers = CIMultiDict(head | {"Content-Encoding": "gzip"})
+        self._unchanged = CIMultiDict({k: v for k, v in head.items() if k != "Content-Type"})
         self.size = len(body) + len(self._gzip or b"") + 2048
 
     def answer(self, request: web.Request, status: int = 200) -> web.Response:
         asked = request.headers
-        if self.digest in asked.get("If-None-Match", "") and status == 200:
+        if self.digest in asked.get(hdrs.IF_NONE_MATCH, "") and status == 200:
             return web.Response(status=304, headers=self._unchanged)
-        if self._gzip and _takes_gzip(asked.get("Accept-Encoding", "")):
+        if self._gzip and _takes_gzip(asked.get(hdrs.ACCEPT_ENCODING, "")):
             return web.Response(body=self._gzip, status=status, headers=self._gzip_headers)
         return web.Response(body=self._body, status=status, headers=self._headers)
 
 
+@lru_cache(maxsize=32)
 def _takes_gzip(accepted: str) -> bool:
     _, named, rest = accepted.partition("gzip")
     weight = rest.partition(",")[0].partition("=")[2]

@@ -48,9 +48,10 @@ class Shown(NamedTuple):
     blocks: list[Block]
 
     @property
-    def importance(self) -> tuple[float, int, datetime]:
+    def importance(self) -> tuple[float, int, bool, datetime]:
         worst = self.blocks[0]
-        return danger(worst.level), model.Severity(worst.severity).rank, self.entry.bulletin.sent
+        severity, at_once = model.Severity(worst.severity), worst.urgency == model.Urgency.IMMEDIATE
+        return danger(worst.level), severity.rank, at_once, self.entry.bulletin.sent
 
 
 def end_of(block: Block) -> datetime:

@@ -9,11 +9,10 @@ import orjson
 from aiohttp import web
 
 from gateway.clock import Clock
+from gateway.listeners.descriptors import shares
 from gateway.site.board import Boards
 from gateway.store.errors import StoreUnavailable
 from gateway.store.store import Store
-
-MOST_LISTENERS = 20_000
 
 _KEEP_ALIVE = 15.0
 """An event rather than a comment, so that a page's script can notice a silent line."""
@@ -39,11 +38,13 @@ class Events:
         self._clock = clock
         self._listeners: dict[asyncio.Event, tuple[web.Request, web.StreamResponse]] = {}
         self._watcher: asyncio.Task[None] | None = None
+        # Half of the connections stay free for fetching pages.
+        self._room = shares().public // 2
         self._told = ""
         self._closed = False
 
     async def listen(self, request: web.Request) -> web.StreamResponse:
-        if len(self._listeners) >= MOST_LISTENERS:
+        if len(self._listeners) >= self._room:
             raise web.HTTPServiceUnavailable(headers={"Retry-After": "30"})
         board = await self._boards.current()
         response = web.StreamResponse(headers=_HEADERS)

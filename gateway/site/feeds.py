@@ -1,9 +1,11 @@
 """What programs read: JSON, GeoJSON, Atom, and the texts for character generators."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import datetime
 from email.utils import format_datetime
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import orjson
@@ -77,7 +79,9 @@ async def atom(order: Order) -> Draft:
 
 
 async def tv(template: str, order: Order) -> Draft:
-    return lambda: order.render(template, texts=_tv_texts(order), rfc822=_rfc822)
+    return lambda: order.render(
+        template, texts=list(islice(_tv_texts(order), FEED_PAGE)), rfc822=_rfc822
+    )
 
 
 def _for_followers(rows: dict[str, Row]) -> list[Row]:
@@ -96,10 +100,10 @@ def _for_followers(rows: dict[str, Row]) -> list[Row]:
     return sorted(listed, key=lambda row: (row.sent, row.received_at), reverse=True)
 
 
-def _tv_texts(order: Order) -> list[dict[str, str]]:
+def _tv_texts(order: Order) -> Iterator[dict[str, str]]:
     now, wanted = order.clock(), order.view.townships
     counties = atlas().counties
-    return [
+    return (
         {
             "id": f"{row.key}-{number}",
             "text": text.text,
@@ -116,7 +120,7 @@ def _tv_texts(order: Order) -> list[dict[str, str]]:
         if row.in_force(now)
         for number, text in enumerate(row.tv, 1)
         if text.expires > now and (not wanted or not wanted.isdisjoint(text.townships))
-    ]
+    )
 
 
 def _alert(order: Order, shown: Shown) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from gateway.cap.reader import read
 from gateway.clock import in_taipei
 from gateway.geo.atlas import atlas
 from gateway.lifecycle.stops import stop_alert
@@ -48,6 +49,15 @@ async def test_an_alert_shows_right_after_its_202_and_not_after_it_expires(start
     for path in LISTS + TV_FEEDS:
         assert mark not in (await gateway.site(path)).text, path
     assert mark in (await gateway.site("/history?county=10015")).text
+
+
+async def test_a_cancel_without_info_goes_by_the_name_of_its_alert(start_gateway, database):
+    gateway = await start_gateway(database=database)
+    await gateway.accept(first := cap(headline="初報"), second := cancel(first))
+    assert texts(await tree(gateway, page_of(second)), "//h1 | //ol/li/a") == ["初報", "初報"]
+    day = in_taipei(read(second).alert.sent).date()
+    past = await tree(gateway, f"/history?day={day}")
+    assert texts(past, "//ol/li/*[contains(@class, 'badge')]") == ["解除", "已解除"]
 
 
 async def test_each_info_leaves_at_its_own_expiry(gateway):
@@ -230,10 +240,11 @@ async def test_a_shared_link_says_what_where_and_what_to_do(gateway):
 
 
 async def test_in_english_the_alert_keeps_its_own_words_and_language(gateway):
-    await gateway.accept(document := cap())
+    await gateway.accept(document := cap(polygon=None, area="花蓮縣吉安鄉", geocodes=["1001505"]))
     page = await tree(gateway, page_of(document) + "?lang=en")
     assert page.get("lang") == "en"
     assert "What to do" in texts(page, "//h2")
+    assert "Ji'an Township" in texts(page, "//*[@class='where']")[0]
     assert texts(page, "//h1/*[@lang='zh-TW']") == ["雷雨即時訊息"]
 
 

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 import aiohttp
 import pytest
 
+from gateway.listeners.descriptors import Shares
 from gateway.site import board, events, feeds, queries
 from gateway.site.documents import Shelf
 from gateway.store.errors import StoreUnavailable
@@ -76,9 +77,10 @@ async def test_a_quiet_stream_is_kept_alive_and_ends_cleanly_at_shutdown(gateway
             pass
 
 
-async def test_a_page_that_has_closed_gives_up_its_place(gateway, monkeypatch):
-    monkeypatch.setattr(events, "MOST_LISTENERS", 1)
+async def test_a_page_that_has_closed_gives_up_its_place(start_gateway, monkeypatch):
+    monkeypatch.setattr(events, "shares", lambda: Shares(public=2, private=2))
     monkeypatch.setattr(events, "_KEEP_ALIVE", 0.01)
+    gateway = await start_gateway()
 
     async def admitted():
         async with gateway.http.get(gateway.site_url + "/events") as stream:

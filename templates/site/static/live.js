@@ -5,6 +5,7 @@
 function follow(url, on) {
   const SILENCE_MS = 35000; // the server speaks every 15 s
   let source, timer;
+  let failures = 0;
 
   function stop() {
     clearTimeout(timer);
@@ -15,7 +16,7 @@ function follow(url, on) {
     stop();
     on.lost();
     // EventSource gives up for good on a proxy's 502. The jitter spreads a crowd's return.
-    timer = setTimeout(start, 1000 + Math.random() * 2000);
+    timer = setTimeout(start, Math.min(++failures, 8) * (500 + Math.random() * 1000));
   }
 
   function expectEvent() {
@@ -30,6 +31,7 @@ function follow(url, on) {
     source.onerror = lose;
     source.onmessage = (event) => {
       const news = JSON.parse(event.data);
+      failures = 0;
       expectEvent();
       on.edition(news.edition, news.time * 1000);
     };
