@@ -1,0 +1,1 @@
+"""The soak: `stories` are posted, `receivers` note what arrives, and the `oracle` compares them."""

@@ -1,0 +1,107 @@
+"""What the agency sends, and whom it is meant for. No routing code is asked."""
+
+import time
+from dataclasses import dataclass, field
+
+from gateway.cap.reader import read
+from tests.support.alerts import HUALIEN, TAIPEI, cap, info
+
+PARTNERS = {
+    "carrier-a": {"adapter": "cbc-cap"},
+    "carrier-b": {"adapter": "cbc-cap"},
+    "carrier-east": {"adapter": "cbc-cap", "counties": ["花蓮縣"]},
+    "carrier-lab": {"adapter": "cbc-cap", "exercises": True},
+    "station-a": {"adapter": "tv-push"},
+    "station-east": {"adapter": "tv-push", "counties": ["花蓮縣"]},
+    "portal-a": {"adapter": "webhook"},
+    "portal-b": {"adapter": "webhook"},
+    "portal-drills": {"adapter": "webhook", "exercises": True},
+    "mail": {"adapter": "email"},
+}
+_ALL = frozenset(PARTNERS)
+_LIFETIME = 6 * 3600
+
+# Each kind of message: how it is written, and who is to show it.
+_KINDS = {
+    "warning": ({}, _ALL),
+    "elsewhere": ({"polygon": TAIPEI}, _ALL - {"carrier-east", "station-east"}),
+    "web": (
+        {"channel": "14,0", "tv_text": None},
+        {"portal-a", "portal-b", "portal-drills", "mail"},
+    ),
+    "exercise": ({"status": "Exercise"}, {"carrier-lab", "portal-drills"}),
+    "test": ({"status": "Test"}, set()),
+    "private": ({"scope": "Private", "addresses": "portal-b"}, {"portal-b"}),
+    "cancel": ({"msg_type": "Cancel"}, set()),
+    "exercise cancel": ({"msg_type": "Cancel", "status": "Exercise"}, set()),
+}
+# In a story each message cites the one before it. The number says how common the story is.
+_PLOTS = {
+    ("warning",): 30,
+    ("elsewhere",): 5,
+    ("web",): 5,
+    ("test",): 8,
+    ("exercise",): 5,
+    ("private",): 2,
+    ("exercise", "exercise cancel"): 3,
+    ("warning", "cancel"): 12,
+    ("warning", "warning"): 10,
+    ("warning", "elsewhere"): 5,
+    ("warning", "web"): 5,
+    ("warning", "warning", "cancel"): 6,
+    ("warning", "elsewhere", "warning", "cancel"): 4,
+}
+_SHARE_OUT_OF_ORDER = 0.2
+
+
+@dataclass(slots=True)
+class Message:
+    identifier: str
+    key: str
+    meant_for: frozenset[str]
+    exercise: bool
+    answered_at: float | None = None
+
+
+@dataclass(slots=True)
+class Story:
+    plot: tuple[str, ...]
+    order: list[int]
+    """In which its messages are posted."""
+    name: str
+    messages: list[Message] = field(default_factory=list)
+
+    def write(self):
+        """Its documents, sent now. Written late, since a broadcast that is too old is held."""
+        documents = []
+        for number, kind in enumerate(self.plot):
+            keys, meant_for = _KINDS[kind]
+            header = {k: v for k, v in keys.items() if k in ("status", "scope", "addresses")}
+            own = {k: v for k, v in keys.items() if k in ("polygon", "channel", "tv_text")}
+            msg_type = keys.get("msg_type", "Update" if number else "Alert")
+            body = info(**{"polygon": HUALIEN, "expires": _LIFETIME} | own)
+            document = cap(
+                f"{self.name}-{number}",
+                sent=time.time() - len(self.plot) + number,
+                msg_type=msg_type,
+                references=documents[-1:],
+                infos=[] if msg_type == "Cancel" else [body],
+                **header,
+            )
+            alert, exercise = read(document).alert, "exercise" in kind
+            self.messages.append(Message(alert.identifier, alert.key, meant_for, exercise))
+            documents.append(document)
+        return documents
+
+
+def make_stories(alerts, random):
+    """Stories that have exactly this many messages between them."""
+    stories = []
+    while alerts:
+        plot = random.choices(list(_PLOTS), list(_PLOTS.values()))[0][:alerts]
+        order = list(range(len(plot)))
+        if random.random() < _SHARE_OUT_OF_ORDER:
+            random.shuffle(order)
+        stories.append(Story(plot, order, f"soak-{len(stories)}"))
+        alerts -= len(plot)
+    return stories
