@@ -1,5 +1,6 @@
 """Puts the service on its two listeners."""
 
+import asyncio
 import time
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -18,6 +19,7 @@ from gateway.monitoring.metrics import METRICS, Metrics
 from gateway.service import Service, running_service
 from gateway.site.app import build_site
 from gateway.sources.running import run_sources
+from gateway.warm_up import warm_up
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Server:
 
     async def reload(self, config: Config) -> None:
         await self.service.reload(config)
+        await asyncio.to_thread(warm_up, self.service.setup)
 
 
 @asynccontextmanager
@@ -47,6 +50,7 @@ async def running_server(
         service = await stack.enter_async_context(
             running_service(config, clock=clock, public_url=site_url)
         )
+        warm_up(service.setup)
 
         def settings() -> GatewaySettings:
             return service.setup.config.settings

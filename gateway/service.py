@@ -21,7 +21,6 @@ from gateway.data.revival import revive
 from gateway.dispatch.dispatcher import Dispatcher
 from gateway.dispatch.links import keep_testing_links
 from gateway.dispatch.upkeep import INTERVAL, Upkeep
-from gateway.geo.atlas import atlas
 from gateway.intake import Intake
 from gateway.store.errors import StoreUnavailable
 from gateway.store.memory import StoredMemory
@@ -102,17 +101,11 @@ class Service:
         self.intake.close()
 
     def _build(self, config: Config) -> Setup:
-        setup = build_setup(
+        return build_setup(
             config,
             memory_of=lambda partner: StoredMemory(self.store, f"partner:{partner}"),
             public_url=self._public_url,
         )
-        # So that the first alert does not pay for it.
-        setup.templates.compile(
-            "message", *{partner.channel for partner in setup.partners.values()}
-        )
-        atlas()
-        return setup
 
     async def _keep_tidy(self) -> None:
         while True:

@@ -143,6 +143,10 @@ async def gateway(urls, *, name="cap-gateway", adapters=ADAPTERS, nodes=1, **key
             )
             for node in range(nodes)
         ]
+        # The run that creates a database keeps Alembic in memory. Every later one is like this.
+        for node in running:
+            await node.stop()
+            await node.start()
         yield System(
             name,
             [f"{node.url}/api/v1/alerts" for node in running],
