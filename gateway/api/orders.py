@@ -5,6 +5,7 @@ from functools import wraps
 from typing import Any, TypeVar
 
 from aiohttp import web
+from pydantic import TypeAdapter
 
 from gateway.api.answers import SERVICE, Problem
 from gateway.api.routes import USER, Access, Model, Routes
@@ -12,6 +13,7 @@ from gateway.operations import ledger, requests
 from gateway.operations.errors import Declined, Invalid
 from gateway.operations.ledger import Request
 from gateway.operations.orders import AnyOrder, Reasoned, Rehearsal, Release, Replay, Text
+from gateway.operations.steps import Step
 
 T = TypeVar("T")
 
@@ -49,8 +51,10 @@ def explained(endpoint: Callable[..., Awaitable[T]]) -> Callable[..., Awaitable[
         except Invalid as error:
             raise Problem(error.status, error.code, str(error)) from None
         except Declined as error:
-            members: dict[str, Any] = {"replaced_by": error.replaced_by, "steps": error.steps}
-            raise Problem(409, error.code, str(error), **members) from None
+            steps = TypeAdapter(list[Step]).dump_python(list(error.steps), mode="json")
+            raise Problem(
+                409, error.code, str(error), replaced_by=error.replaced_by, steps=steps
+            ) from None
 
     return explaining
 

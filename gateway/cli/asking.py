@@ -110,19 +110,29 @@ def show_steps(steps: Sequence[Json]) -> None:
         outcome, style = _OUTCOMES[step["outcome"]]
         if step["paused"] and step["outcome"] == "queued":
             outcome, style = "waits: paused", "yellow"
-        what = "stop" if step["action"] == "stop" else "warning"
-        rows.append((step["identifier"], step["partner"], what, (outcome, style), _details(step)))
-    show_table(("Alert", "Partner", "Message", "Outcome", "Details"), rows, "Nothing matches.")
+        rows.append((step["identifier"], step["partner"], (outcome, style), _details(step)))
+    identifiers = {step["identifier"] for step in steps}
+    first = len(identifiers) == 1
+    if first:
+        click.echo(printable(f"{steps[0]['identifier']} {steps[0]['title']}"))
+    show_table(
+        ("Alert", "Partner", "Outcome", "Details")[first:],
+        (row[first:] for row in rows),
+        "Nothing matches.",
+    )
 
 
 def _details(step: Json) -> list[str]:
     lines = [because(step["reason"])] if step["reason"] else []
     if step["outcome"] == "skipped":
         return lines
+    if step["action"] == "stop":
+        lines.append("A stop: it takes the earlier warning down")
     if step["follows_state"] == "delivered":
         lines.append("The partner has had it already")
     if step["area"]:
-        lines.append(f"Phones sound in {step['area']} (identifier {step['message_id']})")
+        facts = f"townships: {step['townships']}, identifier {step['message_id']}"
+        lines += f"Phones sound in {step['area']} ({facts})", f"Issued {moment(step['sent'])}"
     return [*lines, *filter(None, [step["text"]]), *step["notes"]]
 
 

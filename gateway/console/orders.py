@@ -85,6 +85,7 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
         request,
         "order.html",
         kind=kind,
+        now=now,
         choices=query,
         partners=list(service.setup.partners.values()),
         message_ids=message_ids(service.setup),

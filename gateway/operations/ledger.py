@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Row, select, update
 from gateway.operations.errors import Invalid
 from gateway.operations.steps import Step, digest_of
 from gateway.operations.values import Time, Value
-from gateway.store.schema import requests
+from gateway.store.schema import requests, steps_taken
 from gateway.store.transaction import Transaction
 
 
@@ -44,7 +44,10 @@ class Request(Value):
     steps: list[Step]
 
     @classmethod
-    def of(cls, row: Row[Any], now: float) -> "Request":
+    def of(cls, database: Connection | Transaction, row: Row[Any], now: float) -> "Request":
+        steps = list(row.steps)
+        for taken in database.execute(select(steps_taken).where(steps_taken.c.request == row.id)):
+            steps[taken.place] = taken.step
         state = State(row.state)
         overdue = row.open_until is not None and row.open_until <= now
         return cls(
@@ -56,7 +59,7 @@ class Request(Value):
             requested_at=row.requested_at,
             lapses_at=row.open_until if state is State.AWAITING_APPROVAL else None,
             decided_by=row.decided_by,
-            steps=row.steps,
+            steps=steps,
         )
 
     @computed_field  # type: ignore[prop-decorator]
@@ -73,18 +76,18 @@ def find(database: Connection | Transaction, request_id: int, now: float) -> Req
     row = database.execute(select(requests).where(requests.c.id == request_id)).first()
     if row is None:
         raise Invalid(404, "unknown-request", f"there is no request {request_id}")
-    return Request.of(row, now)
+    return Request.of(database, row, now)
 
 
 def open_requests(connection: Connection, now: float) -> list[Request]:
     """Those that wait for approval or are still running, oldest first."""
     rows = connection.execute(select(requests).where(requests.c.open_until > now))
-    return [Request.of(row, now) for row in sorted(rows, key=lambda row: row.id)]
+    return [Request.of(connection, row, now) for row in sorted(rows, key=lambda row: row.id)]
 
 
 def latest_requests(connection: Connection, now: float, most: int) -> list[Request]:
     rows = connection.execute(select(requests).order_by(requests.c.id.desc()).limit(most))
-    return [Request.of(row, now) for row in rows]
+    return [Request.of(connection, row, now) for row in rows.all()]
 
 
 def amend(tx: Transaction, request_id: int, **columns: Any) -> None:

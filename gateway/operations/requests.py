@@ -1,16 +1,10 @@
-"""Carries out orders: once however often they are sent, and with approval where phones sound.
+"""Takes orders: once however often they are sent, and with approval where phones sound."""
 
-An order about one alert is a single transaction. A longer one takes a transaction for each
-alert, so that live alerts get in between.
-"""
-
-import asyncio
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from hashlib import sha256
-from itertools import groupby
 from typing import Any
 
 import orjson
@@ -29,22 +23,14 @@ from gateway.operations.orders import ORDERS, AnyOrder, Rehearsal, Release, Repl
 from gateway.operations.rehearsal import Rehearsing
 from gateway.operations.release import Releasing
 from gateway.operations.replay import Replaying
-from gateway.operations.steps import Mandate, Outcome, Step, Task, Work
+from gateway.operations.run import Repeated, Run
+from gateway.operations.steps import Mandate, Outcome, Step, Task
 from gateway.service import Service
 from gateway.store.schema import alerts, head, requests
 from gateway.store.transaction import Transaction
 
 SAME_REQUEST_WITHIN = 30
 SAME_KEY_WITHIN = 24 * 3600
-_LEASE = 30
-"""Seconds, beyond its own interval, within which a running request shows a sign of life."""
-
-
-class _Overtaken(Exception):
-    """Another request, or another operator, came first."""
-
-    def __init__(self, answer: Request) -> None:
-        self.answer = answer
 
 
 async def submit(service: Service, order: AnyOrder, actor: str, key: str | None = None) -> Request:
@@ -80,7 +66,7 @@ async def submit(service: Service, order: AnyOrder, actor: str, key: str | None 
         going = [not foreseen.having(Outcome.AWAITING_APPROVAL)] * len(steps)
     else:
         going = [step.outcome in (Outcome.QUEUED, Outcome.HELD) for step in steps]
-    return await _Run(service, order, task, steps, going, begin).start()
+    return await Run(service, order, task, steps, going, begin).start()
 
 
 async def approve(service: Service, request_id: int, actor: str, why: str | None = None) -> Request:
@@ -104,7 +90,7 @@ async def approve(service: Service, request_id: int, actor: str, why: str | None
         for step, waits in zip(request.steps, waiting, strict=True)
     ]
     going = [True] * len(steps) if isinstance(order, Rehearsal) else waiting
-    return await _Run(service, order, _task(order), steps, going, begin).start()
+    return await Run(service, order, _task(order), steps, going, begin).start()
 
 
 def reject(tx: Transaction, request_id: int, actor: str, why: str) -> Request:
@@ -133,99 +119,10 @@ class _Twin:
         for row in database.execute(recent).all():
             if row.terms != self._terms:
                 raise Invalid(422, "key-reused", "this Idempotency-Key came with another request")
-            first = Request.of(row, now)
+            first = Request.of(database, row, now)
             if first.state in (State.RUNNING, State.AWAITING_APPROVAL, State.QUEUED):
                 return first.model_copy(update={"repeated": True})
         return None
-
-
-class _Run:
-    def __init__(
-        self,
-        service: Service,
-        order: AnyOrder,
-        task: Task,
-        steps: Sequence[Step],
-        going: Sequence[bool],
-        begin: Callable[[Transaction], Mandate],
-    ) -> None:
-        """`going` marks the steps to carry out. `begin` commits with the first of them."""
-        self._service = service
-        self._task = task
-        self._steps = list(steps)
-        self._places = [place for place, goes in enumerate(going) if goes]
-        by_alert = groupby(self._places, key=lambda place: steps[place].alert)
-        self._shares = [list(places) for _, places in by_alert] or [[]]
-        self._interval = order.interval if isinstance(order, Rehearsal) else 0
-        self._begin = begin
-        self._mandate: Mandate | None = None
-
-    async def start(self) -> Request:
-        try:
-            request = await self._next()
-        except _Overtaken as overtaken:
-            return overtaken.answer
-        if request and self._shares and self._interval:
-            self._service.spawn(self._go_on_unattended())
-        elif self._shares:
-            request = await self._go_on()
-        assert request
-        if request.state is State.VOID:
-            steps = [request.steps[place] for place in self._places]
-            raise Declined("changed", "things have changed since; nothing was sent", steps)
-        return request
-
-    async def _go_on_unattended(self) -> None:
-        await self._go_on()
-
-    async def _go_on(self) -> Request | None:
-        request = None
-        try:
-            while self._shares:
-                await asyncio.sleep(self._interval)
-                request = await self._next()
-        except _Overtaken as overtaken:
-            return overtaken.answer
-        return request
-
-    async def _next(self) -> Request | None:
-        service, share = self._service, self._shares.pop(0)
-        work = None
-        if share:
-            steps = [self._steps[place] for place in share]
-            work = await service.store.read(
-                lambda c: self._task.prepare(c, service.setup, service.clock(), steps)
-            )
-        self._mandate, self._steps, request = await service.store.write(
-            partial(self._commit, share, work)
-        )
-        return request
-
-    def _commit(
-        self, share: Sequence[int], work: Work | None, tx: Transaction
-    ) -> tuple[Mandate, list[Step], Request | None]:
-        """Only the first and the last transaction touch the steps, which may be thousands."""
-        mandate = self._mandate or self._begin(tx)
-        state = select(requests.c.state).where(requests.c.id == mandate.request)
-        if tx.execute(state).scalar() != State.RUNNING:
-            raise _Overtaken(ledger.find(tx, mandate.request, tx.now))
-        steps = list(self._steps)
-        if work:
-            done = work(tx, self._service.dispatcher, mandate)
-            for place, step in zip(share, done, strict=True):
-                steps[place] = step
-        columns = {} if self._mandate and self._shares else {"steps": steps}
-        ledger.amend(tx, mandate.request, **columns, **self._standing(steps, tx.now))
-        return mandate, steps, ledger.find(tx, mandate.request, tx.now) if columns else None
-
-    def _standing(self, steps: Sequence[Step], now: float) -> dict[str, Any]:
-        if self._shares:
-            return {"state": State.RUNNING, "open_until": now + self._interval + _LEASE}
-        if any(step.outcome == Outcome.AWAITING_APPROVAL for step in steps):
-            patience = self._service.setup.config.settings.operations.approval_lapses_after
-            return {"state": State.AWAITING_APPROVAL, "open_until": now + patience}
-        sent = any(steps[place].outcome != Outcome.SKIPPED for place in self._places)
-        return {"state": State.QUEUED if sent else State.VOID, "open_until": None}
 
 
 def _task(order: AnyOrder) -> Task:
@@ -261,14 +158,14 @@ def _gated(
 
 def _open(twin: _Twin, foreseen: Request, tx: Transaction) -> Mandate:
     if first := twin.find(tx, tx.now):
-        raise _Overtaken(first)
+        raise Repeated(first)
     request = foreseen.model_copy(update={"id": tx.next_id()})
     row: dict[str, Any] = dict.fromkeys(requests.columns.keys()) | {
         "id": request.id,
         "kind": request.kind,
         "fingerprint": twin.fingerprint,
         "terms": request.order,
-        "steps": [],
+        "steps": request.steps,
         "state": State.RUNNING,
         "requested_by": request.requested_by,
         "requested_at": tx.now,

@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Row
 from channel_adapters import Channel, Kind
 from gateway.config.setup import Setup
 from gateway.lifecycle.outbox import Lanes
+from gateway.operations.values import Time
 from gateway.routing.partners import Choice
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
@@ -31,6 +32,7 @@ class Step:
     """Its key."""
     identifier: str
     title: str
+    sent: Time
     partner: str
     channel: str
     action: str = Kind.SHOW
@@ -43,6 +45,9 @@ class Step:
     text: str | None = None
     message_id: int | None = None
     area: str | None = None
+    """Where phones sound, in the agency's words."""
+    townships: int | None = None
+    """How many that area touches."""
     notes: Sequence[str] = ()
     replay_of: int | None = None
     follows: int | None = None
@@ -54,7 +59,9 @@ class Step:
 
     @classmethod
     def of(cls, stored: Row[Any], partner: str, channel: str, **more: Any) -> "Step":
-        return cls(stored.key, stored.identifier, stored.title, partner, channel, **more)
+        return cls(
+            stored.key, stored.identifier, stored.title, stored.sent, partner, channel, **more
+        )
 
     @property
     def sounds_phones(self) -> bool:
@@ -68,10 +75,12 @@ class Step:
         return (*message, self.outcome == Outcome.HELD, self.text, self.message_id, self.area)
 
     def showing(self, plan: Plan, choice: Choice) -> "Step":
-        item, area, notes = choice.item, None, choice.item.notes
+        item, notes = choice.item, choice.item.notes
+        area = townships = None
         if item.channel is Channel.CELL_BROADCAST and Reason.NO_USABLE_AREA not in item.holds:
             fitted = plan.route.fitted(choice.infos, choice.partner.adapter.shape_limits)
             area, notes = fitted.area.description, (*notes, *fitted.notes)
+            townships = len(plan.route.townships(choice.infos))
         return replace(
             self,
             item=item.number,
@@ -80,6 +89,7 @@ class Step:
             text=item.text,
             message_id=item.message_id,
             area=area,
+            townships=townships,
             notes=notes,
         )
 

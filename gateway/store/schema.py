@@ -322,7 +322,7 @@ requests = Table(
     _required("kind", Text),
     _required("fingerprint", Text),  # of its idempotency key, or else of its terms
     _required("terms", Json),
-    _required("steps", Json),
+    _required("steps", Json),  # as foreseen
     _required("state", Text),
     _required("requested_by", Text),
     _required("requested_at", Double),
@@ -330,4 +330,14 @@ requests = Table(
     Column("decided_by", Text),
     Index("requests_by_fingerprint", "fingerprint"),
     _index_where_set("requests_open", "open_until", present="open_until"),
+)
+
+# What became of a request's steps, apart, so that a long request never rewrites them all.
+steps_taken = Table(
+    "steps_taken",
+    metadata,
+    Column("request", BigInteger, primary_key=True, autoincrement=False),
+    Column("place", Integer, primary_key=True, autoincrement=False),
+    _required("step", Json),
+    sqlite_with_rowid=False,
 )

@@ -1,0 +1,119 @@
+"""Carries out a request's steps.
+
+A request about one alert is a single transaction. A longer one takes a transaction for each
+alert, so that live alerts get in between, and can be halted between any two.
+"""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+from sqlalchemy import select
+
+from gateway.operations import ledger
+from gateway.operations.errors import Declined
+from gateway.operations.ledger import Request, State
+from gateway.operations.orders import AnyOrder, Rehearsal
+from gateway.operations.steps import Mandate, Outcome, Step, Task, Work
+from gateway.service import Service
+from gateway.store.schema import requests, steps_taken
+from gateway.store.transaction import Transaction
+
+_LEASE = 30
+"""Seconds, beyond its own interval, within which a running request shows a sign of life."""
+
+
+class Repeated(Exception):
+    """The same request was stored while this one was being prepared."""
+
+    def __init__(self, first: Request) -> None:
+        self.first = first
+
+
+class Run:
+    def __init__(
+        self,
+        service: Service,
+        order: AnyOrder,
+        task: Task,
+        steps: Sequence[Step],
+        going: Sequence[bool],
+        begin: Callable[[Transaction], Mandate],
+    ) -> None:
+        """`going` marks the steps to carry out. `begin` commits with the first of them."""
+        self._service = service
+        self._task = task
+        self._steps = steps
+        self._places = [place for place, goes in enumerate(going) if goes]
+        by_alert = groupby(self._places, key=lambda place: steps[place].alert)
+        self._shares = deque([list(places) for _, places in by_alert] or [[]])
+        self._interval = order.interval if isinstance(order, Rehearsal) else 0
+        self._begin = begin
+        self._some_wait = any(step.outcome == Outcome.AWAITING_APPROVAL for step in steps)
+        self._some_went = False
+
+    async def start(self) -> Request:
+        """A rehearsal's later alerts follow in the background."""
+        service = self._service
+        try:
+            mandate = await self._take_share(self._begin)
+        except Repeated as repeated:
+            return repeated.first
+        if self._interval:
+            service.spawn(self._go_on(mandate))
+        else:
+            await self._go_on(mandate)
+        now = service.clock()
+        request = await service.store.read(lambda c: ledger.find(c, mandate.request, now))
+        if request.state is State.VOID:
+            steps = [request.steps[place] for place in self._places]
+            raise Declined("changed", "things have changed since; nothing was sent", steps)
+        return request
+
+    async def _go_on(self, mandate: Mandate) -> None:
+        while self._shares:
+            await asyncio.sleep(self._interval)
+            await self._take_share(lambda _: mandate)
+
+    async def _take_share(self, begin: Callable[[Transaction], Mandate]) -> Mandate:
+        service, places = self._service, self._shares.popleft()
+        work = None
+        if steps := [self._steps[place] for place in places]:
+            work = await service.store.read(
+                lambda c: self._task.prepare(c, service.setup, service.clock(), steps)
+            )
+        mandate, went = await service.store.write(partial(self._commit, begin, places, work))
+        if went is None:
+            self._shares.clear()
+        self._some_went |= bool(went)
+        return mandate
+
+    def _commit(
+        self,
+        begin: Callable[[Transaction], Mandate],
+        places: Sequence[int],
+        work: Work | None,
+        tx: Transaction,
+    ) -> tuple[Mandate, bool | None]:
+        """Also returns whether anything went out; None if an operator has halted the request."""
+        mandate = begin(tx)
+        state = select(requests.c.state).where(requests.c.id == mandate.request)
+        if tx.execute(state).scalar() != State.RUNNING:
+            return mandate, None
+        done = work(tx, self._service.dispatcher, mandate) if work else []
+        for place, step in zip(places, done, strict=True):
+            tx.insert(steps_taken, {"request": mandate.request, "place": place, "step": step})
+        went = any(step.outcome != Outcome.SKIPPED for step in done)
+        ledger.amend(tx, mandate.request, **self._standing(went or self._some_went, tx.now))
+        return mandate, went
+
+    def _standing(self, went: bool, now: float) -> dict[str, Any]:
+        if self._shares:
+            return {"state": State.RUNNING, "open_until": now + self._interval + _LEASE}
+        if self._some_wait:
+            patience = self._service.setup.config.settings.operations.approval_lapses_after
+            return {"state": State.AWAITING_APPROVAL, "open_until": now + patience}
+        return {"state": State.QUEUED if went else State.VOID, "open_until": None}
