@@ -43,9 +43,9 @@ class _Claim(NamedTuple):
     take_down_at: float | None
 
 
-def _waits_its_turn() -> ColumnElement[bool]:
+def _waits_its_turn(paused: bool) -> ColumnElement[bool]:
     relative, earlier = alerts.alias("relative"), deliveries.alias("earlier")
-    return exists().where(
+    waits = exists().where(
         relative.c.chain == alerts.c.chain,
         earlier.c.alert == relative.c.id,
         # `|| ''` keeps the planner on the index by alert.
@@ -53,9 +53,12 @@ def _waits_its_turn() -> ColumnElement[bool]:
         earlier.c.state + "" == DeliveryState.PENDING,
         earlier.c.turn < deliveries.c.turn,
     )
+    # A stop does not wait for a warning that the pause holds back.
+    moving = (earlier.c.kind == Kind.STOP) | earlier.c.claimed_by.is_not(None)
+    return waits.where(moving) if paused else waits
 
 
-def _claimable() -> Select[Any]:
+def _claimable(paused: bool = False) -> Select[Any]:
     # Naming each priority lets the index skip the rows that are not due yet.
     priorities = [literal_column(str(priority)) for priority in PRIORITIES]
     return (
@@ -65,7 +68,7 @@ def _claimable() -> Select[Any]:
             deliveries.c.priority <= bindparam("least_priority"),
             deliveries.c.due <= bindparam("now"),
             deliveries.c.expires + 0 > bindparam("now"),
-            ~_waits_its_turn(),
+            ~_waits_its_turn(paused),
         )
         .order_by(deliveries.c.priority, deliveries.c.due)
         .limit(bindparam("room"))
@@ -75,7 +78,7 @@ def _claimable() -> Select[Any]:
 
 _THIS = deliveries.c.id == bindparam("delivery")
 _CLAIMABLE = Prepared(_claimable())
-_CLAIMABLE_STOPS = Prepared(_claimable().where(deliveries.c.kind == Kind.STOP))
+_CLAIMABLE_STOPS = Prepared(_claimable(paused=True).where(deliveries.c.kind == Kind.STOP))
 _ONE_JOB = Prepared(_JOBS.where(_THIS))
 _CLAIMS = Prepared(
     select(*deliveries.c[_Claim._fields]).where(

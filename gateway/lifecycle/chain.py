@@ -60,10 +60,7 @@ class Chain:
             key: {self._resolve(Mention(*cited), link) for cited in link.cites}
             for key, link in self.links.items()
         }
-        self._ends = {
-            key: {cited for cited in self._cites[key] if self._may_end(link, cited)}
-            for key, link in self.links.items()
-        }
+        self._ends = {key: self._ended_directly(link) for key, link in self.links.items()}
         for key, link in self.links.items():
             if link.msg_type == MsgType.CANCEL:
                 self._ends[key] |= self._overlooked_by(link)
@@ -97,6 +94,18 @@ class Chain:
 
     def _may_end(self, link: Link, key: str) -> bool:
         return key != link.key and key in self.links and link.may_end(self.links[key])
+
+    def _ended_directly(self, link: Link) -> set[str]:
+        """What it cites, and what a private link between them could not end by itself."""
+        ended: set[str] = set()
+        frontier = list(self._cites[link.key])
+        while frontier:
+            key = frontier.pop()
+            if key not in ended and self._may_end(link, key):
+                ended.add(key)
+                if self.links[key].scope != Scope.PUBLIC and link.scope == Scope.PUBLIC:
+                    frontier += self._cites[key]
+        return ended
 
     def _overlooked_by(self, cancel: Link) -> set[str]:
         """A Cancel that cites an alert which was since updated means those Updates too.

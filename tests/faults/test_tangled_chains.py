@@ -1,0 +1,42 @@
+"""Chains of shapes that are rare, and in which a stop must still get through."""
+
+from functools import partial
+
+from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
+from tests.support.alerts import TAIPEI, cancel, cap, update
+from tests.support.gateway import partner
+
+
+async def test_a_stop_passes_a_paused_warning_of_its_own_chain(
+    start_gateway, http_partner, database
+):
+    carrier = await http_partner()
+    gateway = await start_gateway(partner("carrier", "cbc-cap", carrier), database=database)
+    pause = partial(set_paused, target=ALL_CELL_BROADCAST, actor="operator", why="a test")
+    first = cap()
+    east, north = update(first), update(first, polygon=TAIPEI)
+    for document in (first, east):
+        await gateway.accept(document)
+        await gateway.settled()
+
+    await gateway.service.store.write(partial(pause, paused=True))
+    await gateway.accept(north, cancel(east))
+    await gateway.settled(kind="stop")
+    assert ["<msgType>Cancel" in message.text for message in carrier.received[2:]] == [True]
+
+    await gateway.service.store.write(partial(pause, paused=False))
+    assert "25.02,121.52" in (await carrier.wait_for(4))[3].text
+
+
+async def test_a_public_cancel_reaches_back_through_a_private_update(start_gateway, http_partner):
+    carrier = await http_partner()
+    gateway = await start_gateway(partner("carrier", "cbc-cap", carrier))
+    first = cap("first")
+    private = update(first, scope="Private", addresses="police")
+    await gateway.accept(first, private)
+    await gateway.settled()
+    assert (await gateway.alerts())["first"].state == "live"
+
+    await gateway.accept(cancel(private))
+    assert (await gateway.alerts())["first"].state == "cancelled"
+    assert "<msgType>Cancel" in (await carrier.wait_for(2))[1].text
