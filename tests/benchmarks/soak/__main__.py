@@ -7,12 +7,16 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import AsyncExitStack, suppress
+from itertools import pairwise
 from pathlib import Path
 from random import Random
+from statistics import median
+from typing import NamedTuple
 
 import aiohttp
 import click
 import orjson
+import psutil
 from sqlalchemy import select
 
 from gateway.runtime import run
@@ -29,6 +33,13 @@ QUIET = 12
 """Seconds without a message that end the run: longer than a lease or any wait for a retry."""
 
 
+class Start(NamedTuple):
+    began: float
+    seconds: float
+    cpu_seconds: float
+    """Both until the node was ready."""
+
+
 class Soak:
     def __init__(self, nodes, receivers, alerts, kills, random):
         self.nodes = nodes
@@ -36,7 +47,7 @@ class Soak:
         self.stories = make_stories(alerts, random)
         self.answers = Counter()
         self.kills = 0
-        self.resumed_in = []
+        self.starts = []
         self.complaints = []
         self._random = random
         self._up = list(nodes)
@@ -100,12 +111,14 @@ class Soak:
             began = time.time()
             await node.start()
             self._up.append(node)
-            self.resumed_in.append(time.time() - began)
+            cpu = psutil.Process(node.process.pid).cpu_times()
+            self.starts.append(Start(began, time.time() - began, cpu.user + cpu.system))
 
     async def _kill_while_starting(self, node):
         starting = asyncio.create_task(node.start())
         await eventually(lambda: node.process.returncode is None)
-        await asyncio.sleep(self._random.uniform(0.5, 1) * min(self.resumed_in, default=1))
+        usual = self.starts[-1].seconds if self.starts else 1
+        await asyncio.sleep(self._random.uniform(0.3, 1) * usual)
         starting.cancel()
         with suppress(asyncio.CancelledError):
             await starting
@@ -122,14 +135,32 @@ class Soak:
 
 
 async def unaudited(node, receivers):
-    """Bytes that reached a partner more often than the audit log has attempts with them."""
-    got = Counter(
-        (name, landing.digest) for name, each in receivers.items() for landing in each.landings
-    )
+    """Bytes that a partner took, of which the audit log does not say that it may have."""
+    taken = {(name, x.digest) for name, each in receivers.items() for x in each.landings if x.taken}
     for row in await node.rows(select(audit.c.body).where(audit.c.kind == "attempt")):
         entry = orjson.loads(row.body)
-        got[entry["partner"], entry["digest"]] -= 1
-    return [f"{name} got bytes with the SHA-256 {digest}" for name, digest in +got]
+        if entry["outcome"] in ("delivered", "unknown"):
+            taken.discard((entry["partner"], entry["digest"]))
+    return [f"{name} got bytes with the SHA-256 {digest}" for name, digest in taken]
+
+
+def resumptions(starts, landings):
+    """Seconds from each start until a partner got a retry of what the killed process had sent."""
+    retries, last = [], {}
+    for landing in sorted(landings):
+        if landing.key in last:
+            retries.append((last[landing.key], landing.time))
+        last[landing.key] = landing.time
+    for start, until in pairwise([*(start.began for start in starts), time.time()]):
+        # Bytes of the killed process may be read a moment after its death; no start is so quick.
+        boundary = start + 0.3
+        if again := [at for before, at in retries if before < boundary < at < until]:
+            yield min(again) - start
+
+
+def spread(seconds):
+    seconds = list(seconds)
+    return f"median {median(seconds):.2f} s, most {max(seconds):.2f} s" if seconds else "none"
 
 
 def start_postgres(stack):
@@ -184,13 +215,13 @@ async def soak(folder, alerts, kills, nodes, failure_rate, seed, minutes):
 
 def report(trial, verdict, problems, seconds):
     landings = [landing for each in trial.receivers.values() for landing in each.landings]
-    starts = sorted(trial.resumed_in) or [0]
     figures = {
         "alerts": sum(len(story.messages) for story in trial.stories),
         "answers to posts": ", ".join(f"{n} × {status}" for status, n in trial.answers.items()),
         "nodes": len(trial.nodes),
         "kills": trial.kills,
-        "from start to ready": f"median {starts[len(starts) // 2]:.2f} s, most {starts[-1]:.2f} s",
+        "from start to ready": spread(start.seconds for start in trial.starts),
+        "the same in CPU time": spread(start.cpu_seconds for start in trial.starts),
         "attempts that arrived": len(landings),
         "failed by the partner": sum(not landing.confirmed for landing in landings),
         "distinct messages taken": verdict.taken,
@@ -198,6 +229,8 @@ def report(trial, verdict, problems, seconds):
         "repeated after a kill": verdict.repeated_confirmed,
         "duration": f"{seconds:.0f} s",
     }
+    if len(trial.nodes) == 1:
+        figures["from start to first retry"] = spread(resumptions(trial.starts, landings))
     for name, value in figures.items():
         click.echo(f"{name:28} {value}")
     for name, cases in problems.items():
