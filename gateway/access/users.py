@@ -40,7 +40,9 @@ def active_user(database: Connection | Transaction, name: str) -> User | None:
 
 def users_with_tokens(connection: Connection) -> list[tuple[Row[Any], list[Row[Any]]]]:
     listed = tokens.c["id", "owner", "label", "created_at"]
-    held = connection.execute(select(listed).where(tokens.c.expires.is_(None)).order_by("id")).all()
+    held = connection.execute(
+        select(*listed).where(tokens.c.expires.is_(None)).order_by("id")
+    ).all()
     everyone = connection.execute(select(users).order_by(users.c.disabled, users.c.name))
     return [(user, [token for token in held if token.owner == user.name]) for user in everyone]
 

@@ -178,7 +178,7 @@ async def find_evidence(request: web.Request) -> Evidence:
 
 async def _stream(request: web.Request, wish: DeliveryExport | EntryExport) -> web.StreamResponse:
     service = request.app[SERVICE]
-    export = await start_export(service.store, wish, request[USER].name)
+    export = await start_export(service.store, service.notary, wish, request[USER].name)
     name = f"{export.subject}-{in_taipei(service.clock()):%Y%m%d-%H%M%S}.{wish.format}"
     response = web.StreamResponse(headers=_as_download(name) | {"X-Total-Count": str(export.rows)})
     response.content_type, response.charset = MEDIA_TYPES[wish.format], "utf-8"

@@ -11,8 +11,9 @@ import orjson
 from sqlalchemy import Row
 
 from gateway.audit.entry import Event
-from gateway.audit.filters import DeliveryExport, EntryExport
+from gateway.audit.filters import DeliveryExport, EntryExport, EntryFilters
 from gateway.audit.items import Delivery, delivery_as_json, entry_as_json
+from gateway.audit.notary import Notary
 from gateway.audit.search import DeliverySearch, EntrySearch, Search
 from gateway.store.store import Store
 
@@ -37,7 +38,9 @@ class Export:
     chunks: AsyncIterator[bytes]
 
 
-async def start_export(store: Store, wish: DeliveryExport | EntryExport, actor: str) -> Export:
+async def start_export(
+    store: Store, notary: Notary, wish: DeliveryExport | EntryExport, actor: str
+) -> Export:
     """Audits the export first, so that an export of the whole log records itself."""
     search: Search
     columns: Sequence[str]
@@ -47,9 +50,19 @@ async def start_export(store: Store, wish: DeliveryExport | EntryExport, actor: 
     else:
         subject, search, columns = "deliveries", DeliverySearch(wish), list(Delivery.model_fields)
         record = delivery_as_json
-    details = {"subject": subject, "format": wish.format, "filters": wish.given() or None}
+    details: dict[str, Any] = {
+        "subject": subject,
+        "format": wish.format,
+        "filters": wish.given() or None,
+    }
     await store.write(lambda tx: tx.audit(Event.EXPORTED, actor=actor, **details))
     windows = await store.read(search.windows)
+    rows, run = await search.measure(store, windows)
+    signed = run if isinstance(wish, EntryExport) and _can_be_signed(wish) else None
+    if signed:
+        # Clocks can step, so a period may have holes, and a chain can have none.
+        search, windows = EntrySearch(EntryFilters()), signed.in_blocks()
+        rows = signed.last - signed.first + 1
 
     async def chunks() -> AsyncIterator[bytes]:
         write = partial(_json_lines, record)
@@ -60,8 +73,11 @@ async def start_export(store: Store, wish: DeliveryExport | EntryExport, actor: 
         async for chunk in search.stream(store, windows, write):
             if chunk:
                 yield chunk
+        if signed:
+            async for chunk in notary.proof(signed.first, signed.last):
+                yield chunk
 
-    return Export(subject, await search.count(store, windows), chunks())
+    return Export(subject, rows, chunks())
 
 
 def as_cell(value: Any) -> Any:
@@ -71,6 +87,10 @@ def as_cell(value: Any) -> Any:
     if value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r")):
         value = "'" + value
     return value if len(value) <= _LONGEST_CELL else value[: _LONGEST_CELL - 1] + "…"
+
+
+def _can_be_signed(wish: EntryExport) -> bool:
+    return wish.format == "jsonl" and wish.given().keys() <= {"since", "until"}
 
 
 def _entry_as_proof(row: Row[Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Row, select
+from sqlalchemy import select
 
 from gateway.audit.filters import DeliveryFilters, Filters
 from gateway.audit.items import View
@@ -84,7 +84,7 @@ async def make_report(store: Store, filters: Filters) -> Report:
     )
     tallies: defaultdict[tuple[str, str], _Tally] = defaultdict(_Tally)
 
-    def add(rows: Sequence[Row[Any]]) -> None:
+    def add(rows: Sequence[Any]) -> None:
         for partner, channel, state, attempts, taken in rows:
             tally = tallies[partner, channel]
             tally.counts[state] += 1

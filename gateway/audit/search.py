@@ -61,6 +61,10 @@ class Window(NamedTuple):
     first_alert: int | None = 0
     last_alert: int | None = _LAST
 
+    def in_blocks(self) -> list["Window"]:
+        starts = range(self.first, self.last + 1, spans.BLOCK)
+        return [Window(start, min(start + spans.BLOCK - 1, self.last)) for start in starts]
+
 
 class Page(NamedTuple):
     rows: Sequence[Row[Any]]
@@ -88,9 +92,11 @@ class Search(ABC):
         listed = self.rows.where(self.key.in_(keys[:limit])).order_by(self.key.desc())
         return Page(connection.execute(listed).all(), keys[limit - 1] if keys[limit:] else None)
 
-    async def count(self, store: Store, windows: Sequence[Window]) -> int:
-        counting = self.within(select(func.count(self.key)))
-        return sum([rows[0][0] async for rows in self.each(store, windows, counting)])
+    async def measure(self, store: Store, windows: Sequence[Window]) -> tuple[int, Window | None]:
+        """How many rows match, and between which keys."""
+        ends = self.within(select(func.count(self.key), func.min(self.key), func.max(self.key)))
+        found = [row async for (row,) in self.each(store, windows, ends) if row[0]]
+        return sum(row[0] for row in found), Window(found[0][1], found[-1][2]) if found else None
 
     async def each(
         self, store: Store, windows: Sequence[Window], statement: Select[Any]
@@ -154,7 +160,7 @@ class EntrySearch(Search):
             return _one_window(connection, self.key)
         tail = spans.summary(spans.first_unsummarised(connection)).subquery()
         return [
-            Window(*row)
+            Window._make(row)
             for source in (audit_spans, tail)
             for row in connection.execute(self._blocks(source))
         ]
@@ -194,9 +200,7 @@ class DeliverySearch(Search):
         whole = self._extent(connection)
         if not whole or self._filters.identifier:
             return whole
-        first, last, *_ = whole[0]
-        starts = range(first, last + 1, spans.BLOCK)
-        return [Window(start, min(start + spans.BLOCK - 1, last)) for start in starts]
+        return whole[0].in_blocks()
 
     def _newest_first(self, connection: Connection, last: int) -> Iterator[tuple[Any, Window]]:
         for whole in self._extent(connection):
@@ -213,9 +217,15 @@ class DeliverySearch(Search):
         filters, created = self._filters, deliveries.c.created_at
         if filters.identifier or not (filters.since or filters.until):
             return _one_window(connection, self.key)
-        ends = select(func.min(self.key + 0), func.max(self.key + 0))
-        first, last = connection.execute(ends.where(*_in_period(created, created, filters))).one()
-        return [] if first is None else [Window(first, last)]
+        ids = select(self.key).where(*_in_period(created, created, filters))
+        first = connection.execute(ids.order_by(created).limit(1)).scalar()
+        last = connection.execute(ids.order_by(created.desc()).limit(1)).scalar()
+        if first is None or last is None:
+            return []
+        # Ids rise with time, unless a clock has stepped or two nodes' clocks differ.
+        strays = ids.where(~(self.key + 0).between(first, last))
+        ends = [first, last, *connection.execute(strays).scalars()]
+        return [Window(min(ends), max(ends))]
 
     def _best_index(self) -> str:
         if self._filters.identifier:

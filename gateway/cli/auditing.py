@@ -1,5 +1,6 @@
 """`cap-gateway audit search`, `report` and `export`."""
 
+import time
 from pathlib import Path
 from typing import Any
 
@@ -105,6 +106,7 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
     from gateway.access.users import shell_actor
     from gateway.audit.export import start_export
     from gateway.audit.filters import EntryExport
+    from gateway.audit.notary import Notary
     from gateway.config.load import load_config
     from gateway.store.store import open_store
 
@@ -116,7 +118,8 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
         raise Mistake(where + error["msg"].removeprefix("Value error, ")) from None
     config = load_config(config_file)
     async with open_store(config.database_url, create=False) as store:
-        started = await start_export(store, wish, shell_actor())
+        notary = Notary(store, lambda: config, time.time)
+        started = await start_export(store, notary, wish, shell_actor())
         await searching.save(started.chunks, started.rows, wish.format, output)
 
 

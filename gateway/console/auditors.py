@@ -33,7 +33,7 @@ async def deliveries_page(request: web.Request, query: DeliveryQuery) -> web.Res
     if tidier := _without_blanks(request):
         return tidier
     rows, older = await find_page(request, query)
-    form = _form(request, query) | {"states": list(DeliveryState)}
+    form = _form(request, query, states=list(DeliveryState))
     return page(request, "deliveries.html", rows=rows, older=older, latency=latency_ms, **form)
 
 
@@ -42,7 +42,7 @@ async def audit_page(request: web.Request, query: EntryQuery) -> web.Response:
     if tidier := _without_blanks(request):
         return tidier
     rows, older = await find_page(request, query)
-    form = _form(request, query) | {"states": ENTRY_STATES, "kinds": list(Event)}
+    form = _form(request, query, states=ENTRY_STATES, kinds=list(Event))
     return page(request, "audit.html", rows=rows, older=older, read=entry_as_json, **form)
 
 
@@ -75,8 +75,8 @@ async def report_page(request: web.Request, query: Filters) -> web.Response:
     if query.given() and (tidier := _without_blanks(request)):
         return tidier
     report = await make_report(service.store, query)
-    values = {"report": report, "scale": latency_scale(report), "periods": periods}
-    return page(request, "report.html", **values, **_form(request, query))
+    form = _form(request, query, periods=periods)
+    return page(request, "report.html", report=report, scale=latency_scale(report), **form)
 
 
 def _without_blanks(request: web.Request) -> web.Response | None:
@@ -87,8 +87,8 @@ def _without_blanks(request: web.Request) -> web.Response | None:
     return see_other(f"{request.path}?{given}".removesuffix("?"))
 
 
-def _form(request: web.Request, filters: Filters) -> dict[str, Any]:
-    return {
+def _form(request: web.Request, filters: Filters, **choices: Any) -> dict[str, Any]:
+    return choices | {
         "filters": filters.given(),
         "partners": list(request.app[SERVICE].setup.partners),
         "channels": list(Channel),

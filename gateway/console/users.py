@@ -117,5 +117,5 @@ async def _account_page(request: web.Request, name: str, **values: Any) -> web.R
     account = next((account for account in everyone if account.name == name), None)
     if account is None:
         raise Problem(404, "no-such-user", f"There is no user named {name!r}.")
-    blank = dict.fromkeys(("password", "token", "mistake", "changed"))
-    return page(request, "account.html", account=account, roles=list(Role), **blank | values)
+    values = dict.fromkeys(("password", "token", "mistake", "changed")) | values
+    return page(request, "account.html", account=account, roles=list(Role), **values)

@@ -33,6 +33,7 @@ EARLY_PARTNER = "pilot"
 EARLY_SENDER = "weather@cwb.gov.tw"
 EVENTS = {"thunderstorm": "雷雨", "rainfall": "降雨", "typhoon": "颱風", "tsunami": "海嘯"}
 ENTRIES_AN_ALERT = 22
+FAILURE_RATE = 0.001
 
 _NODE = "filler"
 _ALERTS_A_COMMIT = 200
@@ -79,7 +80,7 @@ class _Story:
         blobs = {name: self.tx.keep(raw[:400] + name.encode()) for name in channels}
         rows = [self.queue(name, *kind, blobs[kind[1]]) for name, kind in partners.items()]
         for row in rows:
-            self.attempt(row, blobs[row["channel"]], fails=self.rng.random() < 0.001)
+            self.attempt(row, blobs[row["channel"]], fails=self.rng.random() < FAILURE_RATE)
         for row in rows:
             if row["state"] == "failed" and self.rng.random() < 0.5:
                 blob, actor = blobs[row["channel"]], self.rng.choice(["day-shift", "night-shift"])
