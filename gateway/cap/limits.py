@@ -12,4 +12,4 @@ MAX_SHAPES = 10_000
 MAX_POINTS = 100_000
 MAX_REFERENCES = 1_000
 MAX_NAME_LENGTH = 1_000
-"""Characters in an identifier or a sender, which the store indexes."""
+"""Bytes of UTF-8 in an identifier or a sender. PostgreSQL cannot index more than 2,700."""

@@ -105,8 +105,8 @@ class _Reader:
 
     def _name(self, the: Children, name: str) -> str:
         text = the.required(name)
-        if len(text) > limits.MAX_NAME_LENGTH:
-            raise past_limit(f"characters in <{name}>", limits.MAX_NAME_LENGTH, the.line_of(name))
+        if len(text.encode()) > limits.MAX_NAME_LENGTH:
+            raise past_limit(f"bytes in <{name}>", limits.MAX_NAME_LENGTH, the.line_of(name))
         return text
 
     def _references(self, the: Children, msg_type: MsgType) -> tuple[Reference, ...]:

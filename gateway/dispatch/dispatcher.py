@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from time import monotonic
 
@@ -13,9 +13,10 @@ from gateway.config.setup import Partner, Setup
 from gateway.dispatch import queue
 from gateway.dispatch.job import Finished, Job
 from gateway.dispatch.lane import Lane
-from gateway.dispatch.node import LEASE, Node
+from gateway.dispatch.node import STALL, Node, cancelled_by_a_stall
 from gateway.dispatch.retry import RetryPolicy
 from gateway.lifecycle.pauses import is_paused
+from gateway.lifecycle.stops import stop_again
 from gateway.routing.plan import PRIORITIES, URGENT
 from gateway.routing.reasons import Reason
 from gateway.store.errors import StoreUnavailable
@@ -50,6 +51,7 @@ class Dispatcher:
 
     def use(self, setup: Setup) -> None:
         """Attempts in flight end with the adapters that began them."""
+        self._setup = setup
         self._retry = RetryPolicy(setup.config.settings.retry)
         known = self._retired | self.lanes
         lanes = {name: known.pop(name, Lane(partner)) for name, partner in setup.partners.items()}
@@ -118,7 +120,7 @@ class Dispatcher:
 
     def _may_claim(self, tx: Transaction, lane: Lane) -> bool:
         # An adapter that tracks what is up at its partner must not race itself on another node.
-        if lane.partner.adapter.stops_at_expiry and not self.node.leads:
+        if lane.partner.adapter.stops_at_expiry and not self.node.leads_for(lane.partner.name):
             return False
         return not self._stopping and self.node.may_claim(tx)
 
@@ -135,7 +137,8 @@ class Dispatcher:
     def _settle_and_claim(
         self, finished: Sequence[Finished], looking: set[str], tx: Transaction
     ) -> None:
-        looking = looking | queue.settle(tx, finished, self.node.name)
+        overtaken = partial(stop_again, tx, self, self._setup)
+        looking = looking | queue.settle(tx, finished, self.node.name, overtaken)
         for done in finished:
             name, delivery = done.job.partner, done.job.delivery
             lane = self.lanes.get(name) or self._retired[name]
@@ -188,11 +191,12 @@ class Dispatcher:
             self._finish(lane, done)
 
     async def _send(self, partner: Partner, job: Job) -> Outcome:
-        if self.node.shared and monotonic() - job.claimed_at > LEASE / 2:
+        if self.node.shared and monotonic() - job.claimed_at > STALL:
             # This node stood still. Another may have taken over, and even sent a stop.
             return Outcome(Result.RETRY, "not sent: the node stalled after its claim")
         attempt = Attempt(job.payload, job.key, job.number, partner.deadline, job.progress)
-        return await partner.guarded.send(attempt)
+        with cancelled_by_a_stall() if self.node.shared else nullcontext():
+            return await partner.guarded.send(attempt)
 
     def _finish(self, lane: Lane, done: Finished) -> None:
         job, outcome = done.job, done.outcome

@@ -38,7 +38,7 @@ async def keep_testing_links(store: Store, node: Node, setup: Setup) -> None:
 
 async def _keep_testing(store: Store, node: Node, partner: Partner, interval: float) -> None:
     while True:
-        if not node.leads:
+        if not node.leads_for(partner.name):
             await asyncio.sleep(min(interval, 1))
             continue
         try:

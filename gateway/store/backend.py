@@ -16,6 +16,8 @@ class Backend(ABC):
     shared: ClassVar[bool]
     """Whether several nodes may serve from it."""
     placeholder: ClassVar[str]
+    skew = 0.0
+    """Seconds by which the database's clock is ahead of this machine's, as of the last write."""
 
     @abstractmethod
     def begin_write(self, connection: Connection) -> tuple[Any, ...]:

@@ -1,33 +1,66 @@
-"""PostgreSQL, through psycopg 3."""
+"""PostgreSQL, through psycopg 3.
+
+Either end of a connection can freeze without closing it. So every wait for the server has a
+deadline here, and the server is told to throw out a node that sits on the write lock.
+"""
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from typing import Any
 
 import psycopg
+from psycopg.adapt import Dumper
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
-from sqlalchemy import Connection, create_engine
+from sqlalchemy import Connection, create_engine, event, exc
+from sqlalchemy.engine import ExceptionContext
 
 from gateway.store.backend import PATIENCE, Backend
-from gateway.store.errors import StoreError
+from gateway.store.errors import StoreError, StoreUnavailable
 
 _CHANNEL = "cap_gateway"
 _MIGRATION_LOCK = 0x43415047
 _MILLISECONDS = int(PATIENCE * 1000)
+_TRIES_AT_THE_LOCK = 4
+_SHORT_WAIT = 5.0
+"""Seconds, for a ping and for each statement of a write."""
+_LONG_WAIT = 60.0
+_NOTABLE_SKEW = 2.0
 _DEFAULTS: dict[str, Any] = {
     "application_name": "cap-gateway",
+    "target_session_attrs": "primary",
     "connect_timeout": int(PATIENCE),
     "tcp_user_timeout": 2 * _MILLISECONDS,
     "keepalives_idle": 2,
     "keepalives_interval": 1,
-    "client_encoding": "UTF8",
 }
-# A node that freezes while it holds the write lock is thrown out, so that the others go on.
+_NEVER_LOSE_A_COMMIT = """
+    SELECT set_config('synchronous_commit', 'on', false)
+    WHERE current_setting('synchronous_commit') = 'off'
+"""
+# The queue goes from empty to huge faster than statistics follow, and a plan that was made for an
+# empty table is kept. Every statement of a write has an index, so the planner gets no other choice.
 _BEGIN_WRITE = f"""
     SET LOCAL idle_in_transaction_session_timeout = {_MILLISECONDS};
-    SET LOCAL lock_timeout = {2 * _MILLISECONDS};
-    SET LOCAL statement_timeout = {10 * _MILLISECONDS}
+    SET LOCAL lock_timeout = {2 * _MILLISECONDS // _TRIES_AT_THE_LOCK};
+    SET LOCAL statement_timeout = {int(_SHORT_WAIT * 1000)};
+    SET LOCAL enable_seqscan = off;
+    SET LOCAL enable_bitmapscan = off;
+    SET LOCAL enable_hashjoin = off;
+    SET LOCAL enable_mergejoin = off;
+    SET LOCAL jit = off
+"""
+_LOCK = """
+    SELECT *, extract(epoch FROM clock_timestamp())::float8
+    FROM (SELECT * FROM head FOR UPDATE) AS head
+"""
+# The idle timeout misses a node that froze halfway through sending or reading a large value.
+_THROW_OUT_FROZEN_HOLDER = f"""
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    WHERE backend_xid = (SELECT xmax FROM head) AND usename = current_user
+        AND wait_event_type = 'Client'
+        AND state_change < clock_timestamp() - interval '{PATIENCE} s'
 """
 
 log = logging.getLogger(__name__)
@@ -38,30 +71,41 @@ class Postgres(Backend):
     placeholder = "%s"
 
     def __init__(self, url: str) -> None:
-        try:
-            written = conninfo_to_dict("postgresql://" + url.partition("://")[2])
-        except psycopg.Error:
-            raise StoreError("database is not a valid postgresql:// URL") from None
-        self._conninfo = make_conninfo("", **(_DEFAULTS | written))
+        self._conninfo = make_conninfo(
+            "", **(_DEFAULTS | _parse(url) | {"client_encoding": "UTF8"})
+        )
         self.engine = create_engine(
             "postgresql+psycopg://",
-            creator=lambda: psycopg.connect(self._conninfo),
+            creator=self._connect,
             pool_use_lifo=True,
+            pool_pre_ping=True,
+            hide_parameters=True,
         )
+        event.listen(self.engine, "checkout", lambda raw, *_: _allow(raw, _LONG_WAIT))
+        event.listen(self.engine, "checkin", lambda raw, _: _allow(raw, _SHORT_WAIT))
+        event.listen(self.engine, "handle_error", _explain)
 
     def begin_write(self, connection: Connection) -> tuple[Any, ...]:
-        connection.exec_driver_sql(_BEGIN_WRITE)
-        locked = (
-            "SELECT *, extract(epoch FROM clock_timestamp())::float8"
-            " FROM (SELECT * FROM head FOR UPDATE) AS head"
-        )
-        return tuple(connection.exec_driver_sql(locked).one())
+        _allow(connection.connection.driver_connection, _SHORT_WAIT)
+        for _ in range(_TRIES_AT_THE_LOCK - 1):
+            try:
+                return self._lock(connection)
+            except exc.OperationalError as error:
+                if not isinstance(error.orig, psycopg.errors.LockNotAvailable):
+                    raise
+            connection.rollback()
+            connection.exec_driver_sql(_THROW_OUT_FROZEN_HOLDER)
+        return self._lock(connection)
 
     def begin_read(self, connection: Connection) -> None:
         connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
 
     def lock_for_migration(self, connection: Connection) -> None:
-        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+        _allow(connection.connection.driver_connection, None)
+        connection.exec_driver_sql(
+            f"SET LOCAL idle_in_transaction_session_timeout = '{_LONG_WAIT:g}s';"
+            f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"
+        )
 
     def announce(self, connection: Connection, news: str) -> None:
         connection.exec_driver_sql("SELECT pg_notify(%s, %s)", (_CHANNEL, news))
@@ -78,3 +122,87 @@ class Postgres(Backend):
             except psycopg.Error as error:
                 log.debug("cannot listen to the other nodes: %s", error)
             await asyncio.sleep(0.5)
+
+    def _connect(self) -> "_Connection":
+        try:
+            connection = _Connection.connect(self._conninfo, autocommit=True)
+        except psycopg.Error as error:
+            cause = " ".join(str(error).removeprefix("connection failed:").split())
+            raise StoreUnavailable(f"cannot connect to PostgreSQL: {cause}") from None
+        if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
+            connection.close()
+            raise StoreError(
+                f"the database's encoding is {encoding}, and alerts need UTF-8. Make one with: "
+                "CREATE DATABASE name ENCODING 'UTF8' TEMPLATE template0"
+            )
+        connection.adapters.register_dumper(str, _StorableText)
+        connection.execute(_NEVER_LOSE_A_COMMIT)
+        connection.autocommit = False
+        # Whatever the server's default: a writer must see all that was committed while it waited.
+        connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
+        return connection
+
+    def _lock(self, connection: Connection) -> tuple[Any, ...]:
+        connection.exec_driver_sql(_BEGIN_WRITE)
+        before = time.time()
+        head = tuple(connection.exec_driver_sql(_LOCK).one())
+        # The server read its clock between our two readings. Correct by no more than that proves.
+        skew = min(max(self.skew, head[-1] - time.time()), head[-1] - before)
+        if abs(skew - self.skew) > _NOTABLE_SKEW:
+            log.warning("this machine's clock is %+.0f s from the database's, which is used", -skew)
+        self.skew = skew
+        return head
+
+
+class _Connection(psycopg.Connection[Any]):
+    """Gives up on a server that has stopped answering, which libpq never does."""
+
+    patience: float | None = _SHORT_WAIT
+
+    def wait(self, gen: Any, interval: float = 0.1, timeout: float | None = None) -> Any:
+        began = time.monotonic()
+        try:
+            return super().wait(gen, interval, timeout or self.patience)
+        except psycopg.OperationalError as error:
+            if error.sqlstate or not self.patience or time.monotonic() - began < self.patience:
+                raise
+            self.close()
+            message = f"PostgreSQL gave no answer in {self.patience:g} s"
+            raise psycopg.OperationalError(message) from None
+
+
+class _StorableText(Dumper):
+    """PostgreSQL's text cannot hold NUL. A search for one finds nothing, and does not fail."""
+
+    def dump(self, obj: str) -> bytes:
+        return obj.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="replace")
+
+
+def _allow(connection: Any, seconds: float | None) -> None:
+    if connection is not None:
+        connection.patience = seconds
+
+
+def _parse(url: str) -> dict[str, Any]:
+    """No message quotes the URL: libpq takes the rest of a badly written password for a name."""
+    mistake = StoreError(
+        "database is not a valid postgresql:// URL. In a password, write @ as %40, / as %2F "
+        "and % as %25."
+    )
+    try:
+        written = conninfo_to_dict("postgresql://" + url.partition("://")[2])
+    except (psycopg.Error, UnicodeError):
+        raise mistake from None
+    host, port, name = (str(written.get(key, "")) for key in ("host", "port", "dbname"))
+    if "@" in host[1:] + name or port.strip("0123456789,"):
+        raise mistake
+    return written
+
+
+def _explain(context: ExceptionContext) -> None:
+    error = context.original_exception
+    if isinstance(error, psycopg.errors.InsufficientPrivilege):
+        raise StoreError(
+            f"PostgreSQL says: {error.diag.message_primary}. The gateway's role should own the "
+            "database: ALTER DATABASE name OWNER TO role"
+        )

@@ -64,12 +64,14 @@ class Store:
         self.backend = backend
         self.node = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(3)}"
         """This run of this process."""
+        self.clock: Clock = lambda: clock() + backend.skew
+        """In step with the database's, so that a node whose own is wrong expires nothing early."""
         self.alerts_version = 0
         """Rises whenever an alert is added or changes state."""
         self.on_wake: Callable[[Collection[str] | None], None] = lambda partners: None
         """Told which partners have new work in the queue; None means that any may have."""
         self._changed = asyncio.Event()
-        self._writer = Writer(backend, clock, self.node, self._committed)
+        self._writer = Writer(backend, self.clock, self.node, self._committed)
         self._readers = ThreadPoolExecutor(4, thread_name_prefix="store-reader")
 
     async def write(self, work: Callable[[Transaction], T]) -> T:

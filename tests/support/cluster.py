@@ -1,0 +1,132 @@
+"""Several gateway processes on one PostgreSQL, and a server that a test may stop or freeze."""
+
+import asyncio
+import shutil
+import tempfile
+from contextlib import contextmanager, suppress
+
+import pgserver
+import psutil
+import psycopg
+from sqlalchemy import select
+
+from gateway.store.schema import nodes
+from tests.support.gateway import GatewayProcess, eventually, run_command
+
+
+class Server:
+    def __init__(self, server):
+        self._server = server
+        self._frozen = []
+        self.url = server.get_uri()
+
+    async def stop(self, mode):
+        """`fast` is a clean shutdown; `immediate` is a crash, with recovery at the next start."""
+        where = {"pgdata": self._server.pgdata, "user": self._server.system_user}
+        await asyncio.to_thread(pgserver.pg_ctl, ["-w", "-m", mode, "stop"], **where)
+
+    async def start(self):
+        await asyncio.to_thread(self._server.ensure_postgres_running)
+
+    def freeze(self):
+        postmaster = psutil.Process(self._server.get_pid())
+        postmaster.suspend()
+        self._frozen = [postmaster, *postmaster.children()]
+        for process in self._frozen:
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
+
+    def thaw(self):
+        while self._frozen:
+            with suppress(psutil.NoSuchProcess):
+                self._frozen.pop().resume()
+
+
+@contextmanager
+def own_server():
+    folder = tempfile.mkdtemp(prefix="cap-gateway-pg-")
+    started = pgserver.get_server(folder)
+    server = Server(started)
+    try:
+        yield server
+    finally:
+        server.thaw()
+        started.cleanup()
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+async def sql(url, statement):
+    """As an administrator would run it. Returns the rows, if there are any."""
+    async with await psycopg.AsyncConnection.connect(url, autocommit=True) as connection:
+        cursor = await connection.execute(statement)
+        return await cursor.fetchall() if cursor.description else None
+
+
+async def start_nodes(stack, folder, *each, **keys):
+    """Start a process for each dict of config keys, all at once. `keys` are common to all."""
+    starting = []
+    for number, own in enumerate(each):
+        own = keys | own
+        process = GatewayProcess(folder / f"node-{number}", own.pop("partners", ()), **own)
+        starting.append(stack.enter_async_context(process))
+    started = await asyncio.gather(*starting, return_exceptions=True)
+    for outcome in started:
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return started
+
+
+async def live(processes):
+    """Those that have a lease, eldest first."""
+    rows = await processes[0].rows(select(nodes.c.id).order_by(nodes.c.started_at))
+    return [process for row in rows for process in processes if is_named(process, row.id)]
+
+
+def is_named(process, node):
+    return node.split("-")[-2] == str(process.process.pid)
+
+
+async def renewals(process, count):
+    """Wait until every live node has renewed its lease so many more times."""
+    leases = select(nodes.c.id, nodes.c.lease_until)
+    for _ in range(count):
+        before = set(await process.rows(leases))
+
+        async def all_renewed(before=before):
+            return before.isdisjoint(await process.rows(leases))
+
+        await eventually(all_renewed)
+
+
+async def shown(process):
+    """The identifiers of the alerts on a node's website."""
+    return [item["identifier"] for item in (await process.site("/alerts.json")).json["items"]]
+
+
+@contextmanager
+def gate_inside_writes(url):
+    """Until the block ends, a node that stores an alert waits with the write lock in its hand."""
+    with psycopg.connect(url, autocommit=True) as connection:
+        connection.execute("""
+            CREATE TABLE IF NOT EXISTS gate (shut boolean);
+            CREATE OR REPLACE FUNCTION wait_at_gate() RETURNS trigger LANGUAGE plpgsql AS $$
+            BEGIN
+                WHILE EXISTS (SELECT FROM gate) LOOP PERFORM pg_sleep(0.005); END LOOP;
+                RETURN NULL;
+            END $$;
+            CREATE OR REPLACE TRIGGER gate BEFORE INSERT ON alerts EXECUTE FUNCTION wait_at_gate();
+            INSERT INTO gate VALUES (true)
+        """)
+        try:
+            yield lambda: sql(
+                url,
+                "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'PgSleep' "
+                "AND datname = current_database()",
+            )
+        finally:
+            connection.execute("DELETE FROM gate")
+
+
+async def assert_audit_is_whole(process):
+    ran = await run_command("audit", "verify", "--config", process.config_file)
+    assert ran.code == 0, ran.out + ran.err
