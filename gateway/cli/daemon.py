@@ -6,7 +6,7 @@ import os
 import signal
 import socket
 import sys
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, suppress
 from pathlib import Path
 from typing import Protocol
@@ -20,7 +20,7 @@ from gateway.monitoring.logs import Log, logging_to_stderr
 from gateway.runtime import run, tune_for_latency
 
 _NEED_A_RESTART = ("database", "listen", "public_listen", "public_url")
-_TURNED_ON_BY_A_RESTART = ("tls", "public_tls")
+_TLS_TABLES = ("tls", "public_tls")
 _FEW_DESCRIPTORS = 4096
 
 log = logging.getLogger(__name__)
@@ -77,21 +77,19 @@ async def _until_stopped(start: Start, load: Callable[[], Config]) -> None:
 async def _reload(running: Running, load: Callable[[], Config], first: Config) -> None:
     try:
         config = await asyncio.to_thread(load)
+        old, new = dict(first.settings), dict(config.settings)
+        if switched := [key for key in _TLS_TABLES if bool(old[key]) != bool(new[key])]:
+            raise Mistake(f"adding or removing [{switched[0]}] takes a restart")
         await running.reload(config)
     except Mistake as mistake:
         log.error("not reloaded; the old config stays in use:\n%s", mistake)
     except Exception:
         log.exception("not reloaded; the old config stays in use")
     else:
-        for key in _left_for_a_restart(first, config):
-            log.warning("%s has changed, which takes a restart", key)
+        for key in _NEED_A_RESTART:
+            if old[key] != new[key]:
+                log.warning("%s has changed, which takes a restart", key)
         log.info("reloaded %s", config.file)
-
-
-def _left_for_a_restart(first: Config, latest: Config) -> Iterable[str]:
-    old, new = dict(first.settings), dict(latest.settings)
-    yield from (key for key in _NEED_A_RESTART if old[key] != new[key])
-    yield from (key for key in _TURNED_ON_BY_A_RESTART if bool(old[key]) != bool(new[key]))
 
 
 def _keep_watchdog_calm() -> None:

@@ -50,13 +50,13 @@ class Listener:
         self._public = public
         self._key = "public_listen" if public else "listen"
         self._settings: Callable[[], GatewaySettings] = lambda: settings
-        self._tls = settings.public_tls if public else settings.tls
+        self._first_tls = settings.public_tls if public else settings.tls
         self._room = shares().public if public else shares().private
         self._socket = _bind(settings.public_listen if public else settings.listen, self._key)
         self._loop = asyncio.get_running_loop()
         self._connections: OrderedDict[_Connection, None] = OrderedDict()
         self._warn_at = 0.0
-        scheme = "https" if self._tls else "http"
+        scheme = "https" if self._first_tls else "http"
         self.url = f"{scheme}://{Address(*self._socket.getsockname()[:2])}"
 
     def __enter__(self) -> Self:
@@ -68,10 +68,9 @@ class Listener:
     @property
     def tls(self) -> ListenerTls | None:
         """The latest config's. A reload turns TLS neither on nor off."""
-        if self._tls:
-            settings = self._settings()
-            self._tls = (settings.public_tls if self._public else settings.tls) or self._tls
-        return self._tls
+        settings = self._settings()
+        latest = settings.public_tls if self._public else settings.tls
+        return self._first_tls and (latest or self._first_tls)
 
     @asynccontextmanager
     async def serving(
@@ -111,11 +110,12 @@ class Listener:
                 self._loop.remove_reader(self._socket)
                 self._loop.call_later(0.1, self._listen)
                 return
-            if len(self._connections) >= self._room:
-                self._warn(f"full, with {self._room} connections; the idlest are being cut")
-                next(iter(self._connections)).cut()
             tls = self.tls
             _Connection(self._server, self._connections, peer, tls.context if tls else None)
+            if len(self._connections) > self._room:
+                self._warn(f"full, with {self._room} connections; the idlest are being cut")
+                next(iter(self._connections)).cut()
+                return  # Its descriptor comes back only in a later turn of the event loop.
 
     def _begin_request(
         self, message: Any, payload: Any, handler: web.RequestHandler, writer: Any, task: Any

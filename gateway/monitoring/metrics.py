@@ -108,6 +108,12 @@ class Metrics:
         up = standing is not None and not service.upkeep.trouble
         yield _gauge("store_up", "1 if the database can be read and written.", (), {(): up})
         yield _gauge(
+            "audit_checkpoints_up",
+            "1 while this node signs, keeps and sends the audit log's checkpoints.",
+            (),
+            {(): not service.notary.trouble},
+        )
+        yield _gauge(
             "certificate_expiry_timestamp_seconds",
             "When a certificate in the config expires.",
             ("use",),

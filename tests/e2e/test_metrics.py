@@ -176,6 +176,14 @@ async def test_a_certificate_shows_the_expiry_of_the_one_in_use(start_gateway, t
     assert (await scrape(gateway))(name, use=use) == second
 
 
+async def test_checkpoints_that_cannot_be_kept_show(start_gateway):
+    gateway = await start_gateway()
+    assert (await scrape(gateway))("audit_checkpoints_up") == 1
+    await gateway.reload(audit={"folder": "gateway.toml/not-a-folder"})
+    await gateway.service.notary.checkpoint()
+    assert (await scrape(gateway))("audit_checkpoints_up") == 0
+
+
 @pytest.mark.parametrize("hangs", [False, True], ids=["fails", "hangs"])
 async def test_a_scrape_answers_when_the_store_does_not(
     hangs, start_gateway, http_partner, monkeypatch

@@ -1,0 +1,1 @@
+"""The checks of `cap-gateway doctor`. They change nothing, and send no warning."""

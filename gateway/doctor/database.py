@@ -1,0 +1,109 @@
+"""Whether the database is within reach and safe, and what waits in it for a person."""
+
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from sqlalchemy import Connection
+
+from gateway.access.roles import Role
+from gateway.access.users import users_with_tokens
+from gateway.config.load import Config
+from gateway.doctor.check import Check, ok, problem, warning
+from gateway.monitoring.standing import empty_tally, read_standing
+from gateway.store.errors import StoreError
+from gateway.store.migrate import FORMATS, stored_format
+from gateway.store.store import backend_for
+from gateway.store.writer import reporting_outages
+
+_LEAST_FREE_BYTES = 1 << 30
+_MOST_SKEW = 1.0
+_SUBJECT = "database"
+
+
+def check_database(config: Config) -> Iterator[Check]:
+    url = config.database_url
+    if url.startswith("sqlite:///"):
+        file = Path(url.removeprefix("sqlite:///"))
+        if not (
+            os.access(file.parent, os.W_OK) and (os.access(file, os.W_OK) or not file.exists())
+        ):
+            fix = "Create its folder, and give both to the gateway's user."
+            yield problem(_SUBJECT, f"{file} cannot be written", fix)
+            return
+        if (free := shutil.disk_usage(file.parent).free) < _LEAST_FREE_BYTES:
+            fix = "Make room: on a full disk every alert is refused."
+            yield warning(_SUBJECT, f"its disk has only {free >> 20} MB free", fix)
+        if not file.exists():
+            yield ok(_SUBJECT, f"the gateway will create {file} when it first starts")
+            return
+    try:
+        backend = backend_for(url, create=False)
+        try:
+            with reporting_outages(), backend.engine.connect() as connection:
+                if backend.shared:
+                    yield from _check_server(connection)
+                yield from _check_content(connection, config)
+        finally:
+            backend.engine.dispose()
+    except StoreError as error:
+        yield problem(_SUBJECT, str(error), "Check the key `database`, and what it leads to.")
+
+
+def _check_server(connection: Connection) -> Iterator[Check]:
+    def setting(name: str) -> str:
+        return str(connection.exec_driver_sql(f"SHOW {name}").scalar())
+
+    if setting("transaction_read_only") == "on":
+        yield problem(_SUBJECT, "it is read-only", "Connect to the primary, not to a standby.")
+    if setting("fsync") == "off":
+        found = "fsync is off, so a power cut can lose alerts that were accepted"
+        yield problem(_SUBJECT, found, "Set fsync = on in postgresql.conf.")
+    query = "SELECT extract(epoch FROM clock_timestamp())::float8"
+    asked, theirs, answered = (
+        time.time(),
+        connection.exec_driver_sql(query).scalar_one(),
+        time.time(),
+    )
+    if (skew := max(asked - theirs, theirs - answered)) > _MOST_SKEW:
+        found = f"its clock and this machine's are {skew:.0f} s apart"
+        yield warning(_SUBJECT, found, "Run NTP on both.")
+
+
+def _check_content(connection: Connection, config: Config) -> Iterator[Check]:
+    found = stored_format(connection)
+    if found is None:
+        yield ok(_SUBJECT, "it is empty; the gateway will create its tables")
+    elif found != FORMATS[-1]:
+        fix = "Back it up first, with the release that wrote it."
+        yield warning(_SUBJECT, f"the next start migrates it from {found} to {FORMATS[-1]}", fix)
+    else:
+        yield ok(_SUBJECT, f"it answers, and has the current format, {found}")
+        yield from _check_operators(connection, config)
+        yield from _check_standing(connection, config)
+
+
+def _check_operators(connection: Connection, config: Config) -> Iterator[Check]:
+    users = [user for user, _ in users_with_tokens(connection)]
+    count = sum(user.role != Role.AUDITOR and not user.disabled for user in users)
+    needed = 2 if config.settings.operations.second_approval else 1
+    if count < needed:
+        found = f"what rings phones by hand takes {needed}, and there are {count}"
+        yield warning("operators", found, "cap-gateway user add NAME --role operator")
+
+
+def _check_standing(connection: Connection, config: Config) -> Iterator[Check]:
+    standing = read_standing(config.sources, empty_tally(connection), time.time(), connection)
+    for name in standing.paused:
+        found = f"{name.removeprefix('*')} is paused, and gets no warnings"
+        yield warning("pauses", found, "Resume it in the console.")
+    if held := sum(standing.held.values()):
+        yield warning(
+            "holds", f"deliveries held: {held}", "Release or discard them in the console."
+        )
+    for source in standing.sources:
+        if source.problem or source.stale:
+            found = source.problem or "it has been silent for longer than it may"
+            yield warning(f"source {source.name}", found, "Check the source and the way to it.")
