@@ -6,6 +6,8 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import orjson
+
 from channel_adapters.contract import Adapter, Attempt, Outcome, Probe, Result
 
 GRACE = 0.5
@@ -37,7 +39,7 @@ class Guarded:
     async def _call(self, call: Callable[[], Awaitable[Outcome]], deadline: float) -> Outcome:
         try:
             async with asyncio.timeout(deadline + GRACE):
-                return self._cleaned(await call())
+                return _storable(self._cleaned(await call()))
         except TimeoutError:
             return Outcome(Result.UNKNOWN, f"no answer within {deadline:g} s")
         except Exception as error:
@@ -60,3 +62,14 @@ class Guarded:
         if isinstance(value, Sequence) and not isinstance(value, str | bytes):
             return [self._redact_json(item) for item in value]
         return self.redact(str(value))
+
+
+def _storable(outcome: Outcome) -> Outcome:
+    """Outcomes are committed in groups, so one that cannot be would hold up every partner."""
+    if not (
+        isinstance(outcome.result, Result) and isinstance(outcome.retry_after or 0, int | float)
+    ):
+        raise TypeError("an Outcome's result is a Result, and its retry_after a number")
+    if outcome.progress or outcome.details:
+        orjson.dumps((dict(outcome.progress or {}), outcome.details))
+    return outcome
