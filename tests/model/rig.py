@@ -1,0 +1,160 @@
+"""The real service with nothing running by itself: each step is taken by hand."""
+
+import asyncio
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+
+import orjson
+from sqlalchemy import event, exc
+
+from channel_adapters import Adapter, Channel, Outcome, Payload, Result, Settings
+from gateway.config.load import parse_config
+from gateway.service import Service
+from gateway.store.migrate import migrate
+from gateway.store.sqlite import Sqlite
+from gateway.store.store import Store
+from tests.model.world import PARTNERS
+
+
+START = 1_800_000_000
+SOURCE = {"name": "cwa", "kind": "push", "token": "t" * 20, "senders": ["*@cwa.gov.tw"]}
+BATCHES = {"desk": 2}
+
+
+@dataclass
+class Call:
+    """An attempt that waits for the model to decide its fate."""
+
+    partner: str
+    key: str
+    body: bytes
+    answer: asyncio.Future
+
+    @property
+    def notice(self):
+        return SimpleNamespace(**orjson.loads(self.body))
+
+
+def _adapter(rig, its_channel):
+    class InMemory(Adapter):
+        channel = Channel(its_channel)
+        stops_at_expiry = channel is Channel.TV
+
+        def render(self, notice):
+            said = {
+                "id": notice.id,
+                "kind": notice.kind,
+                "identifier": notice.bulletin.identifier,
+                "exercise": notice.bulletin.exercise,
+                "replaces": {e.notice_id: e.identifier for e in notice.replaces},
+            }
+            return [
+                Payload(orjson.dumps(said | {"batch": batch}), "application/json", notice.id)
+                for batch in range(BATCHES.get(self.context.partner, 1))
+            ]
+
+        async def send(self, attempt):
+            answer = asyncio.get_running_loop().create_future()
+            rig.new_calls.append(
+                Call(self.context.partner, attempt.key, attempt.payload.body, answer)
+            )
+            return await answer
+
+        async def probe(self, probe):
+            return Outcome(Result.DELIVERED, "up")
+
+    return InMemory
+
+
+class _Service(Service):
+    built = None
+
+    def _build(self, config):
+        # Compiling the templates at every restart would take most of the time.
+        if self.built is None or self.built.config is not config:
+            _Service.built = super()._build(config)
+        return self.built
+
+
+class Rig:
+    """One database and config for all runs; `reset` empties it."""
+
+    def __init__(self, folder):
+        self.now = START
+        self.new_calls = []
+        self.next_commit = None
+        """"fails", or "unanswered" for one that goes through while its answer is lost."""
+        self.service = None
+        self._runner = asyncio.Runner()
+        self._backend = Sqlite(folder / "model.db", create=True)
+        event.listen(self._backend.engine, "connect", self._without_sync)
+        migrate(self._backend)
+        event.listen(self._backend.engine, "commit", self._commit)
+        self._blank = sqlite3.connect(":memory:")
+        with closing(sqlite3.connect(self._backend.path)) as migrated:
+            migrated.backup(self._blank)
+        self.config = self._config(folder)
+
+    def run(self, step):
+        async def then_let_attempts_begin():
+            try:
+                return await step
+            finally:
+                for _ in range(3):
+                    await asyncio.sleep(0)
+
+        return self._runner.get_loop().run_until_complete(then_let_attempts_begin())
+
+    def rows(self, query):
+        with self._backend.engine.connect() as connection:
+            return connection.execute(query).all()
+
+    def reset(self):
+        self.now, self.next_commit = START, None
+        with closing(sqlite3.connect(self._backend.path)) as used:
+            self._blank.backup(used)
+
+    async def start(self):
+        def clock():
+            return self.now
+
+        self.service = _Service(Store(self._backend, clock), self.config, clock)
+        await self.service.upkeep.once()
+
+    async def crash(self):
+        """All that is not committed is forgotten."""
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in others:
+            task.cancel()
+        await asyncio.gather(*others, return_exceptions=True)
+        await self.service.store.close()
+        self.service.intake.close()
+        self.new_calls.clear()
+
+    def close(self):
+        self._runner.close()
+        self._blank.close()
+        self._backend.engine.dispose()
+
+    def _config(self, folder):
+        stand_in = {"adapter": "webhook", "url": "http://127.0.0.1:1", "deadline": 3600}
+        tables = [keys | stand_in | {"name": name} for name, keys in PARTNERS.items()]
+        config = parse_config({"source": [SOURCE], "partner": tables}, folder / "gateway.toml")
+        partners = [
+            replace(each, adapter_type=_adapter(self, keys["adapter"]), adapter_settings=Settings())
+            for each, keys in zip(config.partners, PARTNERS.values(), strict=True)
+        ]
+        return replace(config, partners=partners)
+
+    @staticmethod
+    def _without_sync(connection, _):
+        connection.execute("PRAGMA synchronous = OFF")
+
+    def _commit(self, connection):
+        fate, self.next_commit = self.next_commit, None
+        if fate == "unanswered":
+            connection.connection.commit()
+        if fate:
+            raise exc.OperationalError("COMMIT", (), sqlite3.OperationalError("disk I/O error"))
