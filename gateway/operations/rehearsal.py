@@ -14,7 +14,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from channel_adapters import Channel, Kind
+from channel_adapters import Channel, Kind, StopCause
 from gateway.cap.export import as_exercise, as_xml, content_digest
 from gateway.cap.model import Reference, Status
 from gateway.cap.reader import read
@@ -29,7 +29,7 @@ from gateway.operations.errors import Invalid
 from gateway.operations.lookup import alert_by_key, alert_of, partners_named
 from gateway.operations.orders import Rehearsal
 from gateway.operations.steps import Mandate, Outcome, Step, Work
-from gateway.routing.plan import Plan
+from gateway.routing.plan import NO_PAST, Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.selection import route
 from gateway.store.schema import alerts
@@ -165,7 +165,18 @@ def _steps(
     choices = plan.choices.get(partner.name, [])
     stops = standing and (plan.route.lifts or not choices)
     if plan.route.lifts and partner.channel is not Channel.CELL_BROADCAST:
-        stops, choices = standing or bool(choices and not ends_some), []
+        stops, choices = (
+            standing or bool(choices and not ends_some and _lifts_unseen(plan, partner)),
+            [],
+        )
     steps = [replace(blank, action=Kind.STOP)] if stops else []
     steps += [blank.showing(plan, choice) for choice in choices]
     return steps or [blank.skipped(plan.passed_over.get(partner.name, Reason.NEVER_GOT_WARNING))]
+
+
+def _lifts_unseen(plan: Plan, partner: Partner) -> bool:
+    """Whether the partner is told of the end of a warning that it never got."""
+    expires = plan.route.expires
+    return bool(
+        plan.stop(partner, StopCause.CANCELLED, NO_PAST, expires=expires, suffix="").payloads
+    )

@@ -1,7 +1,6 @@
 """Releases held cell broadcasts."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, Row
@@ -16,7 +15,7 @@ from gateway.lifecycle.records import stored_alert
 from gateway.operations.errors import Invalid
 from gateway.operations.lookup import alert_by_key, alert_of, partners_named, why_over
 from gateway.operations.orders import Release
-from gateway.operations.steps import Mandate, Step, Work
+from gateway.operations.steps import Mandate, Outcome, Step, Work
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.store.transaction import Transaction
@@ -50,7 +49,7 @@ class Releasing:
         stored = alert_by_key(connection, steps[0].alert)
         try:
             plan, fresh = self._steps(connection, setup, now, stored)
-        except NotPossible:
+        except (NotPossible, Invalid):
             plan, fresh = None, []
         unchanged = {step.follows: step for step in fresh if _among(step, steps)}
 
@@ -91,15 +90,25 @@ class Releasing:
         plan, choices = plan_release(
             connection, setup, now, stored.id, only, order.message_id, self._townships
         )
-        return plan, [
-            replace(
-                Step.of(stored, row.partner, row.channel).showing(plan, choice),
-                follows=row.id,
-                follows_state=row.state,
+        # Whoever gives an area believes that it limits the broadcast. It must not be ignored.
+        reasons = {reason for row, _ in choices for reason in row.envelope["holds"]}
+        if order.areas and Reason.NO_USABLE_AREA not in reasons:
+            raise Invalid(
+                422, "has-area", "it has an area of its own, which a release cannot change"
             )
-            for row, choice in choices
-        ]
+        if order.message_id is not None and Reason.UNKNOWN_SUB_CODE not in reasons:
+            raise Invalid(422, "has-message-id", "its sub-code gives its message identifier")
+        steps = []
+        for row, choice in choices:
+            step = Step.of(
+                stored, row.partner, row.channel, follows=row.id, follows_state=row.state
+            )
+            step, served = step.showing(plan, choice), choice.partner.townships
+            outside = served and served.isdisjoint(plan.route.townships(choice.infos))
+            steps.append(step.skipped(Reason.OUTSIDE_AREA) if outside else step)
+        return plan, steps
 
 
 def _among(step: Step, agreed: Sequence[Step]) -> bool:
-    return any(step.substance == other.substance for other in agreed)
+    going = step.outcome != Outcome.SKIPPED
+    return going and any(step.substance == other.substance for other in agreed)
