@@ -79,6 +79,9 @@ class _Logged:
             if name == "digest":
                 message = f"the bytes sent for {self.name} were changed or removed"
                 yield Fault(self._seqs[name], "bytes", message)
+            elif name == "key_of_sent":
+                message = f"{self.name} shows a `sent` that does not give its key"
+                yield Fault(self._seqs[name], "view", message)
             else:
                 message = f"{self.name} shows {name} {shown[name]!r}, but the log has {logged!r}"
                 yield Fault(self._seqs[name], "view", message)

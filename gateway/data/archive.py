@@ -152,7 +152,9 @@ def _lines(connection: Connection, period: _Period) -> Iterator[bytes]:
         within = audit.c.seq.between(first, min(first + _PAGE - 1, period.last))
         page = select(*audit.c["seq", "hash", "body"]).where(within).order_by(audit.c.seq)
         rows = connection.execute(page).all()
-        yield b"".join(_line(row._asdict()) for row in rows)
+        yield b"".join(
+            _line({"seq": seq, "hash": hash_, "body": body}) for seq, hash_, body in rows
+        )
         cited = [entry["blob"] for row in rows if "blob" in (entry := orjson.loads(row.body))]
         yield from _blob_lines(connection, cited)
     theirs = deliveries.c.alert.between(period.after_alert + 1, period.last_alert)

@@ -128,9 +128,9 @@ def _allowing_deletion(tx: Transaction) -> Iterator[None]:
     if tx.execute(select(1)).context.dialect.name == "postgresql":
         # NOWAIT: to wait for a vacuum here would be to keep alerts waiting too.
         tx.execute(text("LOCK TABLE audit IN SHARE ROW EXCLUSIVE MODE NOWAIT"))
-        tx.execute(text("ALTER TABLE audit DISABLE TRIGGER audit_no_delete"))
+        tx.execute(text("ALTER TABLE audit DISABLE TRIGGER USER"))
         yield
-        tx.execute(text("ALTER TABLE audit ENABLE TRIGGER audit_no_delete"))
+        tx.execute(text("ALTER TABLE audit ENABLE TRIGGER USER"))
         return
     trigger = text("SELECT sql FROM sqlite_master WHERE name = 'audit_no_delete'")
     definition = tx.execute(trigger).scalar()
