@@ -18,7 +18,7 @@ from gateway.audit.items import entry_as_json, latency_ms
 from gateway.audit.report import make_report
 from gateway.clock import in_taipei
 from gateway.console.chart import latency_scale
-from gateway.console.pages import page, see_other
+from gateway.console.pages import long_page, see_other
 from gateway.geo.atlas import atlas
 from gateway.store.schema import DeliveryState
 
@@ -34,7 +34,9 @@ async def deliveries_page(request: web.Request, query: DeliveryQuery) -> web.Res
         return tidier
     rows, older = await find_page(request, query)
     form = _form(request, query, states=list(DeliveryState))
-    return page(request, "deliveries.html", rows=rows, older=older, latency=latency_ms, **form)
+    return await long_page(
+        request, "deliveries.html", rows=rows, older=older, latency=latency_ms, **form
+    )
 
 
 @routes.get("/console/audit", Access.AUDITOR, query=EntryQuery)
@@ -43,14 +45,16 @@ async def audit_page(request: web.Request, query: EntryQuery) -> web.Response:
         return tidier
     rows, older = await find_page(request, query)
     form = _form(request, query, states=ENTRY_STATES, kinds=list(Event))
-    return page(request, "audit.html", rows=rows, older=older, read=entry_as_json, **form)
+    return await long_page(
+        request, "audit.html", rows=rows, older=older, read=entry_as_json, **form
+    )
 
 
 @routes.get("/console/deliveries/{id}", Access.AUDITOR)
 async def delivery_page(request: web.Request) -> web.Response:
     evidence = await find_evidence(request)
     payload, content_type = evidence.payload or b"", evidence.delivery.content_type or ""
-    return page(
+    return await long_page(
         request,
         "delivery.html",
         evidence=evidence,
@@ -76,7 +80,9 @@ async def report_page(request: web.Request, query: Filters) -> web.Response:
         return tidier
     report = await make_report(service.store, query)
     form = _form(request, query, periods=periods)
-    return page(request, "report.html", report=report, scale=latency_scale(report), **form)
+    return await long_page(
+        request, "report.html", report=report, scale=latency_scale(report), **form
+    )
 
 
 def _without_blanks(request: web.Request) -> web.Response | None:

@@ -5,10 +5,13 @@ and query) and `t`, the words of `console/words.toml` in the visitor's language.
 another file of words in the same way.
 """
 
+import asyncio
 import hmac
 import re
+import string
 from collections.abc import Iterator, Mapping
 from typing import Any
+from urllib.parse import quote
 
 from aiohttp import web
 
@@ -79,7 +82,7 @@ def page(
         "lang": language,
         "user": request.get(USER),
         "csrf": csrf_token(request.cookies.get(SESSION_COOKIE, "")),
-        "here": request.raw_path if request.method == "GET" else f"{CONSOLE}/",
+        "here": way_back(request),
         "say": say,
         "t": say("console/words.toml"),
     }
@@ -87,6 +90,18 @@ def page(
     return web.Response(
         body=html, status=status, content_type="text/html", charset="utf-8", headers=HEADERS
     )
+
+
+async def long_page(request: web.Request, template: str, /, **values: Any) -> web.Response:
+    """Like `page`, on a thread: a hundred rows would keep an alert waiting."""
+    return await asyncio.to_thread(page, request, template, **values)
+
+
+def way_back(request: web.Request) -> str:
+    """Where to return after a log-in or a change of language."""
+    if request.method != "GET":
+        return f"{CONSOLE}/"
+    return quote(request.raw_path, safe=string.punctuation, errors="surrogateescape")
 
 
 def problem_page(request: web.Request, problem: Problem) -> web.Response:

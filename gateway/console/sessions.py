@@ -10,7 +10,10 @@ from gateway.api.answers import SERVICE, Problem
 from gateway.api.guard import require_role
 from gateway.api.inputs import form_of
 from gateway.api.routes import CONSOLE, USER, Access
-from gateway.console.pages import CSRF_FIELD, SESSION_COOKIE, csrf_token
+from gateway.console.pages import CSRF_FIELD, SESSION_COOKIE, csrf_token, way_back
+
+_STRANGERS_FORM = 16_384
+"""Bytes. Parsing a larger one would let anybody keep the event loop busy."""
 
 
 async def admit_visitor(request: web.Request, access: Access) -> None:
@@ -18,12 +21,20 @@ async def admit_visitor(request: web.Request, access: Access) -> None:
         service, session = request.app[SERVICE], request.cookies.get(SESSION_COOKIE, "")
         user = await holder_of(service.store, session, SESSION_PREFIX, service.clock())
         if user is None:
-            back = request.raw_path if request.method == "GET" else f"{CONSOLE}/"
-            raise web.HTTPSeeOther(f"{CONSOLE}/login?{urlencode({'next': back})}")
+            raise web.HTTPSeeOther(f"{CONSOLE}/login?{urlencode({'next': way_back(request)})}")
         request[USER] = user
         require_role(user, access)
     if request.method not in ("GET", "HEAD"):
+        if access is Access.ANYONE and not _is_small(request):
+            raise Problem(
+                413, "too-large", f"Send a plain form of {_STRANGERS_FORM} bytes or less."
+            )
         await _require_own_form(request)
+
+
+def _is_small(request: web.Request) -> bool:
+    unknown_size = "Content-Encoding" in request.headers or "Transfer-Encoding" in request.headers
+    return not unknown_size and (request.content_length or 0) <= _STRANGERS_FORM
 
 
 async def _require_own_form(request: web.Request) -> None:

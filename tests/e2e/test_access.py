@@ -292,3 +292,25 @@ async def test_a_flood_of_bad_tokens_and_log_ins_adds_next_to_nothing_to_the_log
     assert len(refusals) <= 2
     assert sum(entry["count"] for entry in refusals) == 80
     assert "typed-" not in str(await gateway.audit())
+
+
+async def test_a_malformed_request_gets_an_answer_that_names_no_fault_of_ours(start_gateway):
+    gateway = await start_gateway()
+    port = int(gateway.url.rpartition(":")[2])
+    form = b"POST /console/login HTTP/1.1\r\nCookie: cap_session=a\r\nContent-Length: "
+    for head, body, status in [
+        (b"GET /console/audit?a=\xff\xfe HTTP/1.1", b"", rb"303|400"),
+        (b"GET /console/%ff%00 HTTP/1.1", b"", rb"404"),
+        (b"GET /console/login?next=%ff HTTP/1.1\r\nCookie: cap_session=\xff;;=", b"", rb"200"),
+        (b"GET /console/static/..%2fwords.toml HTTP/1.1", b"", rb"404"),
+        (b"GET /api/v1/me HTTP/1.1\r\nAuthorization: Bearer cgu_\xff", b"", rb"401"),
+        (b"POST /api/v1/alerts HTTP/1.1\r\nExpect: 100-continue", b"", rb"401"),
+        (form + b"2\r\nContent-Type: multipart/form-data", b"xx", rb"400"),
+        (form + b"2\r\nContent-Type: application/x-www-form-urlencoded", b"\xff\xfe", rb"400"),
+        (form + b"20000", b"x" * 20000, rb"413"),
+    ]:
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        writer.write(head + b"\r\nHost: gateway\r\nConnection: close\r\n\r\n" + body)
+        answer = await reader.read()
+        writer.close()
+        assert re.search(rb"HTTP/1\.. (%s) " % status, answer), (head, answer[:100])

@@ -17,7 +17,6 @@ from gateway.store.sqlite import Sqlite
 from gateway.store.store import Store
 from tests.model.world import PARTNERS
 
-
 START = 1_800_000_000
 SOURCE = {"name": "cwa", "kind": "push", "token": "t" * 20, "senders": ["*@cwa.gov.tw"]}
 BATCHES = {"desk": 2}
