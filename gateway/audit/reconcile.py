@@ -6,6 +6,7 @@ a page at a time, so memory stays flat.
 
 from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
+from functools import lru_cache
 from hashlib import sha256
 from typing import Any
 
@@ -18,7 +19,7 @@ from gateway.audit.entry import Event
 from gateway.cap.model import Reference
 from gateway.store.schema import DeliveryState, alerts, audit, blobs, deliveries, to_json
 
-_ENTRIES_A_PAGE = 2000
+_ENTRIES_A_PAGE = 1000
 _SAME_TIME = 0.003
 """Seconds. The log has milliseconds."""
 
@@ -66,25 +67,26 @@ class _Logged:
         self.name = f"{what} {entry[what]}"
         self.seq: int = entry["seq"]
         self.values: dict[str, Any] = {}
-        self._seqs: dict[str, int] = {}
+        self._changes: list[tuple[int, dict[str, Any]]] = []
 
     def set(self, entry: Entry, **values: Any) -> None:
         self.values |= values
-        self._seqs |= dict.fromkeys(values, int(entry["seq"]))
+        self._changes.append((entry["seq"], values))
 
     def differences(self, shown: dict[str, Any]) -> Iterator[Fault]:
         for name, logged in self.values.items():
             if shown[name] == logged or (name in _TIMES and _same_time(shown[name], logged)):
                 continue
+            seq = max(seq for seq, values in self._changes if name in values)
             if name == "digest":
                 message = f"the bytes sent for {self.name} were changed or removed"
-                yield Fault(self._seqs[name], "bytes", message)
+                yield Fault(seq, "bytes", message)
             elif name == "key_of_sent":
                 message = f"{self.name} shows a `sent` that does not give its key"
-                yield Fault(self._seqs[name], "view", message)
+                yield Fault(seq, "view", message)
             else:
                 message = f"{self.name} shows {name} {shown[name]!r}, but the log has {logged!r}"
-                yield Fault(self._seqs[name], "view", message)
+                yield Fault(seq, "view", message)
 
 
 class _Page:
@@ -181,12 +183,12 @@ class _Page:
 
 
 def _advance(delivery: _Logged, entry: Entry) -> None:
-    state, ended_at = entry["state"], _time(entry["at"])
-    if entry["kind"] == Event.ATTEMPT:
+    state, ended_at = entry["state"], None
+    if state not in _WAITING:
+        ended_at = _time(entry.get("started", entry["at"])) + entry.get("duration_ms", 0) / 1000
+    delivery.set(entry, state=state, ended_at=ended_at)
+    if "attempt" in entry:
         delivery.set(entry, attempts=entry["attempt"], reply=entry.get("reply"))
-        if "started" in entry:
-            ended_at = _time(entry["started"]) + entry.get("duration_ms", 0) / 1000
-    delivery.set(entry, state=state, ended_at=None if state in _WAITING else ended_at)
     if state == DeliveryState.PENDING:
         # One that is being withdrawn in mid-attempt has its reason before the log does.
         delivery.values.pop("reason", None)
@@ -194,6 +196,7 @@ def _advance(delivery: _Logged, entry: Entry) -> None:
         delivery.set(entry, reason=entry.get("reason"))
 
 
+@lru_cache(maxsize=64)
 def _time(written: str) -> float:
     return datetime.fromisoformat(written).timestamp()
 

@@ -100,7 +100,7 @@ def _remove_checkpoints(archive: Checkpoint, tx: Transaction) -> bool:
     old = select(checkpoints.c.id).where(
         checkpoints.c.seq <= archive.seq, checkpoints.c.purpose.is_(None)
     )
-    some = checkpoints.c.id.in_(old.limit(_ROWS_A_STEP))
+    some = checkpoints.c.id.in_(old.order_by(checkpoints.c.id).limit(_ROWS_A_STEP))
     return bool(tx.execute(delete(checkpoints).where(some)).rowcount)
 
 

@@ -79,13 +79,12 @@ class _Story:
         self.audit(Event.ROUTED, state="live", channels=dict.fromkeys(channels, "default_channels"))
         blobs = {name: self.tx.keep(raw[:400] + name.encode()) for name in channels}
         rows = [self.queue(name, *kind, blobs[kind[1]]) for name, kind in partners.items()]
-        for row in rows:
-            self.attempt(row, blobs[row["channel"]], fails=self.rng.random() < FAILURE_RATE)
+        self.deliver(rows, blobs, FAILURE_RATE)
         for row in rows:
             if row["state"] == "failed" and self.rng.random() < 0.5:
                 blob, actor = blobs[row["channel"]], self.rng.choice(["day-shift", "night-shift"])
                 kind = partners[row["partner"]]
-                self.attempt(self.queue(row["partner"], *kind, blob, row["id"], actor), blob)
+                self.deliver([self.queue(row["partner"], *kind, blob, row["id"], actor)], blobs, 0)
 
     def receive(self):
         tx, name, event = self.tx, self.name, EVENTS[self.hazard]
@@ -121,23 +120,27 @@ class _Story:
         self.audit_delivery(Event.QUEUED, row, blob, actor=actor, **queued)
         return row
 
-    def attempt(self, row, blob, fails=False):
-        row["attempts"] = 1 if self.rng.random() < 0.98 else self.rng.randint(2, 4)
-        for number in range(1, row["attempts"] + 1):
-            started = self.tx.now + (0.25 * number if number > 1 else 0)
-            seconds = self.rng.lognormvariate(-5.5, 0.8)
-            self.set_clock(started + seconds)
+    def deliver(self, rows, blobs, failure_rate):
+        replies = []
+        for row in rows:
+            row["attempts"] = 1 if self.rng.random() < 0.98 else self.rng.randint(2, 4)
+            for number in range(1, row["attempts"] + 1):
+                seconds = min(self.rng.lognormvariate(-4.5, 0.8), 0.4)
+                replies.append((self.tx.now + 0.5 * (number - 1) + seconds, seconds, number, row))
+        for moment, seconds, number, row in sorted(replies, key=lambda reply: reply[0]):
+            self.set_clock(moment)
             state, reason, outcome, reply = "delivered", None, "delivered", "HTTP 200"
             if number < row["attempts"]:
                 state, outcome, reply = "pending", "retry", "HTTP 503"
-            elif fails:
+            elif self.rng.random() < failure_rate:
                 state, reason, outcome, reply = "failed", "rejected", "rejected", "HTTP 400"
-            row |= {"state": state, "reason": reason, "reply": reply}
-            tried = {"attempt": number, "outcome": outcome, "reply": reply, "node": _NODE}
-            tried |= {"started": iso(started), "duration_ms": round(seconds * 1000, 1)}
-            self.audit_delivery(Event.ATTEMPT, row, blob, state=state, reason=reason, **tried)
-        row |= {"reached": not fails, "ended_at": self.tx.now}
-        self.tx.insert(schema.deliveries, row)
+            tried = {"state": state, "reason": reason, "reply": reply}
+            row |= tried | {"reached": state == "delivered", "ended_at": moment}
+            tried |= {"attempt": number, "outcome": outcome, "node": _NODE}
+            tried |= {"started": iso(moment - seconds), "duration_ms": round(seconds * 1000, 1)}
+            self.audit_delivery(Event.ATTEMPT, row, blobs[row["channel"]], **tried)
+        for row in rows:
+            self.tx.insert(schema.deliveries, row)
 
     def audit_delivery(self, kind, row, blob, **details):
         about = {"delivery": row["id"], "partner": row["partner"], "channel": row["channel"]}

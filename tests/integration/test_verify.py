@@ -51,7 +51,8 @@ async def test_an_untouched_log_is_whole_and_signed_to_its_end_on_either_databas
     with tampering(database) as sql:
         seq = sql.entries(kind="received", identifier="second")[0]["seq"]
         sql(
-            "UPDATE blobs SET body = :body WHERE id = (SELECT blob FROM alerts WHERE identifier = 'second')",
+            "UPDATE blobs SET body = :body"
+            " WHERE id = (SELECT blob FROM alerts WHERE identifier = 'second')",
             body=b"other",
         )
     assert named(await verified(gateway)) == (seq, "bytes")
@@ -82,7 +83,8 @@ async def test_it_is_whole_while_attempts_are_in_flight_or_being_withdrawn(
         ("UPDATE audit SET hash = 'f' WHERE seq = 9", "edited"),
         ("DELETE FROM audit WHERE seq = 9", "missing"),
         (
-            "UPDATE audit SET seq = -seq WHERE seq IN (9, 10); UPDATE audit SET seq = 19 + seq WHERE seq < 0",
+            "UPDATE audit SET seq = -seq WHERE seq IN (9, 10);"
+            "UPDATE audit SET seq = 19 + seq WHERE seq < 0",
             "reordered",
         ),
         ("UPDATE audit SET at = at + 0.01 WHERE seq = 9", "column"),
