@@ -1,11 +1,14 @@
 import itertools
+import re
 import shutil
 import tempfile
 from contextlib import AsyncExitStack
 
 import pytest
 
+from gateway.dispatch import dispatcher, node
 from gateway.simulator import HttpStandIn, SmtpStandIn
+from gateway.store import postgres
 from tests.support.gateway import GatewayProcess, InProcessGateway
 
 _databases = itertools.count()
@@ -31,9 +34,14 @@ def postgres_url(postgres_server):
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
-def database(request, tmp_path):
+def database(request, tmp_path, monkeypatch):
     """The URL of an empty database. A test that asks for it runs on both kinds."""
     if request.param == "postgres":
+        # A busy machine must not pass for a frozen node. Those are the subject of tests/cluster.
+        patient = re.sub(r"timeout = \d+", "timeout = 60000", postgres._BEGIN_WRITE, count=1)
+        monkeypatch.setattr(postgres, "_BEGIN_WRITE", patient)
+        for module, name in ((dispatcher, "STALL"), (node, "STALL"), (node, "LEASE")):
+            monkeypatch.setattr(module, name, 60)
         return request.getfixturevalue("postgres_url")
     return f"sqlite:///{tmp_path}/gateway.db"
 

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import ColumnElement, Select, bindparam, exists, literal_column, select, update
+from sqlalchemy import ColumnElement, Select, bindparam, exists, select, update
 
 from channel_adapters import Kind, Outcome, Payload, Result
 from gateway.audit.entry import AlertName, Event
 from gateway.clock import iso
 from gateway.dispatch.job import Finished, Job
 from gateway.lifecycle.endings import drop_needless_stops
-from gateway.routing.plan import PRIORITIES
+from gateway.routing.plan import URGENT
 from gateway.routing.reasons import Reason
 from gateway.store.prepared import Prepared
 from gateway.store.schema import DeliveryState, alerts, blobs, deliveries, to_json
@@ -59,12 +59,9 @@ def _waits_its_turn(paused: bool) -> ColumnElement[bool]:
 
 
 def _claimable(paused: bool = False) -> Select[Any]:
-    # Naming each priority lets the index skip the rows that are not due yet.
-    priorities = [literal_column(str(priority)) for priority in PRIORITIES]
     return (
         _JOBS.where(
             deliveries.c.partner == bindparam("lane"),
-            deliveries.c.priority.in_(priorities),
             deliveries.c.priority <= bindparam("least_priority"),
             deliveries.c.due <= bindparam("now"),
             deliveries.c.expires + 0 > bindparam("now"),
@@ -103,6 +100,8 @@ def waiting_jobs(
     tx: Transaction, partner: str, *, room: int, least_priority: int, stops_only: bool
 ) -> list[Job]:
     """The most urgent deliveries that are due, and whose turn it is."""
+    if stops_only:
+        least_priority = URGENT  # as every stop is, so the rest of a paused queue is not read
     values = {"lane": partner, "now": tx.now, "room": room, "least_priority": least_priority}
     return list(map(_job, tx.run(_CLAIMABLE_STOPS if stops_only else _CLAIMABLE, values)))
 

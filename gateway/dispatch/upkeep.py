@@ -25,7 +25,7 @@ INTERVAL = 1.0
 _LOST = Outcome(Result.UNKNOWN, "outcome unknown: the attempt was cut off before it was recorded")
 _HELD = deliveries.c.state == DeliveryState.HELD
 _WAITING = deliveries.c.due.is_not(None)
-_IN_FLIGHT = select(*deliveries.c["id", "partner", "claimed_by"]).where(
+_IN_FLIGHT = select(deliveries.c.id, deliveries.c.partner, deliveries.c.claimed_by).where(
     deliveries.c.claimed_by.is_not(None)
 )
 _ANY_WAITING = select(deliveries.c.expires).where(_WAITING).order_by(deliveries.c.expires).limit(1)

@@ -81,7 +81,9 @@ def stop_again(tx: Transaction, lanes: Lanes, setup: Setup, late: Job) -> None:
 def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
     """Stop what has outlived its alert at a partner. Returns whether more may be due."""
     due = select(deliveries.c.id, deliveries.c.alert, deliveries.c.partner).where(
-        deliveries.c.take_down_at <= tx.now, deliveries.c.partner.in_(setup.partners)
+        deliveries.c.take_down_at <= tx.now,
+        # `|| ''` keeps the planner off the index by partner, which holds every delivery.
+        (deliveries.c.partner + "").in_(setup.partners),
     )
     rows = tx.execute(due.order_by(deliveries.c.take_down_at).limit(_AT_A_TIME)).all()
     for due_row in rows:

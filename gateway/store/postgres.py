@@ -39,12 +39,13 @@ _NEVER_LOSE_A_COMMIT = """
     SELECT set_config('synchronous_commit', 'on', false)
     WHERE current_setting('synchronous_commit') = 'off'
 """
-# The queue goes from empty to huge faster than statistics follow, and a plan that was made for an
-# empty table is kept. Every statement of a write has an index, so the planner gets no other choice.
+# The queue goes from empty to huge faster than statistics follow, so no plan is kept. Every
+# statement of a write has an index, and the planner gets no other choice.
 _BEGIN_WRITE = f"""
     SET LOCAL idle_in_transaction_session_timeout = {_MILLISECONDS};
     SET LOCAL lock_timeout = {2 * _MILLISECONDS // _TRIES_AT_THE_LOCK};
     SET LOCAL statement_timeout = {int(_SHORT_WAIT * 1000)};
+    SET LOCAL plan_cache_mode = force_custom_plan;
     SET LOCAL enable_seqscan = off;
     SET LOCAL enable_bitmapscan = off;
     SET LOCAL enable_hashjoin = off;
