@@ -1,6 +1,7 @@
 """Runs the gateway's event loop."""
 
 import asyncio
+import ctypes
 import gc
 import sys
 from collections.abc import Coroutine
@@ -26,3 +27,6 @@ def tune_for_latency() -> None:
     gc.collect()
     gc.freeze()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # Starting leaves megabytes of freed heap, which glibc gives back only when asked.
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)

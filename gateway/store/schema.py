@@ -76,8 +76,8 @@ def _required(name: str, kind: Any) -> Column[Any]:
 
 
 def _index_where_set(name: str, *columns: str, present: str) -> Index:
-    condition = text(f"{present} IS NOT NULL")
-    return Index(name, *columns, sqlite_where=condition, postgresql_where=condition)
+    # The migrations give PostgreSQL the same condition. Naming it here would load its dialect.
+    return Index(name, *columns, sqlite_where=text(f"{present} IS NOT NULL"))
 
 
 UNDELIVERED = text("state IN ('failed', 'expired')")
@@ -228,7 +228,7 @@ audit = Table(
     _index_where_set("audit_by_alert", "alert", present="alert"),
     _index_where_set("audit_by_partner", "partner", present="partner"),
     # For the board. The entries of an alert that goes well are not in it.
-    Index("audit_undelivered", "seq", sqlite_where=UNDELIVERED, postgresql_where=UNDELIVERED),
+    Index("audit_undelivered", "seq", sqlite_where=UNDELIVERED),
 )
 
 # Where in the audit log each combination of values occurs; see `gateway.audit.spans`.
