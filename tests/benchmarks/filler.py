@@ -11,11 +11,11 @@ import argparse
 import asyncio
 import random
 import time
-from hashlib import sha256
 
 from gateway.audit.entry import AlertName, Event
 from gateway.audit.spans import summarise
-from gateway.clock import iso
+from gateway.cap.model import Reference
+from gateway.clock import in_taipei, iso
 from gateway.geo.atlas import atlas
 from gateway.lifecycle.chain import Mention
 from gateway.lifecycle.records import add_member
@@ -67,9 +67,9 @@ class _Story:
         self.hazard = rng.choice(["typhoon", "rainfall"] if season else list(EVENTS)[:2])
         if number == count // 10:
             self.hazard = "tsunami"
-        self.key = sha256(f"{number} {at}".encode()).hexdigest()[:24]
         sender = EARLY_SENDER if self.early else SENDER
         self.name = AlertName(tx.next_id(), sender, f"CWA-Weather_{self.hazard}_{number:08}")
+        self.key = Reference(sender, self.name.identifier, in_taipei(int(at))).key
 
     def tell(self):
         self.set_clock(self.at)

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import re
 import shutil
 from hashlib import sha256
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ from gateway.audit.checkpoint import Checkpoint, Purpose
 from gateway.audit.safe import Safe
 from gateway.audit.signing import SigningKey
 from gateway.audit.verify import verify_database, verify_served
+from gateway.cap.values import FIRST_YEAR, LAST_YEAR
 from gateway.config.load import load_config
 from gateway.simulator import Stall
 from tests.benchmarks.filler import fill
@@ -250,6 +252,19 @@ def test_an_added_row_is_found(past, table, change):
         sql(f"UPDATE extra SET {change}")
         sql(f"INSERT INTO {table} SELECT * FROM extra")
     assert named(past.verify())[0] is None
+
+
+async def test_an_irregular_sent_is_not_taken_for_tampering(start_gateway, database):
+    gateway = await start_gateway(database=database)
+    times = (
+        *("2026-04-22T14:40:00.9999999+08:00", "2026-04-22T06:40:00.5Z", "2026/04/22 14:40"),
+        *("2026-04-22T24:00:00-03:30", f"{FIRST_YEAR}-01-01T00:00:00+14:00"),
+        f"{LAST_YEAR}-12-31T23:59:59-12:00",
+    )
+    for sent in times:
+        await gateway.accept(re.sub(rb"(?<=<sent>)[^<]+", sent.encode(), cap()))
+    report = await verified(gateway)
+    assert (report.fault, report.alerts) == (None, len(times))
 
 
 async def test_a_log_of_several_pages_is_checked_throughout_with_its_search_index(tmp_path):
