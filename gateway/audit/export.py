@@ -14,7 +14,8 @@ from gateway.audit.entry import Event
 from gateway.audit.filters import DeliveryExport, EntryExport, EntryFilters
 from gateway.audit.items import Delivery, delivery_as_json, entry_as_json
 from gateway.audit.notary import Notary
-from gateway.audit.search import DeliverySearch, EntrySearch, Search
+from gateway.audit.paging import Search
+from gateway.audit.search import DeliverySearch, EntrySearch
 from gateway.store.store import Store
 
 MEDIA_TYPES = {"jsonl": "application/jsonl", "csv": "text/csv"}

@@ -1,21 +1,16 @@
-"""Finds deliveries and audit entries: a page, newest first, or all of them in short reads.
+"""Turns an auditor's filters into queries for deliveries and audit entries.
 
 SQLite's planner has no statistics here, so each search says which index to use: `+ 0` and `|| ''`
 keep it off the others.
 """
 
-import asyncio
-from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterator
+from typing import Any
 
 from sqlalchemy import (
     Column,
-    ColumnElement,
     Connection,
     FromClause,
-    Row,
     Select,
     bindparam,
     exists,
@@ -25,11 +20,8 @@ from sqlalchemy import (
 
 from gateway.audit import spans
 from gateway.audit.filters import DeliveryFilters, EntryFilters, Filters
+from gateway.audit.paging import Conditions, Search, Window
 from gateway.store.schema import DeliveryState, alerts, audit, audit_spans, blobs, deliveries
-from gateway.store.store import Store
-
-T = TypeVar("T")
-Conditions = list[ColumnElement[bool]]
 
 DELIVERIES = (
     select(
@@ -46,97 +38,8 @@ ENTRIES = select(audit, alerts.c.key.label("alert_key"), alerts.c.title).outerjo
     alerts, alerts.c.id == audit.c.alert
 )
 
-_LAST = 2**62
 _RECENT = 10_000
-_ROWS_A_READ = 256
-_GIVE_WAY = 0.05
 _matching = alerts.alias("matching")
-
-
-class Window(NamedTuple):
-    """A range of ids or of sequence numbers, and the range of the alerts that they concern."""
-
-    first: int
-    last: int
-    first_alert: int | None = 0
-    last_alert: int | None = _LAST
-
-    def in_blocks(self) -> list["Window"]:
-        starts = range(self.first, self.last + 1, spans.BLOCK)
-        return [Window(start, min(start + spans.BLOCK - 1, self.last)) for start in starts]
-
-
-class Page(NamedTuple):
-    rows: Sequence[Row[Any]]
-    before: int | None
-    """Where the next page begins, if there is one."""
-
-
-class Search(ABC):
-    key: Column[int]
-    rows: Select[Any]
-    _conditions: Conditions
-    """They may use the fields of a Window as parameters."""
-
-    @abstractmethod
-    def windows(self, connection: Connection) -> list[Window]:
-        """Small, in rising order, and holding every match between them."""
-
-    def page(self, connection: Connection, limit: int, before: int | None = None) -> Page:
-        keys: list[int] = []
-        for statement, window in self._newest_first(connection, (before or _LAST) - 1):
-            values = window._asdict() | {"wanted": limit + 1 - len(keys)}
-            keys += connection.execute(statement, values).scalars()
-            if len(keys) > limit:
-                break
-        listed = self.rows.where(self.key.in_(keys[:limit])).order_by(self.key.desc())
-        return Page(connection.execute(listed).all(), keys[limit - 1] if keys[limit:] else None)
-
-    async def measure(self, store: Store, windows: Sequence[Window]) -> tuple[int, Window | None]:
-        """How many rows match, and between which keys."""
-        ends = self.within(select(func.count(self.key), func.min(self.key), func.max(self.key)))
-        found = [row async for (row,) in self.each(store, windows, ends) if row[0]]
-        return sum(row[0] for row in found), Window(found[0][1], found[-1][2]) if found else None
-
-    async def each(
-        self, store: Store, windows: Sequence[Window], statement: Select[Any]
-    ) -> AsyncIterator[Sequence[Row[Any]]]:
-        """The rows of a statement from `within`, a window at a time."""
-        reader = _PoliteReader(store)
-        for window in windows:
-            yield await reader.read(partial(_fetch, statement, window))
-
-    async def stream(
-        self, store: Store, windows: Sequence[Window], work: Callable[[Sequence[Row[Any]]], T]
-    ) -> AsyncIterator[T]:
-        """What `work` makes of all the rows, oldest first, a few at a time and off the loop."""
-        reader = _PoliteReader(store)
-        statement = self.within(self.rows).order_by(self.key).limit(_ROWS_A_READ)
-
-        def read_some(window: Window, connection: Connection) -> tuple[T, int]:
-            rows = _fetch(statement, window, connection)
-            full = len(rows) == _ROWS_A_READ
-            return work(rows), getattr(rows[-1], self.key.name) if full else window.last
-
-        for window in windows:
-            while window.first <= window.last:
-                made, reached = await reader.read(partial(read_some, window))
-                window = window._replace(first=reached + 1)
-                yield made
-
-    def within(self, statement: Select[Any], conditions: Conditions | None = None) -> Select[Any]:
-        in_window = self.key.between(bindparam("first"), bindparam("last"))
-        return statement.where(in_window, *(self._conditions if conditions is None else conditions))
-
-    def _newest_first(self, connection: Connection, last: int) -> Iterator[tuple[Any, Window]]:
-        statement = self._newest_keys(self._conditions)
-        for window in reversed(self.windows(connection)):
-            if window.first <= last:
-                yield statement, window._replace(last=min(last, window.last))
-
-    def _newest_keys(self, conditions: Conditions) -> Select[Any]:
-        keys = self.within(select(self.key), conditions)
-        return keys.order_by(self.key.desc()).limit(bindparam("wanted"))
 
 
 class EntrySearch(Search):
@@ -253,24 +156,6 @@ class DeliverySearch(Search):
             its_alert = _matching.c.id == deliveries.c.alert + 0
             conditions.append(exists().where(its_alert, *self._of_alert))
         return conditions
-
-
-class _PoliteReader:
-    """Work on a thread still takes the GIL, so it stands back whenever an alert has come in."""
-
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._seen = store.alerts_version
-
-    async def read(self, query: Callable[[Connection], T]) -> T:
-        if self._seen != self._store.alerts_version:
-            self._seen = self._store.alerts_version
-            await asyncio.sleep(_GIVE_WAY)
-        return await self._store.read(query)
-
-
-def _fetch(statement: Select[Any], window: Window, connection: Connection) -> Sequence[Row[Any]]:
-    return connection.execute(statement, window._asdict()).all()
 
 
 def _one_window(connection: Connection, key: Column[int]) -> list[Window]:

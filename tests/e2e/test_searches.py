@@ -13,7 +13,7 @@ import aiohttp
 import pytest
 from sqlalchemy import select, update
 
-from gateway.audit import export, search, spans
+from gateway.audit import export, paging, search, spans
 from gateway.audit.entry import GENESIS, chain_hash
 from gateway.audit.filters import Filters
 from gateway.audit.report import percentile
@@ -59,7 +59,7 @@ async def test_every_filter_alone_and_combined_finds_exactly_its_rows(
 ):
     monkeypatch.setattr(spans, "BLOCK", 256)
     monkeypatch.setattr(search, "_RECENT", 200)
-    monkeypatch.setattr(search, "_ROWS_A_READ", 100)
+    monkeypatch.setattr(paging, "_ROWS_A_READ", 100)
     monkeypatch.setattr("tests.benchmarks.filler.FAILURE_RATE", 0.03)
     await fill(database, entries=900, days=6)
     # As if a clock had stepped back: later rows with earlier times.
