@@ -1,9 +1,7 @@
 # Two nodes and two website processes, on PostgreSQL and behind nginx. See docs/deployment.md.
-# It needs .env with POSTGRES_PASSWORD and CWA_TOKEN, and tls/fullchain.pem and tls/privkey.pem.
+# It needs tls/fullchain.pem, tls/privkey.pem, and .env with POSTGRES_PASSWORD, SITE_PASSWORD and
+# CWA_TOKEN.
 name: cap-gateway
-
-x-database: &database
-  DATABASE_URL: postgresql://gateway:${POSTGRES_PASSWORD:?}@postgres/gateway
 
 x-process: &process
   image: cap-gateway
@@ -23,7 +21,8 @@ x-node: &node
   <<: *process
   command: [serve, --no-site]
   env_file: .env
-  environment: *database
+  environment:
+    DATABASE_URL: postgresql://gateway:${POSTGRES_PASSWORD:?}@postgres/gateway
   volumes:
     - ./config:/etc/cap-gateway:ro
     - audit:/var/lib/cap-gateway
@@ -34,12 +33,12 @@ x-site: &site
   <<: *process
   command: [site]
   environment:
-    <<: *database
+    DATABASE_URL: postgresql://site:${SITE_PASSWORD:?}@postgres/gateway
     HEALTH_URL: http://127.0.0.1:8081/alerts.json
   volumes:
     - ./config:/etc/cap-gateway:ro
   depends_on:
-    postgres: {condition: service_healthy}
+    node-a: {condition: service_healthy}  # A node makes the tables.
 
 # The addresses are fixed: nginx keeps those that it started with, and the gateway trusts nginx's.
 services:
@@ -78,12 +77,14 @@ services:
     environment:
       POSTGRES_USER: gateway
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?}
+      SITE_PASSWORD: ${SITE_PASSWORD:?}
       POSTGRES_INITDB_ARGS: --data-checksums
     healthcheck:
       test: [CMD, pg_isready, --host=127.0.0.1, --username=gateway]
       interval: 2s
       retries: 30
     volumes:
+      - ./site-role.sql:/docker-entrypoint-initdb.d/site-role.sql:ro
       - database:/var/lib/postgresql/data
 
 networks:

@@ -16,6 +16,7 @@ from gateway.cli.options import config_option
 from gateway.config.load import Config, parse_config
 from gateway.config.mistakes import ConfigError
 from gateway.config.setup import Setup, build_setup
+from gateway.data.access import reading
 from gateway.listeners.listener import Listener
 from gateway.site.app import build_site
 from gateway.store.store import open_store
@@ -50,7 +51,7 @@ class _Site:
 async def _running_site(config: Config) -> AsyncIterator[_Site]:
     with Listener(config.settings, public=True) as listener:
         site = _Site(build_setup(config, public_url=listener.url), f"website on {listener.url}")
-        # It creates no database: with a wrong path it would tell the public that all is calm.
+        await asyncio.to_thread(_require_current_database, config)
         async with open_store(config.database_url, create=False) as store:
             app = build_site(
                 store,
@@ -65,6 +66,16 @@ async def _running_site(config: Config) -> AsyncIterator[_Site]:
                 following = tasks.create_task(store.follow())
                 yield site
                 following.cancel()
+
+
+def _require_current_database(config: Config) -> None:
+    """Only `serve` creates and migrates.
+
+    On an empty database the site would tell the public that all is calm, and an older one may
+    still be served by the former release.
+    """
+    with reading(config.database_url):
+        pass
 
 
 def _load(file: Path) -> Config:

@@ -6,6 +6,7 @@ import signal
 import socket
 
 import aiohttp
+import psycopg
 import pytest
 
 from tests.support.alerts import cap
@@ -74,3 +75,13 @@ async def test_the_site_does_not_start_on_a_database_that_is_not_there(tmp_path)
     assert ran.code == 1
     assert "cannot open the database" in ran.err
     assert not (tmp_path / "gateway.db").exists()
+
+
+async def test_the_site_does_not_make_a_calm_country_of_an_empty_database(postgres_url, tmp_path):
+    config = tmp_path / "gateway.toml"
+    config.write_text(f'database = "{postgres_url}"\npublic_listen = "127.0.0.1:0"')
+    ran = await run_command("site", "--config", config)
+    assert ran.code == 1
+    assert "the database is empty" in ran.err
+    with psycopg.connect(postgres_url) as connection:
+        assert not connection.execute("SELECT FROM pg_stat_user_tables").fetchall()
