@@ -11,13 +11,14 @@ import asyncio
 import logging
 import socket
 from collections import OrderedDict
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from ssl import SSLContext
 from typing import Any, Self, cast
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler
 
 from gateway.config.settings import GatewaySettings
 from gateway.config.values import Address
@@ -25,6 +26,7 @@ from gateway.errors import Mistake
 from gateway.listeners.descriptors import shares
 from gateway.listeners.forwarded import as_forwarded
 from gateway.listeners.settings import ListenerTls
+from gateway.listeners.turnstile import Turnstile, is_from_a_source
 
 FIRST_REQUEST_DEADLINE = 10.0
 """Seconds for the TLS handshake and the first request's headers."""
@@ -55,6 +57,7 @@ class Listener:
         self._socket = _bind(settings.public_listen if public else settings.listen, self._key)
         self._loop = asyncio.get_running_loop()
         self._connections: OrderedDict[_Connection, None] = OrderedDict()
+        self._turnstile = Turnstile()
         self._warn_at = 0.0
         scheme = "https" if self._first_tls else "http"
         self.url = f"{scheme}://{Address(*self._socket.getsockname()[:2])}"
@@ -77,6 +80,8 @@ class Listener:
         self, app: web.Application, settings: Callable[[], GatewaySettings]
     ) -> AsyncIterator[None]:
         self._settings = settings
+        if not self._public:
+            app.middlewares.insert(0, self._sources_first)
         runner = web.AppRunner(app, shutdown_timeout=2)
         await runner.setup()
         assert runner.server
@@ -125,6 +130,13 @@ class Listener:
         proxies = self._settings().trusted_proxies
         return as_forwarded(request, proxies) if proxies else request
 
+    @web.middleware
+    async def _sources_first(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if not is_from_a_source(request):
+            with cast(_Connection, request.protocol).while_connected():
+                await self._turnstile.wait(request.remote)
+        return await handler(request)
+
     def _warn(self, what: str) -> None:
         if self._loop.time() >= self._warn_at:
             self._warn_at = self._loop.time() + _WARN_EVERY
@@ -134,7 +146,7 @@ class Listener:
 class _Connection(web.RequestHandler):
     """It stands in `among` from its acceptance until its descriptor is given back."""
 
-    __slots__ = ("_among", "_first_deadline", "_opening", "_wire")
+    __slots__ = ("_among", "_first_deadline", "_opening", "_waiting", "_wire")
 
     def __init__(
         self,
@@ -155,6 +167,7 @@ class _Connection(web.RequestHandler):
         among[self] = None
         self._among = among
         self._wire: asyncio.Transport | None = None
+        self._waiting: asyncio.Task[Any] | None = None
         self._first_deadline = loop.call_later(FIRST_REQUEST_DEADLINE, self.cut)
         self._opening = loop.create_task(self._open(peer, tls))
 
@@ -162,6 +175,17 @@ class _Connection(web.RequestHandler):
         self._first_deadline.cancel()
         if self in self._among:
             self._among.move_to_end(self)
+
+    @contextmanager
+    def while_connected(self) -> Iterator[None]:
+        """Ends a wait when the client leaves, so that no more can wait than are connected."""
+        if self.transport is None:
+            raise ConnectionResetError
+        self._waiting = asyncio.current_task()
+        try:
+            yield
+        finally:
+            self._waiting = None
 
     def cut(self) -> None:
         self._forget()
@@ -177,6 +201,8 @@ class _Connection(web.RequestHandler):
 
     def connection_lost(self, exc: BaseException | None) -> None:
         self._forget()
+        if self._waiting:
+            self._waiting.cancel()
         super().connection_lost(exc)
 
     def log_exception(self, *args: Any, **kw: Any) -> None:

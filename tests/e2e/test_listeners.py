@@ -10,11 +10,11 @@ from contextlib import suppress
 import pytest
 from yarl import URL
 
-from gateway.listeners import listener
+from gateway.listeners import listener, turnstile
 from gateway.listeners.descriptors import Shares
 from tests.support import gateway as support
 from tests.support.alerts import cap
-from tests.support.gateway import TOKEN, eventually, partner
+from tests.support.gateway import SOURCE, TOKEN, eventually, partner
 
 HEALTH = b"GET /healthz HTTP/1.1\r\nHost: gateway\r\n\r\n"
 
@@ -164,6 +164,51 @@ async def test_a_full_listener_cuts_the_idlest_and_takes_the_alert(
     assert await is_healthy(*busy)
     assert await is_healthy(*other)
     assert "listen: full, with 3 connections" in caplog.text
+
+
+def at_the_turnstile():
+    def awaits_it(step):
+        while step and getattr(step, "cr_code", None) is not turnstile.Turnstile.wait.__code__:
+            step = getattr(step, "cr_await", None)
+        return bool(step)
+
+    return sum(awaits_it(task.get_coro()) for task in asyncio.all_tasks())
+
+
+async def test_sources_pass_those_who_wait_and_whoever_leaves_waits_no_more(
+    start_gateway, connect, monkeypatch, caplog
+):
+    ncdr = SOURCE | {"name": "ncdr", "kind": "ncdr-push", "token": "the-secret-in-the-path"}
+    gateway = await start_gateway(source=[SOURCE, ncdr])
+    monkeypatch.setattr(turnstile, "GAP", 3600)
+    assert await is_healthy(*await connect(gateway.url))
+    strangers = []
+    for path in ("/api/v1/alerts", "/ncdr/ncdr/wrong", "/nowhere"):
+        _, writer = await connect(gateway.url)
+        writer.write(f"POST {path} HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer a\r\n\r\n".encode())
+        strangers.append(writer)
+    await eventually(lambda: at_the_turnstile() == 3)
+
+    await gateway.accept(cap())
+    pushed = await gateway.request("POST", f"/ncdr/ncdr/{ncdr['token']}", data=cap())
+    assert "True" in pushed.text
+    assert (await gateway.site("/alerts.json")).status == 200
+
+    for writer in strangers:
+        writer.close()
+    await eventually(lambda: at_the_turnstile() == 0)
+    assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
+
+
+async def test_an_operator_does_not_queue_behind_a_flood_from_elsewhere():
+    gate, passed = turnstile.Turnstile(), []
+
+    async def ask(address):
+        await gate.wait(address)
+        passed.append(address)
+
+    await asyncio.gather(*map(ask, ["flood"] * 10 + ["operator"]))
+    assert passed.index("operator") <= 2
 
 
 def limit_descriptors(monkeypatch, soft, hard):
