@@ -16,6 +16,7 @@ from gateway.config.setup import Setup
 from gateway.config.values import matches_sender
 from gateway.lifecycle.admission import Arrival, Receipt, admit
 from gateway.lifecycle.outbox import Lanes
+from gateway.right_of_way import RightOfWay
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.selection import route
@@ -48,6 +49,7 @@ class Intake:
     ) -> None:
         self.heard_at: dict[str, float] = {}
         """When each source last brought anything."""
+        self.right_of_way = RightOfWay()
         self._store = store
         self._lanes = lanes
         self._setup = setup
@@ -79,11 +81,12 @@ class Intake:
         plan = arrival.plan
         if news_since is not None and plan.route.alert.sent.timestamp() < news_since:
             plan.pass_over_all(Reason.OLD_AT_FIRST_POLL)
-        if heavy or plan.draws_areas:
-            await self._on_thread(plan.work_ahead)
-        receipt = await self._store.write(lambda tx: admit(tx, self._lanes, arrival))
-        # Attempts have begun, and need one more turn of the loop to write. They go first.
-        await asyncio.sleep(0)
+        with self.right_of_way.taken():
+            if heavy or plan.draws_areas:
+                await self._on_thread(plan.work_ahead)
+            receipt = await self._store.write(lambda tx: admit(tx, self._lanes, arrival))
+            # Attempts have begun, and need one more turn of the loop to write. They go first.
+            await asyncio.sleep(0)
         identifier = plan.route.alert.identifier
         log.info(
             "%s from %s: %s, %d deliveries",

@@ -1,6 +1,7 @@
 """`cap-gateway site`."""
 
 import asyncio
+import os
 import time
 import tomllib
 from collections.abc import AsyncIterator
@@ -23,6 +24,8 @@ from gateway.store.store import open_store
 
 _KEYS = ("database", "public_listen", "public_url", "public_tls", "templates", "trusted_proxies")
 """It reads no others, so the process that faces the public needs no other secret."""
+_NICENESS = 10
+"""On a machine that it shares with the gateway, alerts get the processor first."""
 
 
 @click.command()
@@ -35,6 +38,7 @@ def site(config_file: Path, log_format: str, verbose: bool) -> None:
     A crowd of readers then takes no time from the process that delivers the alerts.
     SIGHUP reloads templates and certificates.
     """
+    os.nice(_NICENESS)
     run_daemon(_running_site, _load, config_file, log_format=log_format, verbose=verbose)
 
 

@@ -17,7 +17,6 @@ from gateway.geo.geocodes import current_code
 
 DATA = Path(__file__).with_name("data")
 STEPS_PER_DEGREE = 100_000
-CREDIT = "Boundaries: Ministry of the Interior, Taiwan (內政部), Open Government Data License 1.0"
 
 _SHORE = 0.01
 """Degrees, about 1 km. Piers and new land lie outside the simplified coast."""

@@ -12,6 +12,7 @@ from aiohttp import web
 
 from gateway.cap.resources import OPAQUE, safe_type
 from gateway.clock import Clock
+from gateway.right_of_way import RightOfWay
 from gateway.site import feeds, headers, pages, queries
 from gateway.site.board import Boards
 from gateway.site.documents import Document, Documents
@@ -35,10 +36,15 @@ _FILE_BYTES = 8 << 20
 
 
 def build_site(
-    store: Store, templates: Callable[[], Templates], *, public_url: str, clock: Clock
+    store: Store,
+    templates: Callable[[], Templates],
+    *,
+    public_url: str,
+    clock: Clock,
+    way: RightOfWay | None = None,
 ) -> web.Application:
     """`templates` is called for each request, so a reload takes effect at once."""
-    boards = Boards(store, clock)
+    boards = Boards(store, clock, way or RightOfWay())
     events = Events(store, boards, clock)
     site = _Site(boards, templates, public_url.rstrip("/"), clock)
     feed, tv = headers.feed, headers.tv_feed
@@ -172,7 +178,11 @@ class _Site:
         return document.answer(request)
 
     def explaining_errors(self, handler: Handler, *, as_page: bool = False) -> Handler:
+        way = self._boards.way
+
         async def handle(request: web.Request) -> web.StreamResponse:
+            if way.holders:
+                await way.give()
             try:
                 return await handler(request)
             except BadQuery as error:

@@ -21,6 +21,7 @@ from typing import NamedTuple, TypeVar
 from sqlalchemy import Connection
 
 from gateway.clock import Clock
+from gateway.right_of_way import RightOfWay
 from gateway.site import queries
 from gateway.site.documents import Documents, Shelf
 from gateway.site.entries import Entry, Shown, end_of, entry_of
@@ -66,7 +67,8 @@ class Listing(NamedTuple):
 
 
 class Boards:
-    def __init__(self, store: Store, clock: Clock) -> None:
+    def __init__(self, store: Store, clock: Clock, way: RightOfWay) -> None:
+        self.way = way
         self._store = store
         self._clock = clock
         self._board: Board | None = None
@@ -127,6 +129,7 @@ class Boards:
             return await self._store.read(query)
 
     async def in_thread(self, work: Callable[[], T]) -> T:
+        await self.way.give()
         return await asyncio.get_running_loop().run_in_executor(self._threads, work)
 
     async def _load(self, keys: list[str]) -> dict[str, Entry]:

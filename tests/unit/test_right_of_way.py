@@ -1,0 +1,31 @@
+import asyncio
+
+from gateway import right_of_way
+from gateway.right_of_way import RightOfWay
+from tests.support.alerts import cap
+
+
+async def turns():
+    for _ in range(5):
+        await asyncio.sleep(0)
+
+
+async def test_others_wait_until_the_last_alert_has_passed(monkeypatch):
+    monkeypatch.setattr(right_of_way, "LONGEST_WAIT", 60)
+    way = RightOfWay()
+    with way.taken():
+        with way.taken():
+            reader = asyncio.create_task(way.give())
+            await turns()
+        await turns()
+        assert not reader.done()
+    await turns()
+    assert reader.done()
+
+
+async def test_the_website_answers_even_while_alerts_never_let_go(start_gateway):
+    gateway = await start_gateway()
+    await gateway.accept(cap("shown"))
+    with gateway.service.intake.right_of_way.taken():
+        page = await gateway.site("/alerts.json")
+    assert [alert["identifier"] for alert in page.json["items"]] == ["shown"]
