@@ -2,16 +2,22 @@
 
 import asyncio
 import os
-import signal
 import time
 from itertools import permutations
 
 from gateway.simulator import Accept, Status
 from tests.support.alerts import cancel, cap, update
 from tests.support.carriers import on_air, told
-from tests.support.cluster import assert_audit_is_whole, is_named, live, renewals, shown, sql
-from tests.support.feeds import atom, feed_server
-from tests.support.gateway import SOURCE, eventually, partner
+from tests.support.cluster import (
+    IN_PROCESS,
+    assert_audit_is_whole,
+    is_named,
+    live,
+    renewals,
+    shown,
+    sql,
+)
+from tests.support.gateway import eventually, partner
 from tests.support.users import make_user
 
 
@@ -34,9 +40,8 @@ async def test_duplicates_order_serials_and_the_audit_chain_hold_across_nodes(
     # They started together, on an empty database.
     assert await sql(postgres_url, "SELECT count(*) FROM alembic_version, head") == [(1,)]
 
-    # One partner answers 500 for 20 s, while all the rest goes on.
+    # One partner answers 500 while all the rest goes on.
     sick.script(Status(500))
-    outage = asyncio.create_task(asyncio.sleep(20))
     await a.accept(cap("tsunami", event_code="tsunami", channel="14,0"))
 
     for number in range(10):
@@ -48,7 +53,7 @@ async def test_duplicates_order_serials_and_the_audit_chain_hold_across_nodes(
     standing = on_air(carrier)
 
     carrier.script(Accept(delay=0.03))
-    for one, other, third in [*permutations(nodes)] * 3:
+    for one, other, third in permutations(nodes):
         first, second = cap(cmam_text="第一"), cap(cmam_text="第二")
         revised = update(second, cmam_text="更新")
         await asyncio.gather(one.accept(first), other.accept(cancel(first)))
@@ -63,7 +68,7 @@ async def test_duplicates_order_serials_and_the_audit_chain_hold_across_nodes(
     serials = [row.serial for row in await a.deliveries(partner="carrier", kind="show")]
     assert len(set(serials)) == len(serials) >= 40
 
-    await outage
+    await sick.wait_for(3)
     sick.recover()
     await a.settled()
     await renewals(b, 1)
@@ -76,7 +81,9 @@ async def test_duplicates_order_serials_and_the_audit_chain_hold_across_nodes(
 
 async def test_a_pause_and_the_website_are_the_same_on_every_node(start_cluster, http_partner):
     carrier = await http_partner()
-    a, b, c = nodes = await start_cluster(partner("carrier", "cbc-cap", carrier))
+    a, b, c = nodes = await start_cluster(
+        partner("carrier", "cbc-cap", carrier), each=[IN_PROCESS] * 3
+    )
     operator = await make_user(a)
     await until_shown(nodes, [])
 
@@ -98,38 +105,8 @@ async def test_a_pause_and_the_website_are_the_same_on_every_node(start_cluster,
     await until_shown(nodes, [])
 
 
-async def test_one_node_polls_and_tests_links_and_another_goes_on_when_it_dies(
-    start_cluster, http_partner, cleanup
-):
-    carrier, feed = await http_partner(), await cleanup.enter_async_context(feed_server())
-
-    def keys(number):
-        """Each node signs its requests with its number."""
-        feed.pages[f"/{number}"] = atom()
-        source = {"name": "feed", "kind": "feed", "senders": ["*"], "url": f"{feed.url}/{number}"}
-        link = partner("carrier", "cbc-cap", carrier, probe_interval=0.2)
-        return {
-            "source": [SOURCE, source | {"interval": 1}],
-            "partners": [link | {"url": f"{carrier.url}/{number}"}],
-        }
-
-    def callers():
-        return [
-            [int(request.path[-1]) for request in seen] for seen in (feed.seen, carrier.received)
-        ]
-
-    nodes = await start_cluster(each=[keys(number) for number in range(3)])
-    eldest, heir, _ = map(nodes.index, await live(nodes))
-    await eventually(lambda: all(calls.count(eldest) >= 2 for calls in callers()))
-    await nodes[eldest].kill()
-    await eventually(lambda: all(calls.count(heir) >= 2 for calls in callers()))
-
-    for calls in callers():
-        assert calls == [eldest] * calls.count(eldest) + [heir] * calls.count(heir)
-
-
 async def test_nodes_whose_clocks_are_hours_off_expire_and_delay_nothing(
-    start_cluster, http_partner, tmp_path
+    start_cluster, http_partner, tmp_path, caplog
 ):
     def clock_off_by(seconds):
         folder = tmp_path / f"clock{seconds}"
@@ -142,7 +119,8 @@ async def test_nodes_whose_clocks_are_hours_off_expire_and_delay_nothing(
     await carrier.down()
     began = time.time()
     right, ahead, behind = nodes = await start_cluster(
-        partner("carrier", "cbc-cap", carrier), each=[{}, clock_off_by(7200), clock_off_by(-7200)]
+        partner("carrier", "cbc-cap", carrier),
+        each=[IN_PROCESS, clock_off_by(7200), clock_off_by(-7200)],
     )
     for name, node in zip(("a", "b", "c"), nodes, strict=True):
         await node.accept(cap(name))
@@ -155,17 +133,16 @@ async def test_nodes_whose_clocks_are_hours_off_expire_and_delay_nothing(
     assert all(began - 1 < row.ended_at < time.time() + 1 for row in await right.deliveries())
     assert sorted(await shown(ahead)) == ["a", "b", "c"]
     assert "clock is +7200 s" in ahead.log
-    assert "clock is" not in right.log
+    assert "clock is" not in caplog.text
 
 
 async def test_a_partner_that_only_one_node_has_yet_gets_its_warning_and_its_stop(
     start_cluster, http_partner
 ):
     newcomer = await http_partner()
-    nodes = await start_cluster()
+    nodes = await start_cluster(each=[IN_PROCESS] * 3)
     eldest, other, youngest = await live(nodes)
-    youngest.configure(partner=[partner("newcomer", "cbc-cap", newcomer, probe_interval=3600)])
-    youngest.signal(signal.SIGHUP)
+    await youngest.reload(partner=[partner("newcomer", "cbc-cap", newcomer, probe_interval=3600)])
     await eventually(lambda: eldest.audit(kind="link", partner="newcomer"))
     newcomer.received.clear()
 

@@ -8,7 +8,15 @@ import pytest
 from gateway.simulator import Stall
 from tests.support.alerts import cap
 from tests.support.carriers import told
-from tests.support.cluster import assert_audit_is_whole, own_server, renewals, shown, sql
+from tests.support.cluster import (
+    IN_PROCESS,
+    assert_audit_is_whole,
+    own_server,
+    renewals,
+    shown,
+    sql,
+    tenures,
+)
 from tests.support.gateway import eventually, partner
 from tests.support.users import make_user
 
@@ -75,14 +83,16 @@ async def test_while_postgresql_is_frozen_intake_says_503_and_afterwards_no_leas
     carrier = await http_partner()
     carrier.script(Stall(), times=3)
     nodes = await start_cluster(
-        partner("carrier", "cbc-cap", carrier, deadline=120), database=server.url
+        partner("carrier", "cbc-cap", carrier, deadline=120),
+        database=server.url,
+        each=[IN_PROCESS] * 3,
     )
     cleanup.callback(server.thaw)
     for number, node in enumerate(nodes):
         await node.accept(cap(f"before-{number}"))
     await carrier.wait_for(3)
     await renewals(nodes[0], 1)
-    known = await shown(nodes[0])
+    known, before = await shown(nodes[0]), await tenures(nodes[0])
 
     server.freeze()
     during = cap("during")
@@ -98,4 +108,4 @@ async def test_while_postgresql_is_frozen_intake_says_503_and_afterwards_no_leas
     carrier.release()
     await nodes[0].settled()
     assert len(carrier.received) == len(set(told(carrier))) == 4
-    assert not any("had lost its lease" in node.log for node in nodes)
+    assert await tenures(nodes[0]) == before

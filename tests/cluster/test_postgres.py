@@ -12,7 +12,7 @@ from gateway.store.errors import StoreError
 from gateway.store.store import open_store
 from tests.support.alerts import cap
 from tests.support.cluster import sql
-from tests.support.gateway import GatewayProcess, free_port, partner, run_command
+from tests.support.gateway import GatewayProcess, eventually, free_port, partner, run_command
 from tests.support.users import Visitor, make_user
 
 
@@ -80,6 +80,28 @@ async def test_stores_opened_at_once_migrate_once_whatever_the_default_isolation
     ids = await asyncio.gather(*(open_and_write() for _ in range(4)))
 
     assert len({each for some in ids for each in some}) == 80
+
+
+async def test_a_commit_wakes_the_website_and_the_lanes_of_another_node(postgres_url):
+    def news(tx):
+        tx.woken.add("carrier")
+        return tx.next_alerts_version()
+
+    # Bare stores, so that no renewal of a lease can bring the news instead.
+    async with open_store(postgres_url) as writer, open_store(postgres_url) as listener:
+        woken = []
+        listener.on_wake = woken.append
+        following = asyncio.create_task(listener.follow())
+
+        async def heard():
+            await writer.write(news)
+            return woken
+
+        await eventually(heard)
+        version = await writer.write(news)
+        await eventually(lambda: listener.alerts_version == version)
+        following.cancel()
+        await asyncio.wait([following])
 
 
 async def test_nul_and_long_values_cause_no_server_error(start_gateway, postgres_url, http_partner):

@@ -10,12 +10,15 @@ from gateway.simulator import Stall
 from tests.support.alerts import cancel, cap
 from tests.support.carriers import on_air, told
 from tests.support.cluster import (
+    IN_PROCESS,
     assert_audit_is_whole,
     gate_inside_writes,
     live,
     sql,
+    tenures,
 )
-from tests.support.gateway import eventually, partner
+from tests.support.feeds import atom, feed_server
+from tests.support.gateway import SOURCE, eventually, partner
 
 PATIENT = 120
 """A deadline that ends no attempt within a test."""
@@ -25,20 +28,45 @@ async def outcomes(node, **wanted):
     return [entry["outcome"] for entry in await node.audit(kind="attempt", **wanted)]
 
 
-async def test_a_killed_nodes_attempt_is_repeated_with_the_same_key(start_cluster, http_partner):
-    carrier = await http_partner()
-    carrier.script(Stall(), times=1)
-    a, b, _ = await start_cluster(partner("carrier", "cbc-cap", carrier, deadline=PATIENT))
-    await a.accept(cap())
-    await carrier.wait_for(1)
+async def test_a_killed_nodes_attempt_polls_and_link_tests_each_pass_to_one_other(
+    start_cluster, http_partner, cleanup
+):
+    carrier, link = await http_partner(), await http_partner()
+    feed = await cleanup.enter_async_context(feed_server())
 
-    await a.kill()
-    await b.settled()
+    def keys(number):
+        """Each node signs its polls and link tests with its number."""
+        feed.pages[f"/{number}"] = atom()
+        source = {"name": "feed", "kind": "feed", "senders": ["*"], "url": f"{feed.url}/{number}"}
+        tested = partner("link", "cbc-cap", link, probe_interval=0.2, events=["tsunami"])
+        return {
+            "source": [SOURCE, source | {"interval": 1}],
+            "partners": [
+                partner("carrier", "cbc-cap", carrier, deadline=PATIENT),
+                tested | {"url": f"{link.url}/{number}"},
+            ],
+        }
+
+    def callers():
+        return [[int(request.path[-1]) for request in seen] for seen in (feed.seen, link.received)]
+
+    nodes = await start_cluster(each=[keys(number) for number in range(3)])
+    eldest, heir, _ = map(nodes.index, await live(nodes))
+    carrier.script(Stall(), times=1)
+    await nodes[eldest].accept(cap())
+    await carrier.wait_for(1)
+    await eventually(lambda: all(calls.count(eldest) >= 2 for calls in callers()))
+
+    await nodes[eldest].kill()
+    await nodes[heir].settled()
+    await eventually(lambda: all(calls.count(heir) >= 2 for calls in callers()))
 
     first, second = carrier.received
     assert first.body == second.body
     assert first.headers["Idempotency-Key"] == second.headers["Idempotency-Key"]
-    assert await outcomes(b) == ["unknown", "delivered"]
+    assert await outcomes(nodes[heir]) == ["unknown", "delivered"]
+    for calls in callers():
+        assert calls == [eldest] * calls.count(eldest) + [heir] * calls.count(heir)
 
 
 async def test_a_thawed_node_overwrites_no_result_and_sends_no_warning_after_its_stop(
@@ -51,7 +79,7 @@ async def test_a_thawed_node_overwrites_no_result_and_sends_no_warning_after_its
     direct = partner("carrier", "cbc-cap", carrier, deadline=PATIENT)
     # The first node reaches the carrier only once its first URL has failed.
     detour = direct | {"url": [dead_end.url, carrier.url]}
-    a, b, _ = nodes = await start_cluster(tv, direct, each=[{"partners": [tv, detour]}, {}, {}])
+    a, b = nodes = await start_cluster(tv, direct, each=[{"partners": [tv, detour]}, IN_PROCESS])
     await a.accept(cap("tv", channel="14,0"))
     await station.wait_for(1)
     storm = cap("storm", tv_text=None)
@@ -82,7 +110,10 @@ async def test_a_node_frozen_with_the_write_lock_costs_the_others_neither_lease_
 ):
     carrier = await http_partner()
     carrier.script(Stall(), times=2)
-    a, b, c = nodes = await start_cluster(partner("carrier", "cbc-cap", carrier, deadline=PATIENT))
+    a, b, c = nodes = await start_cluster(
+        partner("carrier", "cbc-cap", carrier, deadline=PATIENT), each=[{}, IN_PROCESS, IN_PROCESS]
+    )
+    before = await tenures(b)
     for count, node in enumerate((a, b), 1):
         await node.accept(cap(f"held-up-{count}"))
         await carrier.wait_for(count)
@@ -103,7 +134,7 @@ async def test_a_node_frozen_with_the_write_lock_costs_the_others_neither_lease_
     assert await outcomes(c, identifier="held-up-1") == ["unknown", "delivered"]
     assert await outcomes(c, identifier="held-up-2") == ["delivered"]
     assert told(carrier).count(("Alert", "half-stored")) == 1
-    assert "had lost its lease" not in b.log + c.log
+    assert len(before & await tenures(b)) == 2
 
 
 async def test_a_lock_holder_that_froze_while_reading_a_large_value_is_thrown_out(
@@ -131,11 +162,11 @@ async def test_a_warning_that_a_cut_off_node_delivers_after_its_stop_is_stopped_
     direct = partner("carrier", "cbc-cap", carrier, deadline=PATIENT)
     role = "cut_off_from_" + conninfo_to_dict(postgres_url)["dbname"]
     await sql(postgres_url, f"CREATE ROLE {role} SUPERUSER LOGIN")
-    cut_off = {
+    cut_off = IN_PROCESS | {
         "database": f"{postgres_url}&user={role}",
         "partners": [direct | {"url": [dead_end.url, carrier.url]}],
     }
-    a, b, _ = await start_cluster(direct, each=[cut_off, {}, {}])
+    a, b = await start_cluster(direct, each=[cut_off, IN_PROCESS])
     storm = cap("storm")
     await a.accept(storm)
     await dead_end.wait_for(1)

@@ -1,12 +1,16 @@
 """One slow or broken thing delays nothing else. The tests show order, not time."""
 
 import asyncio
-import math
+import threading
 
 import psutil
+import pytest
 
-from gateway.simulator import Endless, Redirect, Reset, Stall, Trickle
-from tests.support.alerts import cap, info
+from gateway import intake
+from gateway.routing.route import Route
+from gateway.simulator import Accept, Endless, Redirect, Reset, Stall, Trickle
+from tests.support.alerts import cap
+from tests.support.carriers import told
 from tests.support.gateway import eventually, partner
 
 MB = 1 << 20
@@ -56,53 +60,60 @@ async def test_a_misbehaving_partner_harms_only_its_own_lane_and_memory_stays_fl
     assert {row.state for row in await gateway.deliveries()} == {"delivered"}
 
 
-def ring(number, points):
-    latitude, longitude = 23 + number % 10 / 8, 120.6 + number // 10 / 15
-    turns = [2 * math.pi * n / points for n in (*range(points), 0)]
-    return " ".join(
-        f"{latitude + math.sin(turn) / 20:.5f},{longitude + math.cos(turn) / 20:.5f}"
-        for turn in turns
-    )
-
-
-async def test_a_heavy_alert_does_not_delay_the_one_behind_it(start_process, http_partner):
+@pytest.mark.parametrize(
+    ("owner", "step", "heavy"),
+    [
+        (intake, "read", {"description": "雨" * 5000}),
+        (Route, "fitted", {"polygon": None, "geocodes": ["1001501"]}),
+    ],
+    ids=["long to read", "with shapes to draw"],
+)
+async def test_a_heavy_alert_does_not_delay_the_one_behind_it(
+    start_gateway, http_partner, monkeypatch, owner, step, heavy
+):
     carrier = await http_partner()
-    gateway = await start_process(partner("carrier", "cbc-cap", carrier))
-    await gateway.accept(cap("first"))
-    await carrier.wait_for(1)
-    heavy = cap("heavy", infos=[info(polygon=ring(number, 900)) for number in range(100)])
-    sent = asyncio.Event()
+    gateway = await start_gateway(partner("carrier", "cbc-cap", carrier))
+    real, begun, overtaken = getattr(owner, step), threading.Event(), threading.Event()
 
-    async def upload():
-        yield heavy
-        sent.set()
+    def slow_once(*arguments, **keys):
+        """On the event loop or in the writer, this would hold up the light alert."""
+        if not begun.is_set():
+            begun.set()
+            overtaken.wait(30)
+        return real(*arguments, **keys)
 
-    posting = asyncio.create_task(gateway.accept(upload()))
-    await sent.wait()
-    await asyncio.sleep(0.05)
+    monkeypatch.setattr(owner, step, slow_once)
+    posting = asyncio.create_task(gateway.accept(cap("heavy", **heavy)))
+    await eventually(begun.is_set)
     await gateway.accept(cap("light"))
+    await carrier.wait_for_accepted(1)
+    overtaken.set()
     await posting
     await gateway.settled()
-    assert [row.identifier for row in await gateway.deliveries()] == ["first", "light", "heavy"]
-    assert len(carrier.accepted) == 3
+    assert told(carrier) == [("Alert", "light"), ("Alert", "heavy")]
 
 
-async def test_a_mail_to_5000_delays_no_other_lane(start_process, http_partner, mail_server):
+async def test_a_mail_to_5000_goes_in_batches_and_delays_no_other_lane(
+    start_gateway, http_partner, mail_server
+):
     carrier, many, desk = await http_partner(), await mail_server(), await mail_server()
     recipients = [f"reader{number}@example.org" for number in range(5000)]
-    gateway = await start_process(
+    gateway = await start_gateway(
         partner("many", "email", many, to=recipients, deadline=120, min_severity="Severe"),
         partner("desk", "email", desk),
         partner("carrier", "cbc-cap", carrier),
     )
+    many.script(Accept(), times=2)
+    many.script(Stall())
     await gateway.accept(cap("for-all"))
-    await many.wait_for(1)
+    await many.wait_for(3)
     await gateway.accept(cap("behind", severity="Minor"))
-    await gateway.settled(partner="carrier")
-    await gateway.settled(partner="desk")
-    await eventually(lambda: sum(len(m.recipients) for m in many.accepted) >= 5000, timeout=120)
+    await carrier.wait_for_accepted(2)
+    await desk.wait_for_accepted(2)
+    assert len(many.accepted) == 2
 
+    many.recover()
+    await many.wait_for_accepted(50, timeout=120)
+    await gateway.settled()
+    assert [len(mail.recipients) for mail in many.accepted] == [100] * 50
     assert sorted(to for mail in many.accepted for to in mail.recipients) == sorted(recipients)
-    others = carrier.accepted + desk.accepted
-    assert len(others) == 4
-    assert max(message.time for message in others) < many.accepted[-1].time

@@ -1,4 +1,4 @@
-"""Several gateway processes on one PostgreSQL, and a server that a test may stop or freeze."""
+"""Several gateways on one PostgreSQL, and a server that a test may stop or freeze."""
 
 import asyncio
 import shutil
@@ -11,7 +11,11 @@ import psycopg
 from sqlalchemy import select
 
 from gateway.store.schema import nodes
-from tests.support.gateway import GatewayProcess, eventually, run_command
+from tests.support.gateway import GatewayProcess, InProcessGateway, eventually
+from tests.support.proof import verified
+
+IN_PROCESS = {"kind": InProcessGateway}
+"""The keys of a node that no signal is sent to, and that so spares the start of a process."""
 
 
 class Server:
@@ -63,12 +67,12 @@ async def sql(url, statement):
 
 
 async def start_nodes(stack, folder, *each, **keys):
-    """Start a process for each dict of config keys, all at once. `keys` are common to all."""
+    """Start a node for each dict of config keys, all at once. `keys` are common to all."""
     starting = []
     for number, own in enumerate(each):
         own = keys | own
-        process = GatewayProcess(folder / f"node-{number}", own.pop("partners", ()), **own)
-        starting.append(stack.enter_async_context(process))
+        kind, partners = own.pop("kind", GatewayProcess), own.pop("partners", ())
+        starting.append(stack.enter_async_context(kind(folder / f"node-{number}", partners, **own)))
     started = await asyncio.gather(*starting, return_exceptions=True)
     for outcome in started:
         if isinstance(outcome, BaseException):
@@ -83,7 +87,14 @@ async def live(processes):
 
 
 def is_named(process, node):
+    if isinstance(process, InProcessGateway):
+        return node == process.service.store.node
     return node.split("-")[-2] == str(process.process.pid)
+
+
+async def tenures(process):
+    """Each live node, and since when it has held its lease without a break."""
+    return set(await process.rows(select(nodes.c.id, nodes.c.started_at)))
 
 
 async def renewals(process, count):
@@ -128,5 +139,5 @@ def gate_inside_writes(url):
 
 
 async def assert_audit_is_whole(process):
-    ran = await run_command("audit", "verify", "--config", process.config_file)
-    assert ran.code == 0, ran.out + ran.err
+    report = await verified(process)
+    assert report.fault is None and report.deliveries, report
