@@ -86,6 +86,7 @@ class Rig:
         self.next_commit = None
         """"fails", or "unanswered" for one that goes through while its answer is lost."""
         self.service = None
+        self._timers = []
         self._runner = asyncio.Runner()
         self._backend = Sqlite(folder / "model.db", create=True)
         event.listen(self._backend.engine, "connect", self._without_sync)
@@ -98,6 +99,7 @@ class Rig:
 
     def run(self, step):
         async def then_let_attempts_begin():
+            self._fire_timers()
             try:
                 return await step
             finally:
@@ -120,6 +122,9 @@ class Rig:
             return self.now
 
         self.service = _Service(Store(self._backend, clock), self.config, clock)
+        # On the real clock, the machine's speed would decide when a lane looks for its retries.
+        self._timers = []
+        self.service.dispatcher._wake_after = self._set_timer
         await self.service.upkeep.once()
 
     async def crash(self):
@@ -136,6 +141,14 @@ class Rig:
         self._runner.close()
         self._blank.close()
         self._backend.engine.dispose()
+
+    def _set_timer(self, seconds, partner):
+        self._timers.append((self.now + seconds, partner))
+
+    def _fire_timers(self):
+        if due := [partner for at, partner in self._timers if at <= self.now]:
+            self.service.dispatcher.wake(due)
+        self._timers = [timer for timer in self._timers if timer[0] > self.now]
 
     def _config(self, folder):
         stand_in = {"adapter": "webhook", "url": "http://127.0.0.1:1", "deadline": 3600}

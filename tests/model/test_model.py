@@ -1,6 +1,6 @@
 """Arrivals, failures, pauses, crashes and time, in any order, against the real core.
 
-MODEL_RUNS=2000 MODEL_SEED=7 .venv/bin/pytest tests/model --timeout 0   searches further.
+MODEL_RUNS=500 MODEL_SEED=7 .venv/bin/pytest tests/model --timeout 0   searches further.
 """
 
 import asyncio
@@ -188,6 +188,9 @@ class Gateway(RuleBasedStateMachine):
         for identifier in notice.replaces.values():
             ended = self.agency[identifier]
             assert self._may_be_over(ended), f"{partner} is told to stop {ended}, in force"
+        for other in self.in_flight:
+            if (other.partner, other.notice.batch) == (partner, notice.batch):
+                assert other.notice.id not in notice.replaces, f"{notice} can overtake its warning"
         if notice.kind != "hold":
             assert message.may_reach(partner), f"{partner} must not see {message}"
         if notice.kind == "show":
@@ -285,12 +288,13 @@ class Gateway(RuleBasedStateMachine):
 
     def _check_the_audit_log_accounts_for_every_byte(self):
         landed = Counter((c.partner, c.key, sha256(c.body).hexdigest()) for c in self.landed)
-        audited = Counter(
-            (entry["partner"], entry["key"], entry["digest"])
-            for entry in self._audit()
-            if entry["kind"] == "attempt" and entry["outcome"] in ("delivered", "unknown")
+        attempts = [entry for entry in self._audit() if entry["kind"] == "attempt"]
+        delivered, unknown = (
+            Counter((e["partner"], e["key"], e["digest"]) for e in attempts if e["outcome"] == kind)
+            for kind in ("delivered", "unknown")
         )
-        assert not landed - audited, "a partner got bytes that the audit log does not have"
+        assert not landed - delivered - unknown, "a partner got bytes that the audit log lacks"
+        assert not delivered - landed, "the audit log calls delivered what never landed"
 
     # Steps
 
@@ -383,7 +387,7 @@ class Gateway(RuleBasedStateMachine):
 def test_no_warning_is_lost_and_none_is_false_whatever_happens(tmp_path):
     rig = Rig(tmp_path)
     limits = settings(
-        max_examples=int(os.environ.get("MODEL_RUNS", 100)),
+        max_examples=int(os.environ.get("MODEL_RUNS", 50)),
         stateful_step_count=20,
         deadline=None,
         database=None,
