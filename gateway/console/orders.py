@@ -42,9 +42,10 @@ class Choices(Model):
     partners: list[str] = []  # noqa: RUF012 - pydantic copies it
     areas: str | None = None
     message_id: str | None = None
+    submitted: bool = False
 
     def pairs(self) -> list[tuple[str, str]]:
-        single = self.model_dump(exclude={"partners", "areas"}, exclude_none=True)
+        single = self.model_dump(exclude={"partners", "areas", "submitted"}, exclude_none=True)
         # An English name has spaces of its own.
         areas = re.split(r"[,，、]|(?<=[^ -~])\s+", self.areas or "")
         return [

@@ -71,6 +71,20 @@ async def test_a_form_that_is_sent_twice_replays_once(start_duty):
 
     assert first.headers["Location"] == second.headers["Location"]
     assert len(duty.tv.accepted) == 2
+    assert "Replay · lost" in (await visitor.get("/console/audit", kind="requested")).text
+
+
+async def test_a_dry_run_without_a_partner_asks_for_one(start_duty):
+    duty = await start_duty(password=PASSWORD)
+    key, visitor = await duty.send(cap()), await duty.first.visit()
+    blank = html.fromstring((await visitor.get("/console/replay", alert=key)).text)
+    form, [button] = blank.forms[-1], blank.forms[-1].xpath(".//button")
+    pressed = dict(form.form_values()) | {button.get("name"): button.get("value")}
+
+    assert "Tick at least one" not in blank.text_content()
+    assert "Tick at least one" in (await visitor.get("/console/replay", **pressed)).text
+    chosen = await visitor.get("/console/replay", **pressed, partners="tv")
+    assert "Send 1 now" in chosen.text
 
 
 async def test_real_alerts_have_their_pages_and_can_be_rehearsed(start_duty):
