@@ -75,5 +75,6 @@ def _partner(partner: Json) -> tuple[object, ...]:
 
 def _source(source: Json) -> tuple[object, ...]:
     trouble = source["problem"] or (source["stale"] and "silent for too long")
-    state = (trouble, "bold red") if trouble else ("fine", "green")
+    link = "up" if source["heard_at"] else "unknown"
+    state = (trouble, "bold red") if trouble else (link, _LINKS[link])
     return source["name"], state, moment(source["heard_at"]), moment(source["alert_at"])

@@ -19,7 +19,7 @@ _LISTED = ("id", "partner", "channel", "kind", "state", "reason")
 @url_option
 @click.option(
     "--token",
-    envvar=["CAP_GATEWAY_SOURCE_TOKEN", "CAP_GATEWAY_TOKEN"],
+    envvar="CAP_GATEWAY_SOURCE_TOKEN",
     show_envvar=True,
     help="A push source's token.",
 )
@@ -39,7 +39,7 @@ def send(
     Exits with 1 if any is refused. A duplicate counts as accepted. - reads standard input.
     """
 
-    async def send_all(token: str | None) -> bool:
+    async def send_all(token: str) -> bool:
         accepted = True
         async with connect(url, token, config_file) as client:
             for file in files:
@@ -58,6 +58,8 @@ def send(
 
     if source or (not token and config_file.is_file()):
         token = _token_of(source, config_file)
+    if not token:
+        raise Mistake("give a source's token with --token or CAP_GATEWAY_SOURCE_TOKEN")
     if not run(send_all(token)):
         raise SystemExit(1)
 

@@ -67,8 +67,9 @@ async def test_an_alert_is_sent_found_and_exported(start_gateway, http_partner, 
     auditor, config = await make_user(gateway, "auditor"), ("--config", gateway.config_file)
     (tmp_path / "good.cap").write_bytes(cap("[bold]first"))
     (tmp_path / "bad.cap").write_bytes(b"<alert")
+    as_user = {"CAP_GATEWAY_TOKEN": auditor.token}
 
-    sent = await command("send", tmp_path / "bad.cap", tmp_path / "good.cap", *config)
+    sent = await command("send", tmp_path / "bad.cap", tmp_path / "good.cap", *config, env=as_user)
     assert (sent.exit_code, "bad.cap" in sent.stderr) == (1, True)
     assert "[bold]first: recorded" in sent.stdout
     at = ("--url", gateway.url, "--token", TOKEN)
@@ -77,7 +78,7 @@ async def test_an_alert_is_sent_found_and_exported(start_gateway, http_partner, 
     await gateway.settled()
 
     async def ask(*arguments):
-        result = await command(*arguments, *config, env={"CAP_GATEWAY_TOKEN": auditor.token})
+        result = await command(*arguments, *config, env=as_user)
         assert result.exit_code == 0, result.output
         return result
 

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import re
 import time
 
 from click.testing import CliRunner
@@ -19,6 +20,7 @@ async def run(person, command, *, answer=None, code=0):
 
 async def test_replay_shows_its_dry_run_and_asks_and_a_colleague_approves(start_duty):
     duty = await start_duty()
+    assert re.search(r"cwa +unknown +never", await run(duty.first, "board"))
     await duty.send(cap("storm"))
 
     declined = await run(duty.first, "replay storm --reason lost", answer="n\n", code=1)
