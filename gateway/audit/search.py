@@ -9,6 +9,7 @@ from typing import Any
 
 from sqlalchemy import (
     Column,
+    ColumnElement,
     Connection,
     FromClause,
     Select,
@@ -114,12 +115,14 @@ class DeliverySearch(Search):
             # If the alerts are common, the latest rows fill the page. If not, their index is quick.
             split = max(window.first, window.last - _RECENT)
             yield self._newest_keys(self._conditions), window._replace(first=split)
-            yield self._newest_keys(self._using("alert")), window._replace(last=split - 1)
+            if split > window.first:
+                yield self._newest_keys(self._using("alert")), window._replace(last=split - 1)
 
     def _extent(self, connection: Connection) -> list[Window]:
         filters, created = self._filters, deliveries.c.created_at
         if filters.identifier or not (filters.since or filters.until):
-            return _one_window(connection, self.key)
+            of_partner = [deliveries.c.partner == filters.partner] if filters.partner else []
+            return _one_window(connection, self.key, *of_partner)
         ids = select(self.key).where(*_in_period(created, created, filters))
         first = connection.execute(ids.order_by(created).limit(1)).scalar()
         last = connection.execute(ids.order_by(created.desc()).limit(1)).scalar()
@@ -158,8 +161,11 @@ class DeliverySearch(Search):
         return conditions
 
 
-def _one_window(connection: Connection, key: Column[int]) -> list[Window]:
-    first, last = (connection.execute(select(end(key))).scalar() for end in (func.min, func.max))
+def _one_window(
+    connection: Connection, key: Column[int], *conditions: ColumnElement[bool]
+) -> list[Window]:
+    ends = (select(end(key)).where(*conditions) for end in (func.min, func.max))
+    first, last = (connection.execute(end).scalar() for end in ends)
     return [] if first is None or last is None else [Window(first, last)]
 
 
