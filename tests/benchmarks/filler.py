@@ -10,6 +10,7 @@ tsunami, a partner and a sender of the first days only, failures, and replays by
 import argparse
 import asyncio
 import random
+import shutil
 import time
 
 from gateway.audit.entry import AlertName, Event
@@ -55,6 +56,13 @@ async def fill(url, *, entries=0, deliveries=0, days=365, seed=0):
             await store.write(add)
         await summarise(store)
         await store.tidy()
+
+
+async def copy_of_million(file, folder):
+    """The URL of a copy of `file`, which is first filled if it does not exist."""
+    if not file.exists():
+        await fill(f"sqlite:///{file.resolve()}", entries=1_000_000)
+    return f"sqlite:///{shutil.copyfile(file, folder / 'gateway.db')}"
 
 
 class _Story:

@@ -1,8 +1,9 @@
 """Times verification, a backup and an archive of a large store, and what they cost a live alert.
 
-    python -m tests.benchmarks.proof [--entries 1000000] [--database URL]
+    python -m tests.benchmarks.proof FILE [--only COMMAND ...]
 
-The store has a checkpoint for every alert, as a gateway leaves when alerts come one at a time.
+FILE is as for `searching`. Its copy gets a checkpoint for every alert, as a gateway leaves when
+alerts come one at a time.
 """
 
 import argparse
@@ -24,7 +25,7 @@ from gateway.config.load import load_config
 from gateway.simulator import HttpStandIn
 from gateway.store.schema import audit
 from gateway.store.store import open_store
-from tests.benchmarks.filler import ENTRIES_AN_ALERT, fill
+from tests.benchmarks.filler import ENTRIES_AN_ALERT, copy_of_million
 from tests.support.alerts import cap
 from tests.support.gateway import COMMAND, GatewayProcess, partner
 
@@ -65,26 +66,28 @@ async def latencies(gateway, carrier, while_running):
     return f"live alert: median {statistics.median(found):.0f} ms, worst {max(found):.0f} ms"
 
 
-async def measure(folder, entries, database):
+async def measure(folder, file, only):
+    database = await copy_of_million(file, folder)
     async with HttpStandIn() as carrier:
         gateway = GatewayProcess(
             folder, [partner("carrier", "cbc-cap", carrier)], database=database
         )
-        await fill(gateway.database_url, entries=entries)
         await sign_throughout(load_config(gateway.config_file))
         config, export = ("--config", gateway.config_file), folder / "audit.jsonl"
         half_way = time.strftime("%Y-%m-%d", time.gmtime(time.time() - 182 * 86400))
         commands = {
-            "verify the database": ("audit", "verify", *config),
+            "verify": ("audit", "verify", *config),
             "export": ("audit", "export", "-o", export, *config),
-            "verify the export": ("audit", "verify", export, "--key", folder / "audit.pub"),
+            "verify-export": ("audit", "verify", export, "--key", folder / "audit.pub"),
             "backup": ("backup", folder / "backup.db", *config),
-            "archive half": ("audit", "archive", folder / "old.gz", "--before", half_way, *config),
+            "archive": ("audit", "archive", folder / "old.gz", "--before", half_way, *config),
         }
         async with gateway:
             idle = asyncio.create_task(asyncio.sleep(10))
             print(f"{'nothing':56}", await latencies(gateway, carrier, idle), flush=True)
             for name, command in commands.items():
+                if only and name not in only:
+                    continue
                 running = asyncio.create_task(asyncio.to_thread(timed, *command))
                 live = await latencies(gateway, carrier, running)
                 print(
@@ -97,7 +100,7 @@ async def measure(folder, entries, database):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--entries", type=int, default=1_000_000)
-    parser.add_argument("--database", default="sqlite:///gateway.db", help="an empty one")
+    parser.add_argument("file", type=Path)
+    parser.add_argument("--only", nargs="+", metavar="COMMAND", help="names, as they are printed")
     with tempfile.TemporaryDirectory() as name:
         asyncio.run(measure(Path(name), **vars(parser.parse_args())))

@@ -1,6 +1,7 @@
 """Searches and exports of a large store, over HTTP: python -m tests.benchmarks.searching FILE
 
 FILE is a SQLite database. If it does not exist, it is first filled with a million audit entries.
+The gateway serves a copy of it.
 """
 
 import argparse
@@ -11,10 +12,11 @@ import time
 from pathlib import Path
 
 import psutil
+from aiohttp import ClientTimeout
 
 from gateway.clock import in_taipei
 from gateway.simulator import HttpStandIn
-from tests.benchmarks.filler import EARLY_PARTNER, EARLY_SENDER, fill
+from tests.benchmarks.filler import EARLY_PARTNER, EARLY_SENDER, copy_of_million
 from tests.support.alerts import SENDER, cap
 from tests.support.gateway import GatewayProcess, partner
 from tests.support.users import make_user
@@ -92,7 +94,7 @@ async def time_exports(auditor, process, carrier):
     async def export(layout):
         url, size = f"{gateway.url}/api/v1/audit/export?format={layout}", 0
         headers = {"Authorization": f"Bearer {auditor.token}"}
-        async with gateway.http.get(url, headers=headers) as response:
+        async with gateway.http.get(url, headers=headers, timeout=ClientTimeout()) as response:
             async for chunk in response.content.iter_any():
                 size += len(chunk)
         return size
@@ -113,14 +115,12 @@ def cpu_of(process):
 
 
 async def main(file, only):
-    url = f"sqlite:///{file.resolve()}"
-    if not file.exists():
-        await fill(url, entries=1_000_000)
     with tempfile.TemporaryDirectory() as folder:
+        url = await copy_of_million(file, Path(folder))
         async with HttpStandIn() as carrier:
             partners = [partner("carrier-a", "cbc-cap", carrier)]
             async with GatewayProcess(Path(folder), partners, database=url) as gateway:
-                auditor = await make_user(gateway, "auditor", f"auditor-{time.time_ns()}", None)
+                auditor = await make_user(gateway, "auditor", password=None)
                 process = psutil.Process(gateway.process.pid)
                 if only != "exports":
                     await time_searches(auditor, process)
