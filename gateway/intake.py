@@ -16,7 +16,6 @@ from gateway.config.setup import Setup
 from gateway.config.values import matches_sender
 from gateway.lifecycle.admission import Arrival, Receipt, admit
 from gateway.lifecycle.outbox import Lanes
-from gateway.right_of_way import RightOfWay
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.selection import route
@@ -49,7 +48,6 @@ class Intake:
     ) -> None:
         self.heard_at: dict[str, float] = {}
         """When each source last brought anything."""
-        self.right_of_way = RightOfWay()
         self._store = store
         self._lanes = lanes
         self._setup = setup
@@ -69,25 +67,13 @@ class Intake:
         An alert that was sent before `news_since` goes to the website, but to no partner.
         """
         self.heard_at[source.name] = self._clock()
-        heavy = len(raw) > _LIGHT or raw.count(b"circle") > _FEW_CIRCLE_TAGS
         try:
-            if heavy or source.certificates:
-                arrival = await self._on_thread(partial(self._prepare, source, raw, origin))
-            else:
-                arrival = self._prepare(source, raw, origin)
+            with self._store.right_of_way.taken():
+                receipt = await self._take(source, raw, origin, news_since)
         except Refused as refusal:
             await self.audit_refusal(refusal, source=source.name, origin=origin, raw=raw)
             raise
-        plan = arrival.plan
-        if news_since is not None and plan.route.alert.sent.timestamp() < news_since:
-            plan.pass_over_all(Reason.OLD_AT_FIRST_POLL)
-        with self.right_of_way.taken():
-            if heavy or plan.draws_areas:
-                await self._on_thread(plan.work_ahead)
-            receipt = await self._store.write(lambda tx: admit(tx, self._lanes, arrival))
-            # Attempts have begun, and need one more turn of the loop to write. They go first.
-            await asyncio.sleep(0)
-        identifier = plan.route.alert.identifier
+        identifier = receipt.arrival.plan.route.alert.identifier
         log.info(
             "%s from %s: %s, %d deliveries",
             *(identifier, source.name, receipt.reason or receipt.verdict, len(receipt.deliveries)),
@@ -120,6 +106,24 @@ class Intake:
 
     def close(self) -> None:
         self._heavy_work.shutdown(wait=False, cancel_futures=True)
+
+    async def _take(
+        self, source: SourceSettings, raw: bytes, origin: str | None, news_since: float | None
+    ) -> Receipt:
+        heavy = len(raw) > _LIGHT or raw.count(b"circle") > _FEW_CIRCLE_TAGS
+        if heavy or source.certificates:
+            arrival = await self._on_thread(partial(self._prepare, source, raw, origin))
+        else:
+            arrival = self._prepare(source, raw, origin)
+        plan = arrival.plan
+        if news_since is not None and plan.route.alert.sent.timestamp() < news_since:
+            plan.pass_over_all(Reason.OLD_AT_FIRST_POLL)
+        if heavy or plan.draws_areas:
+            await self._on_thread(plan.work_ahead)
+        receipt = await self._store.write(lambda tx: admit(tx, self._lanes, arrival))
+        # Attempts have begun, and need one more turn of the loop to write. They go first.
+        await asyncio.sleep(0)
+        return receipt
 
     async def _on_thread(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._heavy_work, work)

@@ -78,5 +78,4 @@ def _site(service: Service) -> web.Application:
         lambda: service.setup.templates,
         public_url=service.setup.public_url,
         clock=service.clock,
-        way=service.intake.right_of_way,
     )

@@ -103,11 +103,11 @@ def _entry_cells(row: Row[Any]) -> dict[str, Any]:
     return entry_as_json(row) | {"title": row.title, "body": row.body}
 
 
-def _json_lines(record: Record, rows: Sequence[Row[Any]]) -> bytes:
+def _json_lines(record: Record, rows: Iterable[Row[Any]]) -> bytes:
     return b"".join(orjson.dumps(record(row), option=orjson.OPT_APPEND_NEWLINE) for row in rows)
 
 
-def _csv_records(record: Record, columns: Sequence[str], rows: Sequence[Row[Any]]) -> bytes:
+def _csv_records(record: Record, columns: Sequence[str], rows: Iterable[Row[Any]]) -> bytes:
     return _csv_lines(map(as_cell, map(record(row).get, columns)) for row in rows)
 
 

@@ -1,8 +1,7 @@
 """Reads what a search matches: a page, newest first, or all of it in short reads."""
 
-import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 
@@ -26,7 +25,6 @@ Conditions = list[ColumnElement[bool]]
 
 _LAST = 2**62
 _ROWS_A_READ = 256
-_GIVE_WAY = 0.05
 
 
 class Window(NamedTuple):
@@ -78,25 +76,24 @@ class Search(ABC):
         self, store: Store, windows: Sequence[Window], statement: Select[*Columns]
     ) -> AsyncIterator[Sequence[Row[*Columns]]]:
         """The rows of a statement from `within`, a window at a time."""
-        reader = _PoliteReader(store)
         for window in windows:
-            yield await reader.read(partial(_fetch, statement, window))
+            yield await _read_politely(store, partial(_fetch, statement, window))
 
     async def stream(
-        self, store: Store, windows: Sequence[Window], work: Callable[[Sequence[Row[Any]]], T]
+        self, store: Store, windows: Sequence[Window], work: Callable[[Iterable[Row[Any]]], T]
     ) -> AsyncIterator[T]:
         """What `work` makes of all the rows, oldest first, a few at a time and off the loop."""
-        reader = _PoliteReader(store)
         statement = self.within(self.rows).order_by(self.key).limit(_ROWS_A_READ)
 
         def read_some(window: Window, connection: Connection) -> tuple[T, int]:
             rows = _fetch(statement, window, connection)
             full = len(rows) == _ROWS_A_READ
-            return work(rows), getattr(rows[-1], self.key.name) if full else window.last
+            made = work(store.right_of_way.giving(rows))
+            return made, getattr(rows[-1], self.key.name) if full else window.last
 
         for window in windows:
             while window.first <= window.last:
-                made, reached = await reader.read(partial(read_some, window))
+                made, reached = await _read_politely(store, partial(read_some, window))
                 window = window._replace(first=reached + 1)
                 yield made
 
@@ -117,18 +114,9 @@ class Search(ABC):
         return keys.order_by(self.key.desc()).limit(bindparam("wanted"))
 
 
-class _PoliteReader:
-    """Work on a thread still takes the GIL, so it stands back whenever an alert has come in."""
-
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._seen = store.alerts_version
-
-    async def read(self, query: Callable[[Connection], T]) -> T:
-        if self._seen != self._store.alerts_version:
-            self._seen = self._store.alerts_version
-            await asyncio.sleep(_GIVE_WAY)
-        return await self._store.read(query)
+async def _read_politely(store: Store, query: Callable[[Connection], T]) -> T:
+    await store.right_of_way.give()
+    return await store.read(query)
 
 
 def _fetch(

@@ -89,7 +89,8 @@ class Upkeep:
 
     def _take_over(self, tx: Transaction) -> None:
         node = self._dispatcher.node
-        for delivery, partner, owner in tx.execute(_IN_FLIGHT).all():
+        for row in tx.execute(_IN_FLIGHT).all():
+            delivery, partner, owner = row.id, row.partner, row.claimed_by
             # A claim of our own is lost if its commit went through while its answer did not.
             ours = owner == node.name
             if self._dispatcher.holds(partner, delivery) if ours else owner in node.alive:

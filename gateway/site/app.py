@@ -12,7 +12,6 @@ from aiohttp import web
 
 from gateway.cap.resources import OPAQUE, safe_type
 from gateway.clock import Clock
-from gateway.right_of_way import RightOfWay
 from gateway.site import feeds, headers, pages, queries
 from gateway.site.board import Boards
 from gateway.site.documents import Document, Documents
@@ -36,15 +35,10 @@ _FILE_BYTES = 8 << 20
 
 
 def build_site(
-    store: Store,
-    templates: Callable[[], Templates],
-    *,
-    public_url: str,
-    clock: Clock,
-    way: RightOfWay | None = None,
+    store: Store, templates: Callable[[], Templates], *, public_url: str, clock: Clock
 ) -> web.Application:
     """`templates` is called for each request, so a reload takes effect at once."""
-    boards = Boards(store, clock, way or RightOfWay())
+    boards = Boards(store, clock)
     events = Events(store, boards, clock)
     site = _Site(boards, templates, public_url.rstrip("/"), clock)
     feed, tv = headers.feed, headers.tv_feed

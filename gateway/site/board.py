@@ -21,7 +21,6 @@ from typing import NamedTuple, TypeVar
 from sqlalchemy import Connection
 
 from gateway.clock import Clock
-from gateway.right_of_way import RightOfWay
 from gateway.site import queries
 from gateway.site.documents import Documents, Shelf
 from gateway.site.entries import Entry, Shown, end_of, entry_of
@@ -67,8 +66,8 @@ class Listing(NamedTuple):
 
 
 class Boards:
-    def __init__(self, store: Store, clock: Clock, way: RightOfWay) -> None:
-        self.way = way
+    def __init__(self, store: Store, clock: Clock) -> None:
+        self.way = store.right_of_way
         self._store = store
         self._clock = clock
         self._board: Board | None = None

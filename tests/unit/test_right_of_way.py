@@ -1,7 +1,7 @@
 import asyncio
 
-from gateway import right_of_way
-from gateway.right_of_way import RightOfWay
+from gateway.store import right_of_way
+from gateway.store.right_of_way import RightOfWay
 from tests.support.alerts import cap
 
 
@@ -23,9 +23,20 @@ async def test_others_wait_until_the_last_alert_has_passed(monkeypatch):
     assert reader.done()
 
 
+def test_a_loop_on_a_thread_stands_still_once_and_loses_no_item(monkeypatch):
+    way, seen = RightOfWay(), []
+    monkeypatch.setattr(right_of_way.time, "sleep", lambda seconds: seen.append("wait"))
+    items = way.giving("abcd")
+    seen += [next(items), next(items)]
+    with way.taken():
+        for item in items:
+            seen.append(item)
+    assert seen == ["a", "b", "wait", "c", "d"]
+
+
 async def test_the_website_answers_even_while_alerts_never_let_go(start_gateway):
     gateway = await start_gateway()
     await gateway.accept(cap("shown"))
-    with gateway.service.intake.right_of_way.taken():
+    with gateway.service.store.right_of_way.taken():
         page = await gateway.site("/alerts.json")
     assert [alert["identifier"] for alert in page.json["items"]] == ["shown"]
