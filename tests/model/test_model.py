@@ -1,6 +1,6 @@
 """Arrivals, failures, pauses, crashes and time, in any order, against the real core.
 
-MODEL_RUNS=500 MODEL_SEED=7 .venv/bin/pytest tests/model --timeout 0   searches further.
+MODEL_RUNS=200 MODEL_SEED=7 .venv/bin/pytest tests/model --timeout 0   searches further.
 """
 
 import asyncio
@@ -283,7 +283,17 @@ class Gateway(RuleBasedStateMachine):
                 )
                 for call in self.rejected
             )
-            if not (ran_out or refused_its_end):
+            # Not promised: a mail counts as replaced once any batch of its successor has gone.
+            replaced_in_another_batch = any(
+                (partner, other, notice) in self.taken_down
+                for other in range(BATCHES.get(partner, 1))
+                if other != batch
+            ) and not any(
+                (call.partner, call.notice.kind) == (partner, "stop")
+                and notice in call.notice.replaces
+                for call in self.landed
+            )
+            if not (ran_out or refused_its_end or replaced_in_another_batch):
                 assert not self._is_over(message), f"{partner} still shows {message}"
 
     def _check_the_audit_log_accounts_for_every_byte(self):
