@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, select
 
 from channel_adapters import Earlier, Kind
 from gateway.routing.plan import Past
-from gateway.store.schema import DeliveryState, alerts, deliveries
+from gateway.store.schema import DeliveryState, alerts, deliveries, to_json
 from gateway.store.transaction import Transaction
 
 Delivery = Row[Any]
@@ -51,13 +51,24 @@ class History:
 
     def standing(self, partner: str, alert_ids: Collection[int]) -> list[Delivery]:
         """Those of `got` that no delivery has taken down, and that none is going to."""
-        covered = {
-            replaced
-            for row in self.of(partner)
-            if row.state == DeliveryState.DELIVERED or is_open(row)
-            for replaced in row.replaces or ()
-        }
-        return [row for row in self.got(partner, alert_ids) if row.id not in covered]
+        batches, successors = set(), defaultdict(list)
+        for row in self.of(partner):
+            if row.replaces:
+                message, batch = (row.alert, row.kind), to_json(row.envelope)
+                batches.add((message, batch))
+                if row.state == DeliveryState.DELIVERED or is_open(row):
+                    for replaced in row.replaces:
+                        successors[replaced].append((message, batch))
+
+        def is_covered(row: Delivery) -> bool:
+            # A batch of a mail needs the batch to the same readers, unless the list has changed.
+            own = to_json(row.envelope)
+            return any(
+                batch == own or (message, own) not in batches
+                for message, batch in successors[row.id]
+            )
+
+        return [row for row in self.got(partner, alert_ids) if not is_covered(row)]
 
 
 def may_have_arrived(delivery: Delivery) -> bool:

@@ -310,3 +310,23 @@ async def test_in_all_24_orders_nothing_stays_and_nothing_known_to_be_over_goes_
         assert (on_air(carrier), showing(station), showing(hook)) == ([], [], []), order
         assert (await gateway.site("/alerts.json")).json["items"] == [], order
         assert (await gateway.site("/tv.json")).json == [], order
+
+
+async def test_readers_whom_an_update_missed_have_their_own_warning_lifted(start, mail_server):
+    mail, readers = await mail_server(), ["a@example.org", "b@example.org"]
+    gateway = await start(partner("list", "email", mail, to=readers, batch_size=1))
+    first = cap("first")
+    second = update(first, identifier="second")
+    for document, refused in ((first, {}), (second, {readers[1]: 550}), (cancel(second), {})):
+        mail.refuse = refused
+        await gateway.accept(document)
+        await gateway.settled()
+
+    last_warnings = {
+        row.envelope["to"][0]: row.id
+        for row in sorted(await gateway.deliveries(kind="show"), key=lambda row: row.id)
+        if row.state == "delivered"
+    }
+    stops = await gateway.deliveries(kind="stop", state="delivered")
+    assert [stop.envelope["to"] for stop in stops] == [[reader] for reader in readers]
+    assert all(sorted(stop.replaces) == sorted(last_warnings.values()) for stop in stops)

@@ -50,8 +50,8 @@ def _adapter(rig, its_channel):
                 "replaces": {e.notice_id: e.identifier for e in notice.replaces},
             }
             return [
-                Payload(orjson.dumps(said | {"batch": batch}), "application/json", notice.id)
-                for batch in range(BATCHES.get(self.context.partner, 1))
+                Payload(orjson.dumps(said | batch), "application/json", notice.id, batch)
+                for batch in ({"batch": n} for n in range(BATCHES.get(self.context.partner, 1)))
             ]
 
         async def send(self, attempt):

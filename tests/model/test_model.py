@@ -283,17 +283,7 @@ class Gateway(RuleBasedStateMachine):
                 )
                 for call in self.rejected
             )
-            # Not promised: a mail counts as replaced once any batch of its successor has gone.
-            replaced_in_another_batch = any(
-                (partner, other, notice) in self.taken_down
-                for other in range(BATCHES.get(partner, 1))
-                if other != batch
-            ) and not any(
-                (call.partner, call.notice.kind) == (partner, "stop")
-                and notice in call.notice.replaces
-                for call in self.landed
-            )
-            if not (ran_out or refused_its_end or replaced_in_another_batch):
+            if not (ran_out or refused_its_end):
                 assert not self._is_over(message), f"{partner} still shows {message}"
 
     def _check_the_audit_log_accounts_for_every_byte(self):
