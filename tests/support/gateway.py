@@ -204,9 +204,10 @@ class InProcessGateway(_Gateway):
 class GatewayProcess(_Gateway):
     process = None
 
-    def __init__(self, folder, partners, *, env=None, options=(), **keys):
+    def __init__(self, folder, partners, *, command=COMMAND, env=None, options=(), **keys):
         super().__init__(folder, partners, **keys)
         self._log_file = folder / "gateway.log"
+        self._command = command
         self._env = env
         self._options = options
 
@@ -218,7 +219,7 @@ class GatewayProcess(_Gateway):
     async def start(self):
         with self._log_file.open("wb") as log:
             self.process = await asyncio.create_subprocess_exec(
-                *COMMAND,
+                *self._command,
                 "serve",
                 "--config",
                 self.config_file,

@@ -21,8 +21,12 @@ async def post(session, system, body, turn=0):
         assert answer.ok, f"{system.name} answered {answer.status}: {text}"
 
 
-async def one_by_one(system, receivers, count, *, reaching=None, **changes):
+async def one_by_one(system, receivers, count, **keys):
     """Milliseconds from the start of each POST until the last receiver has the body."""
+    return [(end - start) * 1000 for start, end in await spans(system, receivers, count, **keys)]
+
+
+async def spans(system, receivers, count, *, reaching=None, **changes):
     times, gaps = [], random.Random(0)
     async with aiohttp.ClientSession() as session:
         # The first is not counted: it opens the connection.
@@ -31,7 +35,7 @@ async def one_by_one(system, receivers, count, *, reaching=None, **changes):
             body, arrival = system.wrap(number, document), receivers.expect(number, reaching)
             began = time.perf_counter()
             await post(session, system, body, turn)
-            times.append((await asyncio.wait_for(arrival, _PATIENCE) - began) * 1000)
+            times.append((began, await asyncio.wait_for(arrival, _PATIENCE)))
             await asyncio.sleep(gaps.uniform(0.015, 0.025))
     return times[1:]
 

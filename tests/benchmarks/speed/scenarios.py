@@ -1,11 +1,14 @@
 """Each scenario returns {what was measured: its figures}."""
 
 import asyncio
+import json
+import os
 import re
 import statistics
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 
@@ -13,8 +16,8 @@ from sqlalchemy import func, select
 
 from gateway.store.schema import deliveries
 from tests.benchmarks.filler import fill
-from tests.benchmarks.speed import systems
-from tests.benchmarks.speed.loads import burst, one_by_one, post_all, spread
+from tests.benchmarks.speed import systems, timeline
+from tests.benchmarks.speed.loads import burst, one_by_one, post_all, spans, spread
 from tests.benchmarks.speed.receivers import listening
 from tests.benchmarks.speed.systems import thunderstorm
 from tests.support.gateway import COMMAND, free_port
@@ -36,6 +39,37 @@ async def side_by_side(rounds):
         return await _compare(
             [await stack.enter_async_context(s) for s in starting], receivers, rounds
         )
+
+
+async def stages(rounds):
+    """Where the time goes between a POST and the last of ten partners."""
+    with tempfile.NamedTemporaryFile() as file:
+        command = (sys.executable, "-m", timeline.__name__)
+        keys = {"command": command, "env": os.environ | {"TIMELINE": file.name}}
+        async with listening(10) as receivers, systems.gateway(receivers.urls, **keys) as system:
+            trips = await spans(system, receivers, 100 * rounds)
+        noted = json.load(file)
+    took = defaultdict(list)
+    for start, end in trips:
+        ends = {stage: at for at, stage in reversed(noted) if start < at < end}
+        ends = {stage: ends[stage] for stage in timeline.STAGES} | {"write and receive them": end}
+        for stage, at in ends.items():
+            took[stage].append((at - start) * 1000)
+            start = at
+    return {stage: {"median_ms": round(statistics.median(ms), 1)} for stage, ms in took.items()}
+
+
+async def one_carrier(rounds):
+    """From the POST to a lone carrier: a polygon as it is, and townships that must be drawn."""
+    counties = {"polygon": None, "geocodes": ["10015", "10014", "10002"]}
+    async with (
+        listening(1) as receivers,
+        systems.gateway(receivers.urls, adapters=["cbc-cap"]) as system,
+    ):
+        return {
+            "a polygon": spread(await one_by_one(system, receivers, 100 * rounds)),
+            "three counties": spread(await one_by_one(system, receivers, 10 * rounds, **counties)),
+        }
 
 
 async def full_store(rounds):
@@ -130,7 +164,16 @@ async def long_queue(rounds):
     return figures
 
 
-SCENARIOS = [side_by_side, pressure, alerts_json, full_store, long_queue, postgres]
+SCENARIOS = [
+    side_by_side,
+    stages,
+    one_carrier,
+    pressure,
+    alerts_json,
+    full_store,
+    long_queue,
+    postgres,
+]
 
 
 async def _compare(running, receivers, rounds, *, bursts=True):
