@@ -13,7 +13,8 @@ T = TypeVar("T")
 
 _SWITCH_INTERVAL = 0.0005
 """An alert gives up the GIL dozens of times. Each costs this much if another thread is busy."""
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_COLLECTIONS = (1000, 3, 300)
+"""A collection stops every thread, so young ones are kept small and full ones rare."""
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
@@ -26,7 +27,7 @@ def tune_for_latency() -> None:
     sys.setswitchinterval(_SWITCH_INTERVAL)
     gc.collect()
     gc.freeze()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(*_COLLECTIONS)
     # Starting leaves megabytes of freed heap, which glibc gives back only when asked.
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(0)

@@ -14,6 +14,7 @@ from gateway.config.load import Config
 from gateway.config.settings import GatewaySettings
 from gateway.listeners.client_certificates import requiring_client_certificates
 from gateway.listeners.listener import Listener, configured_site_url
+from gateway.listeners.own_thread import on_own_thread
 from gateway.monitoring.logs import log_success
 from gateway.monitoring.metrics import METRICS, Metrics
 from gateway.service import Service, running_service
@@ -57,7 +58,8 @@ async def running_server(
 
         await stack.enter_async_context(private.serving(await _api(service, private), settings))
         if public:
-            await stack.enter_async_context(public.serving(_site(service), settings))
+            website = on_own_thread(lambda: public.serving(_site(service), settings), "website")
+            await stack.enter_async_context(website)
         service.add_duty(run_sources)
         yield Server(service, private.url, site_url)
 

@@ -23,6 +23,8 @@ _MARKUP = ("html", "xml", "svg", "atom", "rss")
 _TEMPLATES = (*_MARKUP, "txt", "json")
 _DICT_ATTRIBUTES = frozenset(dir(dict))
 
+Pace = Callable[[Iterator[str]], Iterator[str]]
+
 log = logging.getLogger(__name__)
 _fallbacks: ContextVar[list[str] | None] = ContextVar("fallbacks", default=None)
 
@@ -60,9 +62,13 @@ class Templates:
 
     def render(self, name: str, /, **values: object) -> str:
         """A user's template that fails gives way to the built-in one: the warning must go out."""
+        return self.render_paced(name, values, iter)
+
+    def render_paced(self, name: str, values: dict[str, object], pace: Pace) -> str:
+        """The text passes through `pace` piece by piece, as it is made."""
         if self._own:
             try:
-                return self._render_own(self._own, name, values)
+                return self._render_own(self._own, name, values, pace)
             except Exception as error:
                 if not (BUILT_IN / name).is_file():
                     raise
@@ -70,7 +76,7 @@ class Templates:
                 log.error(note)
                 if (notes := _fallbacks.get()) is not None:
                     notes.append(note)
-        return self._built_in.get_template(name).render(values)
+        return "".join(pace(self._built_in.get_template(name).generate(values)))
 
     def words(self, name: str) -> dict[str, Any]:
         """A TOML file of words. The user's file need hold only the keys that it changes."""
@@ -112,8 +118,10 @@ class Templates:
                 problems.append(f"template {name}{line}: {error}")
         return problems
 
-    def _render_own(self, own: Environment, name: str, values: dict[str, object]) -> str:
-        text = own.get_template(name).render(values)
+    def _render_own(
+        self, own: Environment, name: str, values: dict[str, object], pace: Pace
+    ) -> str:
+        text = "".join(pace(own.get_template(name).generate(values)))
         if text.strip():
             return text
         # A feed may rightly be empty; the built-in template tells whether this one should be.

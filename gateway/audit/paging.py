@@ -115,8 +115,11 @@ class Search(ABC):
 
 
 async def _read_politely(store: Store, query: Callable[[Connection], T]) -> T:
-    await store.right_of_way.give()
-    return await store.read(query)
+    def after_any_alert(connection: Connection) -> T:
+        store.right_of_way.give()
+        return query(connection)
+
+    return await store.read(after_any_alert)
 
 
 def _fetch(

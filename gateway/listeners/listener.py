@@ -55,7 +55,6 @@ class Listener:
         self._first_tls = settings.public_tls if public else settings.tls
         self._room = shares().public if public else shares().private
         self._socket = _bind(settings.public_listen if public else settings.listen, self._key)
-        self._loop = asyncio.get_running_loop()
         self._connections: OrderedDict[_Connection, None] = OrderedDict()
         self._turnstile = Turnstile()
         self._warn_at = 0.0
@@ -79,7 +78,7 @@ class Listener:
     async def serving(
         self, app: web.Application, settings: Callable[[], GatewaySettings]
     ) -> AsyncIterator[None]:
-        self._settings = settings
+        self._settings, self._loop = settings, asyncio.get_running_loop()
         if not self._public:
             app.middlewares.insert(0, self._sources_first)
         runner = web.AppRunner(app, shutdown_timeout=2)

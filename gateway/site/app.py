@@ -39,7 +39,7 @@ def build_site(
 ) -> web.Application:
     """`templates` is called for each request, so a reload takes effect at once."""
     boards = Boards(store, clock)
-    events = Events(store, boards, clock)
+    events = Events(boards, clock)
     site = _Site(boards, templates, public_url.rstrip("/"), clock)
     feed, tv = headers.feed, headers.tv_feed
     made: dict[str, tuple[Maker, Mapping[str, str]]] = {
@@ -175,8 +175,7 @@ class _Site:
         way = self._boards.way
 
         async def handle(request: web.Request) -> web.StreamResponse:
-            if way.holders:
-                await way.give()
+            way.give()  # It blocks, but the website has its event loop to itself.
             try:
                 return await handler(request)
             except BadQuery as error:

@@ -128,12 +128,12 @@ class Boards:
             return await self._store.read(query)
 
     async def in_thread(self, work: Callable[[], T]) -> T:
-        await self.way.give()
         return await asyncio.get_running_loop().run_in_executor(self._threads, work)
 
     async def _load(self, keys: list[str]) -> dict[str, Entry]:
         contents = await self.read(lambda connection: queries.contents(connection, keys))
-        loaded = await self.in_thread(lambda: {c.key: entry_of(c) for c in contents})
+        giving = self.way.giving
+        loaded = await self.in_thread(lambda: {c.key: entry_of(c) for c in giving(contents)})
         for key, entry in loaded.items():
             self._entries.put(key, entry, entry.size)
         return loaded
@@ -190,10 +190,11 @@ class Boards:
         now = self._clock()
 
         def arrange() -> Board:
-            kept = [row for row in rows if row.listed_until > now]
+            kept = [row for row in self.way.giving(rows) if row.listed_until > now]
             kept.sort(key=lambda r: (r.in_force(now), danger(r.level), r.sent, r.key), reverse=True)
             ends = chain.from_iterable(
-                (row.expires, row.listed_until, *(tv.expires for tv in row.tv)) for row in kept
+                (row.expires, row.listed_until, *(tv.expires for tv in row.tv))
+                for row in self.way.giving(kept)
             )
             return Board({row.key: row for row in kept}, version, stale, _next(ends, now))
 

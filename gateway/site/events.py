@@ -12,10 +12,10 @@ from gateway.clock import Clock
 from gateway.listeners.descriptors import shares
 from gateway.site.board import Boards
 from gateway.store.errors import StoreUnavailable
-from gateway.store.store import Store
 
 _KEEP_ALIVE = 15.0
 """An event rather than a comment, so that a page's script can notice a silent line."""
+_LOOK_EVERY = 0.05
 _LEAST_GAP = 0.25
 _FETCHES_A_SECOND = 4000
 """Every event makes every page fetch, so in a burst a larger crowd is told less often."""
@@ -32,8 +32,7 @@ log = logging.getLogger(__name__)
 
 
 class Events:
-    def __init__(self, store: Store, boards: Boards, clock: Clock) -> None:
-        self._store = store
+    def __init__(self, boards: Boards, clock: Clock) -> None:
         self._boards = boards
         self._clock = clock
         self._listeners: dict[asyncio.Event, tuple[web.Request, web.StreamResponse]] = {}
@@ -79,7 +78,6 @@ class Events:
         """Runs only while somebody listens."""
         spoke = time.monotonic()
         while self._listeners:
-            version = self._store.alerts_version
             try:
                 board = await self._boards.current()
             except Exception as error:
@@ -91,11 +89,8 @@ class Events:
                 self._told, spoke = board.edition, time.monotonic()
                 await self._tell(self._event(board.edition))
                 await asyncio.sleep(max(_LEAST_GAP, len(self._listeners) / _FETCHES_A_SECOND))
-                continue
-            with suppress(TimeoutError):
-                async with asyncio.timeout(min(board.until - self._clock(), 0.5)):
-                    await self._store.alerts_changed(version)
-                    await asyncio.sleep(0.05)  # The alert's own deliveries go first.
+            else:
+                await asyncio.sleep(_LOOK_EVERY)
 
     async def _tell(self, event: bytes) -> None:
         for count, (gone, (request, response)) in enumerate(list(self._listeners.items()), 1):

@@ -39,7 +39,8 @@ class Order:
     def render(self, name: str, /, **values: object) -> str:
         common = frame(self.public_url, self.view)
         state = {"edition": self.board.edition, "stale": self.board.stale, "now": self.clock()}
-        return self.templates.render(f"site/{name}", **common, **state, **values)
+        values = {**common, **state, **values}
+        return self.templates.render_paced(f"site/{name}", values, self.boards.way.giving)
 
 
 def frame(public_url: str, view: View) -> dict[str, object]:

@@ -40,7 +40,7 @@ async def home(order: Order) -> Draft:
         return [Shown(entry, _in_language(blocks, view.lang)) for entry, blocks in alerts]
 
     def draft() -> str:
-        mapped = (*country.alerts, *listing.alerts)
+        mapped = order.boards.way.giving((*country.alerts, *listing.alerts))
         layers = [s.entry.layers[block.index].by_township() for s in mapped for block in s.blocks]
         whole = not (listing.more or view.page > 1)
         total = listing.total if country.more else len(country.alerts)

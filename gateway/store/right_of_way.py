@@ -1,12 +1,12 @@
 """While an alert is between its source and its first attempts, readers of the store stand back.
 
-They share the GIL with it, on whichever thread they run.
+They run on other threads, but share the GIL with it.
 """
 
-import asyncio
-import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from threading import Event
+from time import monotonic
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -17,32 +17,30 @@ LONGEST_WAIT = 0.05
 
 class RightOfWay:
     def __init__(self) -> None:
-        self.holders = 0
-        self._free = asyncio.Event()
+        self._alerts = 0
+        self._taken_until = 0.0
+        self._free = Event()
 
     @contextmanager
     def taken(self) -> Iterator[None]:
-        self.holders += 1
-        self._free.clear()
+        """Only on the event loop that takes alerts."""
+        if not self._alerts:
+            self._free.clear()
+            self._taken_until = monotonic() + LONGEST_WAIT
+        self._alerts += 1
         try:
             yield
         finally:
-            self.holders -= 1
-            if not self.holders:
+            self._alerts -= 1
+            if not self._alerts:
                 self._free.set()
 
-    async def give(self) -> None:
-        if self.holders:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(LONGEST_WAIT):
-                    await self._free.wait()
+    def give(self) -> None:
+        """Blocks the calling thread, so never on the event loop that takes alerts."""
+        if self._alerts and (wait := self._taken_until - monotonic()) > 0:
+            self._free.wait(wait)
 
     def giving(self, items: Iterable[T]) -> Iterator[T]:
-        """For a loop on a thread. It stands still once, if an alert comes in meanwhile."""
-        rest = iter(items)
-        for item in rest:
+        for item in items:
+            self.give()
             yield item
-            if self.holders:
-                time.sleep(LONGEST_WAIT)
-                break
-        yield from rest

@@ -72,7 +72,6 @@ class Store:
         self.on_wake: Callable[[Collection[str] | None], None] = lambda partners: None
         """Told which partners have new work in the queue; None means that any may have."""
         self.right_of_way = RightOfWay()
-        self._changed = asyncio.Event()
         self._writer = Writer(backend, self.clock, self.node, self._committed)
         self._readers = ThreadPoolExecutor(4, thread_name_prefix="store-reader")
 
@@ -82,12 +81,8 @@ class Store:
         return result
 
     async def read(self, query: Callable[[Connection], T]) -> T:
-        """Run `query` on a thread, against one state of the database."""
+        """Run `query` on a thread, against one state of the database. For any event loop."""
         return await asyncio.get_running_loop().run_in_executor(self._readers, self._read, query)
-
-    async def alerts_changed(self, seen_version: int) -> None:
-        while self.alerts_version <= seen_version:
-            await self._changed.wait()
 
     async def catch_up(self) -> None:
         version = select(head.c.alerts_version)
@@ -140,7 +135,4 @@ class Store:
         self._note_version(transaction.alerts_version)
 
     def _note_version(self, version: int) -> None:
-        if version > self.alerts_version:
-            self.alerts_version = version
-            self._changed.set()
-            self._changed.clear()
+        self.alerts_version = max(self.alerts_version, version)

@@ -12,7 +12,6 @@ from yarl import URL
 
 from gateway.listeners import listener, turnstile
 from gateway.listeners.descriptors import Shares
-from tests.support import gateway as support
 from tests.support.alerts import cap
 from tests.support.gateway import SOURCE, TOKEN, eventually, partner
 
@@ -211,22 +210,21 @@ async def test_an_operator_does_not_queue_behind_a_flood_from_elsewhere():
     assert passed.index("operator") <= 2
 
 
-def limit_descriptors(monkeypatch, soft, hard):
-    """For the gateway's process, not for the test's."""
+def with_few_descriptors(soft, hard):
+    """The gateway's command, under a limit that the test's own process is spared."""
     start = (
         f"import resource, runpy; resource.setrlimit(resource.RLIMIT_NOFILE, ({soft}, {hard}));"
         "runpy.run_module('gateway', run_name='__main__')"
     )
-    monkeypatch.setattr(support, "COMMAND", (sys.executable, "-c", start))
+    return sys.executable, "-c", start
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="prlimit is Linux's")
 async def test_a_crowd_on_both_listeners_leaves_descriptors_for_an_alert(
-    start_process, http_partner, cleanup, monkeypatch
+    start_process, http_partner, cleanup
 ):
-    limit_descriptors(monkeypatch, 128, 384)
-    carrier = await http_partner()
-    gateway = await start_process(partner("carrier", "cbc-cap", carrier))
+    carrier, command = await http_partner(), with_few_descriptors(128, 384)
+    gateway = await start_process(partner("carrier", "cbc-cap", carrier), command=command)
     assert resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE) == (384, 384)
 
     for url, crowd in ((gateway.site_url, 450), (gateway.url, 150)):
