@@ -1,5 +1,6 @@
 """The `cap-gateway` command. Each subcommand's module is imported only when it is needed."""
 
+import gc
 import os
 from pkgutil import resolve_name
 from typing import Any
@@ -39,7 +40,12 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = resolve_name(f"{__name__}.{_COMMANDS[cmd_name]}")
+        gc.disable()  # Importing makes no garbage, and a start after a crash must be quick.
+        try:
+            command: click.Command = resolve_name(f"{__name__}.{_COMMANDS[cmd_name]}")
+        finally:
+            gc.freeze()
+            gc.enable()
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

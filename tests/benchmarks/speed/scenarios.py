@@ -83,10 +83,21 @@ async def full_store(rounds):
             systems.gateway(receivers.urls, name="a million deliveries", database=database),
         )
         running = [await stack.enter_async_context(system) for system in starting]
-        figures = await _compare(running, receivers, rounds, bursts=False)
-        for system in running:
-            figures[system.name]["start_to_ready_s"] = await _restart_time(system.gateway)
-        return figures
+        return await _compare(running, receivers, rounds, bursts=False)
+
+
+async def start(rounds):
+    """From the start of the process until /readyz answers 200, with ten partners."""
+    times = []
+    async with listening(10) as receivers, systems.gateway(receivers.urls) as system:
+        for _ in range(2 * rounds):
+            await system.gateway.stop()
+            began = time.perf_counter()
+            await system.gateway.start()
+            assert (await system.gateway.request("GET", "/readyz")).status == 200
+            times.append(time.perf_counter() - began)
+    middle, most = round(statistics.median(times), 2), round(max(times), 2)
+    return {"to ready": {"median_s": middle, "most_s": most}}
 
 
 async def postgres(rounds):
@@ -173,6 +184,7 @@ SCENARIOS = [
     full_store,
     long_queue,
     postgres,
+    start,
 ]
 
 
@@ -212,17 +224,6 @@ def _middle(values):
 async def _waiting(system):
     query = select(func.count()).where(deliveries.c.state == "pending")
     return (await system.gateway.rows(query))[0][0]
-
-
-async def _restart_time(gateway):
-    times = []
-    for _ in range(3):
-        await gateway.stop()
-        began = time.perf_counter()
-        await gateway.start()
-        assert (await gateway.request("GET", "/readyz")).status == 200
-        times.append(time.perf_counter() - began)
-    return round(statistics.median(times), 2)
 
 
 @asynccontextmanager
