@@ -25,6 +25,7 @@ _SAME_TIME = 0.003
 
 _TIMES = ("received_at", "created_at", "ended_at")
 _WAITING = (DeliveryState.PENDING, DeliveryState.HELD)
+_OF_A_DELIVERY = frozenset((Event.QUEUED, Event.HELD, Event.ATTEMPT, Event.DELIVERY_ENDED))
 _AS_LOGGED = ("alert", "partner", "channel", "cause", "key", "replay_of", "message_id", "serial")
 _ALERTS = select(
     *alerts.c["id", "key", "sender", "identifier", "sent", "source", "blob"],
@@ -64,12 +65,16 @@ class _Logged:
     """The values that a row should have, each with the entry that last set it."""
 
     def __init__(self, what: str, entry: Entry) -> None:
-        self.name = f"{what} {entry[what]}"
+        self._what, self._id = what, entry[what]
         self.seq: int = entry["seq"]
         self.values: dict[str, Any] = {}
         self._changes: list[tuple[int, dict[str, Any]]] = []
 
-    def set(self, entry: Entry, **values: Any) -> None:
+    @property
+    def name(self) -> str:
+        return f"{self._what} {self._id}"
+
+    def set(self, entry: Entry, values: dict[str, Any]) -> None:
         self.values |= values
         self._changes.append((entry["seq"], values))
 
@@ -112,43 +117,44 @@ class _Page:
 
     def _fold(self, entry: Entry) -> None:
         kind, get = entry["kind"], entry.get
-        if kind == Event.RECEIVED:
+        if kind in _OF_A_DELIVERY:
+            if "action" in entry:
+                self._begin(entry)
+            if delivery := self._deliveries.get(get("delivery", 0)):
+                _advance(delivery, entry)
+        elif kind == Event.RECEIVED:
             alert = self._alerts[entry["alert"]] = _Logged("alert", entry)
             names = {name: get(name) for name in ("key", "sender", "identifier", "source", "blob")}
-            alert.set(entry, **names, received_at=_time(entry["at"]))
-            alert.set(entry, key_of_sent=get("key"))
+            alert.set(entry, names | {"received_at": _time(entry["at"]), "key_of_sent": get("key")})
         elif kind in (Event.ROUTED, Event.ALERT_ENDED) and entry["alert"] in self._alerts:
-            self._alerts[entry["alert"]].set(entry, state=get("state"), reason=get("reason"))
+            self._alerts[entry["alert"]].set(
+                entry, {"state": get("state"), "reason": get("reason")}
+            )
         elif kind == Event.RELEASED and get("delivery") in self._deliveries:
             # The row is written anew under its own id, and keeps the time of the hold.
             held = self._deliveries.pop(entry["delivery"])
             self._released[entry["delivery"]] = held.values["created_at"]
-        elif kind in (Event.QUEUED, Event.HELD, Event.ATTEMPT, Event.DELIVERY_ENDED):
-            if "action" in entry:
-                self._begin(entry)
-            if get("delivery") in self._deliveries:
-                _advance(self._deliveries[entry["delivery"]], entry)
 
     def _begin(self, entry: Entry) -> None:
         get = entry.get
-        delivery = self._deliveries[entry["delivery"]] = _Logged("delivery", entry)
-        delivery.set(
-            entry,
-            **{name: get(name) for name in _AS_LOGGED},
-            kind=entry["action"],
-            requested_by=get("actor"),
-            created_at=self._released.pop(entry["delivery"], None) or _time(entry["at"]),
-            replaces=to_json(get("replaces")),
-            digest=get("digest"),
-            attempts=0,
-            reply=get("reply"),
-        )
-        if entry["kind"] == Event.HELD:
-            delivery.set(entry, text=get("text"))
-        elif entry["kind"] == Event.QUEUED:
-            delivery.set(entry, envelope=to_json(get("envelope")))
+        values = dict(zip(_AS_LOGGED, map(get, _AS_LOGGED), strict=True))
+        values |= {
+            "kind": entry["action"],
+            "requested_by": get("actor"),
+            "created_at": self._released.pop(entry["delivery"], None) or _time(entry["at"]),
+            "replaces": to_json(get("replaces")),
+            "digest": get("digest"),
+            "attempts": 0,
+            "reply": get("reply"),
+        }
+        if entry["kind"] == Event.QUEUED:
+            values["envelope"] = to_json(get("envelope"))
+        elif entry["kind"] == Event.HELD:
+            values["text"] = get("text")
         else:
-            del delivery.values["serial"]  # of a message that could not be rendered
+            del values["serial"]  # of a message that could not be rendered
+        delivery = self._deliveries[entry["delivery"]] = _Logged("delivery", entry)
+        delivery.set(entry, values)
 
     def _shown_alerts(self) -> Iterator[dict[str, Any]]:
         for row in self._connection.execute(_ALERTS.where(self._within(alerts.c.id))).all():
@@ -156,16 +162,21 @@ class _Page:
             yield row._asdict() | {"key_of_sent": _key(row)}
 
     def _shown_deliveries(self) -> Iterator[dict[str, Any]]:
-        rows = self._connection.execute(_DELIVERIES.where(self._within(deliveries.c.alert))).all()
-        digests = digests_of(self._connection, {row.blob for row in rows if row.blob is not None})
+        found = self._connection.execute(_DELIVERIES.where(self._within(deliveries.c.alert)))
+        names = list(found.keys())
+        rows = [dict(zip(names, row, strict=True)) for row in found.all()]
+        digests = digests_of(self._connection, {shown["blob"] for shown in rows} - {None})
         self._report.deliveries += len(rows)
         self._report.blobs += len(digests)
-        names = _DELIVERIES.selected_columns.keys()
-        for row in rows:
-            shown = dict(zip(names, row, strict=True))
-            shown["digest"] = None if row.blob is None else digests.get(row.blob) or "changed"
-            shown["text"] = None if row.blob else _held_text(row.envelope)
-            if row.state == DeliveryState.PENDING and row.claimed_by and row.attempts:
+        for shown in rows:
+            blob = shown["blob"]
+            shown["digest"] = None if blob is None else digests.get(blob) or "changed"
+            shown["text"] = None if blob else _held_text(shown["envelope"])
+            if (
+                shown["claimed_by"]
+                and shown["attempts"]
+                and shown["state"] == DeliveryState.PENDING
+            ):
                 # An attempt is counted when it begins, and audited when it ends.
                 shown["attempts"] -= 1
             yield shown
@@ -186,14 +197,13 @@ def _advance(delivery: _Logged, entry: Entry) -> None:
     state, ended_at = entry["state"], None
     if state not in _WAITING:
         ended_at = _time(entry.get("started", entry["at"])) + entry.get("duration_ms", 0) / 1000
-    delivery.set(entry, state=state, ended_at=ended_at)
+    values = {"state": state, "ended_at": ended_at, "reason": entry.get("reason")}
     if "attempt" in entry:
-        delivery.set(entry, attempts=entry["attempt"], reply=entry.get("reply"))
+        values["attempts"], values["reply"] = entry["attempt"], entry.get("reply")
+    delivery.set(entry, values)
     if state == DeliveryState.PENDING:
         # One that is being withdrawn in mid-attempt has its reason before the log does.
-        delivery.values.pop("reason", None)
-    else:
-        delivery.set(entry, reason=entry.get("reason"))
+        del delivery.values["reason"]
 
 
 @lru_cache(maxsize=64)
