@@ -21,8 +21,6 @@ def postgres_server():
     # Not under pytest's own folder: as root, the server runs as a user who cannot enter that.
     folder = tempfile.mkdtemp(prefix="cap-gateway-pg-")
     server = pgserver.get_server(folder)
-    # These tests never crash it, and syncing each new database would take most of their time.
-    server.psql("ALTER SYSTEM SET fsync = off; SELECT pg_reload_conf();")
     yield server
     server.cleanup()
     shutil.rmtree(folder, ignore_errors=True)
