@@ -15,7 +15,7 @@ from gateway.operations.errors import Invalid
 from gateway.operations.lookup import alert_by_key, alert_of, partners_named, why_over
 from gateway.operations.orders import Replay
 from gateway.operations.resending import MISSED, Resending
-from gateway.operations.steps import Step, Work
+from gateway.operations.steps import Outcome, Step, Work
 from gateway.routing.reasons import Reason
 from gateway.store.schema import alerts, deliveries
 
@@ -39,7 +39,12 @@ class Replaying:
             stored = alert_of(connection, order)
         moves = Resending(order, stored, setup, now).moves(connection, partners, now)
         steps = [move.step for move in moves]
-        if (over := why_over(stored, now)) and all(step.action != Kind.STOP for step in steps):
+        # Of an alert that is over, only a stop is replayed: one that is missing, or named.
+        about_a_stop = any(
+            step.action == Kind.STOP and (order.delivery or step.outcome != Outcome.SKIPPED)
+            for step in steps
+        )
+        if (over := why_over(stored, now)) and not about_a_stop:
             raise _no_longer_live(connection, setup, stored, over)
         return steps
 

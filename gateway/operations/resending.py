@@ -275,6 +275,8 @@ def _envelopes(rows: Sequence[Delivery]) -> set[str | None]:
 
 
 def _why_needless(served: Sequence[Delivery]) -> Reason:
+    if any(row.kind == Kind.STOP and is_open(row) for row in served):
+        return Reason.STOP_PENDING
     states = {row.state for row in served}
     if DeliveryState.HELD in states:
         return Reason.STILL_HELD

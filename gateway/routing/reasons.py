@@ -59,6 +59,7 @@ class Reason(StrEnum):
     # A step of an operator's request is skipped.
     ALERT_EXPIRED = auto()
     STILL_PENDING = auto()
+    STOP_PENDING = auto()
     STILL_HELD = auto()
     ALREADY_DELIVERED = auto()
     OVERTAKEN = auto()

@@ -42,6 +42,20 @@ async def test_replay_shows_its_dry_run_and_asks_and_a_colleague_approves(start_
     assert "not live" in await run(duty.first, "replay storm --dry-run", code=1)
 
 
+async def test_a_dry_run_does_not_let_a_waiting_stop_pass_for_the_warning(start_duty):
+    duty = await start_duty()
+    await duty.send(cap("storm"))
+    duty.carrier.script(Status(503))
+    duty.tv.script(Status(400))
+    await run(duty.first, "stop storm --reason wrong --yes")
+    await duty.gateway.settled(partner="tv")
+
+    shown = await run(duty.first, "replay storm --dry-run")
+
+    assert re.search(r"carrier +skipped +Its stop is still being tried", shown)
+    assert re.search(r"tv +goes now +A stop", shown)
+
+
 async def test_holds_are_listed_released_and_discarded(start_duty):
     duty = await start_duty()
     await duty.send(cap("old", sent=time.time() - 900), cap("nowhere", polygon=None, area="某處"))

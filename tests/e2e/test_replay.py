@@ -156,6 +156,19 @@ async def test_an_alert_that_is_over_is_refused_with_a_pointer(start_duty, end):
         assert ("successor" if end else "expired") in refusal["detail"]
 
 
+async def test_a_stopped_alert_is_refused_while_its_stop_is_still_being_tried(start_duty):
+    duty, alert = await start_duty(), cap()
+    await duty.send(alert)
+    duty.carrier.script(Status(503))
+    await duty.ask("stops", alert)
+
+    for dry_run in (True, False):
+        assert (await duty.ask("replays", alert, dry_run=dry_run, status=409))["code"] == "not-live"
+    [stop] = await duty.gateway.deliveries(partner="carrier", kind="stop")
+    refusal = await duty.ask("replays", delivery=stop.id, status=409)
+    assert outcomes(refusal) == {"carrier": "stop_pending"}
+
+
 @pytest.mark.parametrize(
     ("changes", "channels", "why"),
     [
