@@ -43,7 +43,10 @@ async def eventually(condition, timeout=30):
 
 
 def free_port():
+    """A port that a server may bind, and that the system offers nobody else for a minute."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
+        with socket.create_connection(listener.getsockname()):
+            listener.accept()[0].close()  # Closing first leaves the port in TIME_WAIT.
         return listener.getsockname()[1]
 
 
