@@ -1,7 +1,5 @@
 import itertools
 import re
-import shutil
-import tempfile
 from contextlib import AsyncExitStack
 
 import pytest
@@ -10,27 +8,20 @@ from gateway.dispatch import dispatcher, node
 from gateway.simulator import HttpStandIn, SmtpStandIn
 from gateway.store import postgres
 from tests.support.gateway import GatewayProcess, InProcessGateway
+from tests.support.postgres import own_server
 
 _databases = itertools.count()
 
 
 @pytest.fixture(scope="session")
 def postgres_server():
-    import pgserver  # only the tests that ask for PostgreSQL pay for it
-
-    # Not under pytest's own folder: as root, the server runs as a user who cannot enter that.
-    folder = tempfile.mkdtemp(prefix="cap-gateway-pg-")
-    server = pgserver.get_server(folder)
-    yield server
-    server.cleanup()
-    shutil.rmtree(folder, ignore_errors=True)
+    with own_server() as server:
+        yield server
 
 
 @pytest.fixture
 def postgres_url(postgres_server):
-    name = f"test_{next(_databases)}"
-    postgres_server.psql(f"CREATE DATABASE {name} ENCODING 'UTF8' TEMPLATE template0;")
-    return postgres_server.get_uri(name)
+    return postgres_server.create_database(f"test_{next(_databases)}")
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

@@ -19,8 +19,9 @@ from gateway.runtime import run
 from gateway.simulator import HttpStandIn, Stall, Status
 from tests.faults import outages
 from tests.support.alerts import cancel, cap
-from tests.support.cluster import live, own_server, renewals, shown, start_nodes
+from tests.support.cluster import live, renewals, shown, start_nodes
 from tests.support.gateway import GatewayProcess, partner
+from tests.support.postgres import own_server
 
 DEFAULT_RETRIES = {}
 PATIENT = 120

@@ -11,13 +11,13 @@ from tests.support.carriers import told
 from tests.support.cluster import (
     IN_PROCESS,
     assert_audit_is_whole,
-    own_server,
     renewals,
     shown,
     sql,
     tenures,
 )
 from tests.support.gateway import eventually, partner
+from tests.support.postgres import own_server
 from tests.support.users import make_user
 
 

@@ -50,7 +50,7 @@ async def test_a_password_that_breaks_the_url_is_not_quoted(password):
 async def test_a_database_that_is_not_utf8_is_refused_untouched(postgres_url, postgres_server):
     name = conninfo_to_dict(postgres_url)["dbname"] + "_latin"
     await sql(postgres_url, f"CREATE DATABASE {name} ENCODING LATIN1 LOCALE 'C' TEMPLATE template0")
-    url = postgres_server.get_uri(name)
+    url = postgres_server.url_of(name)
 
     assert "encoding is LATIN1" in await refusal(url)
     assert await sql(url, "SELECT * FROM pg_tables WHERE schemaname = 'public'") == []

@@ -123,12 +123,13 @@ async def test_a_postgresql_that_cannot_keep_an_alert_is_a_problem(
     def found():
         return examine_keys(tmp_path, database=postgres_url)[1]
 
+    reload = "SELECT pg_reload_conf()"
     assert found() == ""
-    postgres_server.psql(f"ALTER SYSTEM SET {setting}; SELECT pg_reload_conf();")
+    postgres_server.execute(f"ALTER SYSTEM SET {setting}", reload)
     try:
         assert (await eventually(found)).startswith(f"problem database: {expected}")
     finally:
-        postgres_server.psql(f"ALTER SYSTEM RESET {setting.split()[0]}; SELECT pg_reload_conf();")
+        postgres_server.execute(f"ALTER SYSTEM RESET {setting.split()[0]}", reload)
         await eventually(lambda: not found())
 
 

@@ -1,12 +1,8 @@
-"""Several gateways on one PostgreSQL, and a server that a test may stop or freeze."""
+"""Several gateways on one PostgreSQL."""
 
 import asyncio
-import shutil
-import tempfile
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
-import pgserver
-import psutil
 import psycopg
 from sqlalchemy import select
 
@@ -16,47 +12,6 @@ from tests.support.proof import verified
 
 IN_PROCESS = {"kind": InProcessGateway}
 """The keys of a node that no signal is sent to, and that so spares the start of a process."""
-
-
-class Server:
-    def __init__(self, server):
-        self._server = server
-        self._frozen = []
-        self.url = server.get_uri()
-
-    async def stop(self, mode):
-        """`fast` is a clean shutdown; `immediate` is a crash, with recovery at the next start."""
-        where = {"pgdata": self._server.pgdata, "user": self._server.system_user}
-        await asyncio.to_thread(pgserver.pg_ctl, ["-w", "-m", mode, "stop"], **where)
-
-    async def start(self):
-        await asyncio.to_thread(self._server.ensure_postgres_running)
-
-    def freeze(self):
-        postmaster = psutil.Process(self._server.get_pid())
-        postmaster.suspend()
-        self._frozen = [postmaster, *postmaster.children()]
-        for process in self._frozen:
-            with suppress(psutil.NoSuchProcess):
-                process.suspend()
-
-    def thaw(self):
-        while self._frozen:
-            with suppress(psutil.NoSuchProcess):
-                self._frozen.pop().resume()
-
-
-@contextmanager
-def own_server():
-    folder = tempfile.mkdtemp(prefix="cap-gateway-pg-")
-    started = pgserver.get_server(folder)
-    server = Server(started)
-    try:
-        yield server
-    finally:
-        server.thaw()
-        started.cleanup()
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 async def sql(url, statement):

@@ -2,13 +2,16 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import pytest
 
 
 def tool(*names):
     """The path of the first that is installed. Without any, a test skips; in CI it fails."""
-    search = os.environ["PATH"] + os.pathsep + "/usr/sbin"
+    # Debian keeps PostgreSQL's server programs off the PATH, in a folder for each version.
+    postgres = sorted(map(str, Path("/usr/lib/postgresql").glob("*/bin")), reverse=True)
+    search = os.pathsep.join([os.environ["PATH"], "/usr/sbin", *postgres])
     for name in names:
         if path := shutil.which(name, path=search):
             return path

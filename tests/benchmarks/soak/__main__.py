@@ -25,6 +25,7 @@ from tests.benchmarks.soak.oracle import judge
 from tests.benchmarks.soak.receivers import Receiver
 from tests.benchmarks.soak.stories import PARTNERS, make_stories
 from tests.support.gateway import GatewayProcess, eventually, partner, run_command
+from tests.support.postgres import own_server
 
 POSTERS = 4
 SHARE_KILLED_WHILE_STARTING = 0.1
@@ -163,18 +164,6 @@ def spread(seconds):
     return f"median {median(seconds):.2f} s, most {max(seconds):.2f} s" if seconds else "none"
 
 
-def start_postgres(stack):
-    import pgserver  # only several nodes need it
-
-    # In a folder of its own: as root, the server runs as a user who cannot enter ours.
-    folder = tempfile.mkdtemp(prefix="cap-gateway-pg-")
-    stack.callback(shutil.rmtree, folder, ignore_errors=True)
-    server = pgserver.get_server(folder)
-    stack.callback(server.cleanup)
-    server.psql("CREATE DATABASE soak ENCODING 'UTF8' TEMPLATE template0;")
-    return server.get_uri("soak")
-
-
 async def soak(folder, alerts, kills, nodes, failure_rate, seed, minutes):
     began, random = time.monotonic(), Random(seed)
     async with AsyncExitStack() as stack:
@@ -185,7 +174,8 @@ async def soak(folder, alerts, kills, nodes, failure_rate, seed, minutes):
             partners.append(partner(name, stand_in=stand_in, **keys))
         keys = {"retry": {"first_wait": 0.1, "longest_wait": 2}}
         if nodes > 1:
-            keys |= {"database": start_postgres(stack), "audit": {"folder": str(folder)}}
+            database = stack.enter_context(own_server()).create_database("soak")
+            keys |= {"database": database, "audit": {"folder": str(folder)}}
         processes = [
             await stack.enter_async_context(GatewayProcess(folder / f"node{n}", partners, **keys))
             for n in range(nodes)

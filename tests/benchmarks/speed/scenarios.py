@@ -21,6 +21,7 @@ from tests.benchmarks.speed.loads import burst, one_by_one, post_all, spans, spr
 from tests.benchmarks.speed.receivers import listening
 from tests.benchmarks.speed.systems import thunderstorm
 from tests.support.gateway import COMMAND, free_port
+from tests.support.postgres import own_server
 from tests.support.tools import tool
 
 RELAY = "bare relay"
@@ -102,16 +103,12 @@ async def start(rounds):
 
 async def postgres(rounds):
     """Alerts are posted to the nodes in turn."""
-    import pgserver  # the other scenarios need none
-
     async with AsyncExitStack() as stack:
-        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        server = stack.enter_context(pgserver.get_server(folder))
+        server = stack.enter_context(own_server())
         receivers = await stack.enter_async_context(listening(10))
         running = [await stack.enter_async_context(systems.peer(RELAY, "relay", receivers.urls))]
         for nodes in (1, 2, 3):
-            server.psql(f"CREATE DATABASE nodes_{nodes} ENCODING 'UTF8' TEMPLATE template0;")
-            name, database = f"{nodes} on PostgreSQL", server.get_uri(f"nodes_{nodes}")
+            name, database = f"{nodes} on PostgreSQL", server.create_database(f"nodes_{nodes}")
             cluster = systems.gateway(receivers.urls, name=name, nodes=nodes, database=database)
             running.append(await stack.enter_async_context(cluster))
         return await _compare(running, receivers, min(rounds, 3))
