@@ -1,2 +1,12 @@
 class Mistake(Exception):
     """Something that a person can put right. Commands show its message, and no traceback."""
+
+
+class NotPossible(Mistake):
+    """What an operator asked for cannot be done as things stand."""
+
+    def __init__(self, code: str, message: str, replaced_by: str | None = None) -> None:
+        super().__init__(message)
+        self.code = code
+        self.replaced_by = replaced_by
+        """The key of the alert that took this one's place."""

@@ -4,7 +4,7 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from gateway.dispatch import dispatcher, node
+from gateway.delivery.dispatch import dispatcher, lease
 from gateway.simulator import HttpStandIn, SmtpStandIn
 from gateway.store import postgres
 from tests.support.gateway import GatewayProcess, InProcessGateway
@@ -31,7 +31,7 @@ def database(request, tmp_path, monkeypatch):
         # A busy machine must not pass for a frozen node. Those are the subject of tests/cluster.
         patient = re.sub(r"timeout = \d+", "timeout = 60000", postgres._BEGIN_WRITE, count=1)
         monkeypatch.setattr(postgres, "_BEGIN_WRITE", patient)
-        for module, name in ((dispatcher, "STALL"), (node, "STALL"), (node, "LEASE")):
+        for module, name in ((dispatcher, "STALL"), (lease, "STALL"), (lease, "LEASE")):
             monkeypatch.setattr(module, name, 60)
         return request.getfixturevalue("postgres_url")
     return f"sqlite:///{tmp_path}/gateway.db"

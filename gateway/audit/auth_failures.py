@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import suppress
 
-from gateway.audit.entry import Event
+from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction

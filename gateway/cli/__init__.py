@@ -17,7 +17,7 @@ _COMMANDS = {
     "check": "check:check",
     "db": "db:db",
     "deliveries": "deliveries:deliveries",
-    "demo": "demo:demo",
+    "demo": "demo.command:demo",
     "doctor": "doctor:doctor",
     "holds": "holds:holds",
     "init": "init:init",

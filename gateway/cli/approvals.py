@@ -3,7 +3,7 @@
 import click
 import orjson
 
-from gateway.cli import asking
+from gateway.cli import confirm
 from gateway.cli.client import Client, printable, with_client
 from gateway.cli.options import json_option
 
@@ -28,7 +28,7 @@ async def list_requests(client: Client, as_json: bool) -> None:
         show_requests(found)
 
 
-def show_requests(found: list[asking.Json]) -> None:
+def show_requests(found: list[confirm.Json]) -> None:
     rows = (
         (
             request["id"],
@@ -36,18 +36,18 @@ def show_requests(found: list[asking.Json]) -> None:
             list(dict.fromkeys(step["identifier"] for step in request["steps"]))[:3],
             request["requested_by"],
             request["order"]["reason"],
-            asking.moment(request["lapses_at"]) if request["lapses_at"] else "(running)",
+            confirm.moment(request["lapses_at"]) if request["lapses_at"] else "(running)",
         )
         for request in found
     )
     headings = ("Request", "Kind", "Alert", "By", "Reason", "Lapses")
-    asking.show_table(headings, rows, "No request waits for approval.")
+    confirm.show_table(headings, rows, "No request waits for approval.")
 
 
 @approvals.command()
 @_number
 @click.option("--reason", help="A remark for the audit log.")
-@asking.yes_option
+@confirm.yes_option
 @with_client
 async def approve(client: Client, number: int, reason: str | None, yes: bool) -> None:
     """Show what request NUMBER would broadcast, ask, and send it."""
@@ -55,16 +55,16 @@ async def approve(client: Client, number: int, reason: str | None, yes: bool) ->
     if request["state"] == "awaiting_approval":
         asked = f"{request['requested_by']} asks for a {request['kind']}"
         click.echo(printable(f"{asked}: {request['order']['reason']}"))
-        asking.show_steps([s for s in request["steps"] if s["outcome"] == "awaiting_approval"])
+        confirm.show_steps([s for s in request["steps"] if s["outcome"] == "awaiting_approval"])
         if not yes:
             click.confirm("Make phones sound now?", abort=True)
     path = f"/api/v1/requests/{number}/approve"
-    asking.report(await asking.post_showing_steps(client, path, asking.given(reason=reason)))
+    confirm.report(await confirm.post_showing_steps(client, path, confirm.given(reason=reason)))
 
 
 @approvals.command()
 @_number
-@asking.reason_option
+@confirm.reason_option
 @with_client
 async def reject(client: Client, number: int, reason: str) -> None:
     """Turn down request NUMBER, or halt it if it is running."""

@@ -2,8 +2,8 @@
 
 import click
 
-from gateway.cli.auditing import export, report, search
-from gateway.cli.proof import archive, key, verify
+from gateway.cli.audit_proof import archive, key, verify
+from gateway.cli.audit_search import export, report, search
 
 
 @click.group(commands=[search, report, export, verify, key, archive])

@@ -8,19 +8,19 @@ from pathlib import Path
 import click
 import orjson
 
-from gateway.access.users import shell_actor
-from gateway.audit.chain import Report
-from gateway.audit.offline import verify_file
-from gateway.audit.safe import Safe, read_public_keys
-from gateway.audit.signing import public_pem
-from gateway.audit.verify import verify_database
+from gateway.audit.proof.hash_chain import Report
+from gateway.audit.proof.key_files import Safe, read_public_keys
+from gateway.audit.proof.verify_database import verify_database
+from gateway.audit.proof.verify_file import verify_file
 from gateway.cli.client import printable
 from gateway.cli.options import config_option, json_option
 from gateway.clock import TAIPEI
 from gateway.config.load import load_config
-from gateway.data.archive import archive as make_archive
+from gateway.config.signing_key import public_pem
 from gateway.errors import Mistake
-from gateway.runtime import run
+from gateway.operations.database.archive import archive as make_archive
+from gateway.operations.users.accounts import shell_actor
+from gateway.server.event_loop import run
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)

@@ -7,12 +7,12 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from gateway.cli import searching
+from gateway.cli import search_options
 from gateway.cli.client import Client, connect, token_option, url_option, with_client
 from gateway.cli.options import config_option, json_option
-from gateway.cli.searching import print_json, print_table, short_time
+from gateway.cli.search_options import print_json, print_table, short_time
 from gateway.errors import Mistake
-from gateway.runtime import run
+from gateway.server.event_loop import run
 
 _LISTED = ("kind", "actor", "identifier", "partner", "state")
 _COUNTED = ("total", "delivered", "failed", "expired", "withdrawn", "pending", "held", "retries")
@@ -22,15 +22,15 @@ kind_option = click.option("--kind", help="The kind of entry, such as attempt or
 
 
 @click.command()
-@searching.filter_options
-@searching.state_option
+@search_options.filter_options
+@search_options.state_option
 @kind_option
-@searching.limit_option
+@search_options.limit_option
 @json_option
 @with_client
 async def search(client: Client, limit: int, as_json: bool, **filters: str | None) -> None:
     """Search the audit log, newest first."""
-    entries = searching.found(client, "/api/v1/audit", filters, limit)
+    entries = search_options.found(client, "/api/v1/audit", filters, limit)
     if as_json:
         async for entry in entries:
             print_json(entry)
@@ -41,7 +41,7 @@ async def search(client: Client, limit: int, as_json: bool, **filters: str | Non
 
 
 @click.command()
-@searching.filter_options
+@search_options.filter_options
 @json_option
 @with_client
 async def report(client: Client, as_json: bool, **filters: str | None) -> None:
@@ -62,8 +62,8 @@ async def report(client: Client, as_json: bool, **filters: str | None) -> None:
 
 
 @click.command()
-@searching.filter_options
-@searching.state_option
+@search_options.filter_options
+@search_options.state_option
 @kind_option
 @click.option(
     "--format",
@@ -71,7 +71,7 @@ async def report(client: Client, as_json: bool, **filters: str | None) -> None:
     type=click.Choice(["jsonl", "csv"]),
     help="By default jsonl, which `audit verify` reads, or csv for an output named .csv.",
 )
-@searching.output_option
+@search_options.output_option
 @url_option
 @token_option
 @config_option
@@ -88,11 +88,11 @@ def export(
     With --config it reads the database itself, and needs no token or running gateway. With --url
     or --token it uses the API.
     """
-    query = filters | {"format": searching.format_for(output, layout)}
+    query = filters | {"format": search_options.format_for(output, layout)}
 
     async def through_api() -> None:
         async with connect(url, token, config_file) as client:
-            await searching.download(client, "/api/v1/audit/export", query, output)
+            await search_options.download(client, "/api/v1/audit/export", query, output)
 
     # What is typed counts for more than what is in the environment.
     by_api = _typed("url") or _typed("token") or (url and not _typed("config_file"))
@@ -103,11 +103,11 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
     # Slow to import, and not needed through the API.
     from pydantic import ValidationError
 
-    from gateway.access.users import shell_actor
-    from gateway.audit.export import start_export
-    from gateway.audit.filters import EntryExport
-    from gateway.audit.notary import Notary
+    from gateway.audit.proof.signer import Notary
+    from gateway.audit.search.export import start_export
+    from gateway.audit.search.filters import EntryExport
     from gateway.config.load import load_config
+    from gateway.operations.users.accounts import shell_actor
     from gateway.store.store import open_store
 
     try:
@@ -120,7 +120,7 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
     async with open_store(config.database_url, create=False) as store:
         notary = Notary(store, lambda: config, time.time)
         started = await start_export(store, notary, wish, shell_actor())
-        await searching.save(started.chunks, started.rows, wish.format, output)
+        await search_options.save(started.chunks, started.rows, wish.format, output)
 
 
 def _typed(option: str) -> bool:

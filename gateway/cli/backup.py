@@ -5,12 +5,12 @@ from pathlib import Path
 
 import click
 
-from gateway.access.users import shell_actor
+from gateway.cli.audit_proof import NEW_FILE, show
 from gateway.cli.options import config_option
-from gateway.cli.proof import NEW_FILE, show
 from gateway.config.load import load_config
-from gateway.data.backup import make_backup
-from gateway.runtime import run
+from gateway.operations.database.backup import make_backup
+from gateway.operations.users.accounts import shell_actor
+from gateway.server.event_loop import run
 
 
 @click.command()

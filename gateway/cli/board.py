@@ -4,8 +4,8 @@ import click
 import orjson
 
 from gateway.cli.approvals import show_requests
-from gateway.cli.asking import Json, because, moment, show_table
 from gateway.cli.client import Client, with_client
+from gateway.cli.confirm import Json, because, moment, show_table
 from gateway.cli.holds import show_holds
 
 _TROUBLES = ("conflicts", "refusals", "failures")

@@ -11,14 +11,14 @@ import orjson
 from rich.console import Console
 from rich.text import Text
 
-from gateway.cap.limits import MAX_BYTES
-from gateway.cap.rules import finding
+from gateway.alerts.cap.limits import MAX_BYTES
+from gateway.alerts.cap.rules import finding
+from gateway.alerts.geo.atlas import atlas
 from gateway.cli.options import json_option
-from gateway.cli.preview import Json, preview, refused
 from gateway.config.load import load_config, parse_config
 from gateway.config.setup import build_setup
 from gateway.errors import Mistake
-from gateway.geo.atlas import atlas
+from gateway.operations.preview import Json, preview, refused
 
 _STANDARD_INPUT = Path("-")
 _SUFFIXES = (".cap", ".xml")

@@ -13,10 +13,10 @@ import click
 import orjson
 from yarl import URL
 
-from gateway.cap.decoding import decode_config
+from gateway.alerts.cap.decoding import decode_config
 from gateway.cli.options import config_option
 from gateway.errors import Mistake
-from gateway.runtime import run
+from gateway.server.event_loop import run
 
 _TIMEOUT = aiohttp.ClientTimeout(connect=10, sock_read=120)
 

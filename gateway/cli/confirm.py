@@ -13,8 +13,8 @@ from rich.table import Table
 from rich.text import Text
 
 from gateway.cli.client import ApiProblem, Client, printable
+from gateway.config.templates import Templates
 from gateway.errors import Mistake
-from gateway.templating import Templates
 
 Json = Mapping[str, Any]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from gateway.cli import asking
+from gateway.cli import confirm
 from gateway.cli.client import Client, printable, with_client
 
 _name = click.argument("name", required=False)
@@ -15,15 +15,15 @@ _every_carrier = click.option(
 
 @click.command()
 @click.argument("identifier")
-@asking.sender_option
-@asking.reason_option
-@asking.yes_option
+@confirm.sender_option
+@confirm.reason_option
+@confirm.yes_option
 @with_client
 async def stop(client: Client, yes: bool, **terms: Any) -> None:
     """Take a live alert off every channel. It needs no approval, and cannot be undone."""
     if not yes:
         click.confirm(f"Stop {printable(terms['identifier'])} on every channel?", abort=True)
-    partners = (await client.post("/api/v1/stops", asking.given(**terms)))["partners"]
+    partners = (await client.post("/api/v1/stops", confirm.given(**terms)))["partners"]
     told = f"Stops are queued for {', '.join(partners)}." if partners else "No partner had it."
     click.echo(f"Stopped. {told}")
 
@@ -31,7 +31,7 @@ async def stop(client: Client, yes: bool, **terms: Any) -> None:
 @click.command()
 @_name
 @_every_carrier
-@asking.reason_option
+@confirm.reason_option
 @with_client
 async def pause(client: Client, name: str | None, carriers: bool, reason: str) -> None:
     """Keep a partner's warnings in the queue. Stops still go out."""
@@ -42,7 +42,7 @@ async def pause(client: Client, name: str | None, carriers: bool, reason: str) -
 @click.command()
 @_name
 @_every_carrier
-@asking.reason_option
+@confirm.reason_option
 @with_client
 async def resume(client: Client, name: str | None, carriers: bool, reason: str) -> None:
     """End a pause. Every warning that waits and is still live goes out at once."""

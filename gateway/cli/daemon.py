@@ -15,9 +15,9 @@ import click
 
 from gateway.config.load import Config
 from gateway.errors import Mistake
-from gateway.listeners.descriptors import raise_limit
-from gateway.monitoring.logs import Log, logging_to_stderr
-from gateway.runtime import run, tune_for_latency
+from gateway.server.event_loop import run, tune_for_latency
+from gateway.server.http.descriptors import raise_limit
+from gateway.server.logs import Log, logging_to_stderr
 
 _NEED_A_RESTART = ("database", "listen", "public_listen", "public_url")
 _TLS_TABLES = ("tls", "public_tls")

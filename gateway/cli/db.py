@@ -6,17 +6,17 @@ from pathlib import Path
 import click
 from pydantic import ValidationError
 
-from gateway.access.users import shell_actor
-from gateway.audit.safe import Safe
-from gateway.audit.verify import verify_served
+from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.verify_database import verify_served
+from gateway.cli.audit_proof import EXISTING_FILE, show
 from gateway.cli.options import config_option
-from gateway.cli.proof import EXISTING_FILE, show
 from gateway.config.load import load_config
 from gateway.config.settings import GatewaySettings
-from gateway.data import backup
-from gateway.data.copy import at_rest, copy_database
 from gateway.errors import Mistake
-from gateway.runtime import run
+from gateway.operations.database import backup
+from gateway.operations.database.copy import at_rest, copy_database
+from gateway.operations.users.accounts import shell_actor
+from gateway.server.event_loop import run
 
 
 @click.group()

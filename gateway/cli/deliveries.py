@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from gateway.cli import searching
+from gateway.cli import search_options
 from gateway.cli.client import Client, printable, with_client
 from gateway.cli.options import json_option
-from gateway.cli.searching import print_json, print_table, short_time
+from gateway.cli.search_options import print_json, print_table, short_time
 
 _PATH = "/api/v1/deliveries"
 _LISTED = ("identifier", "partner", "channel", "kind", "state", "attempts", "reply")
@@ -16,13 +16,13 @@ _LISTED = ("identifier", "partner", "channel", "kind", "state", "attempts", "rep
 
 @click.command()
 @click.argument("delivery", type=click.IntRange(1, 10**17), required=False, metavar="[ID]")
-@searching.filter_options
-@searching.state_option
-@searching.limit_option
+@search_options.filter_options
+@search_options.state_option
+@search_options.limit_option
 @json_option
 @click.option("--payload", is_flag=True, help="With an ID: write the exact bytes that are sent.")
 @click.option("--export", type=click.Choice(["csv", "jsonl"]), help="Export all that match.")
-@searching.output_option
+@search_options.output_option
 @with_client
 async def deliveries(
     client: Client,
@@ -42,17 +42,17 @@ async def deliveries(
     if payload:
         async with client.open("GET", f"{_PATH}/{delivery}/payload") as response:
             body = await response.read()
-        with searching.writing(output) as file:
+        with search_options.writing(output) as file:
             file.write(body)
     elif delivery is not None:
         (print_json if as_json else _show)(await client.get(f"{_PATH}/{delivery}"))
     elif export or output:
-        query = filters | {"format": searching.format_for(output, export)}
-        await searching.download(client, f"{_PATH}/export", query, output)
+        query = filters | {"format": search_options.format_for(output, export)}
+        await search_options.download(client, f"{_PATH}/export", query, output)
     elif as_json:
-        async for item in searching.found(client, _PATH, filters, limit):
+        async for item in search_options.found(client, _PATH, filters, limit):
             print_json(item)
-    elif rows := [_row(item) async for item in searching.found(client, _PATH, filters, limit)]:
+    elif rows := [_row(item) async for item in search_options.found(client, _PATH, filters, limit)]:
         print_table(("Id", "Queued (Taipei)", *map(str.capitalize, _LISTED)), rows)
     else:
         click.echo("No delivery matches.", err=True)

@@ -12,13 +12,13 @@ from pathlib import Path
 import click
 
 from gateway.cli.options import config_option, json_option
+from gateway.config.errors import ConfigError
 from gateway.config.load import load_config
-from gateway.config.mistakes import ConfigError
 from gateway.config.setup import Partner, build_setup
-from gateway.doctor.check import Check, Verdict, problem
-from gateway.doctor.database import check_database
-from gateway.doctor.keys import check_audit_key, check_certificates, check_permissions
-from gateway.doctor.setup import check_config, check_link
+from gateway.operations.doctor.check import Check, Verdict, problem
+from gateway.operations.doctor.database import check_database
+from gateway.operations.doctor.keys import check_audit_key, check_certificates, check_permissions
+from gateway.operations.doctor.setup import check_config, check_link
 
 _MARKS = {
     Verdict.OK: ("✓", "green"),

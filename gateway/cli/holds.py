@@ -5,7 +5,7 @@ from typing import Any
 import click
 import orjson
 
-from gateway.cli import asking
+from gateway.cli import confirm
 from gateway.cli.client import Client, with_client
 from gateway.cli.options import json_option
 
@@ -28,18 +28,18 @@ async def list_holds(client: Client, as_json: bool) -> None:
         show_holds(found)
 
 
-def show_holds(found: list[asking.Json]) -> None:
+def show_holds(found: list[confirm.Json]) -> None:
     rows = (
         (
             hold["identifier"],
             hold["partners"],
-            list(map(asking.because, hold["reasons"])),
-            asking.moment(hold["expires"]),
+            list(map(confirm.because, hold["reasons"])),
+            confirm.moment(hold["expires"]),
             hold["text"],
         )
         for hold in found
     )
-    asking.show_table(
+    confirm.show_table(
         ("Held alert", "Carriers", "Why", "Expires", "Text"), rows, "Nothing is held."
     )
 
@@ -54,20 +54,20 @@ def show_holds(found: list[asking.Json]) -> None:
     help="A county or township, for a broadcast without a usable area. Repeatable.",
 )
 @click.option("--message-id", type=int, help="For a broadcast whose sub-code is unknown.")
-@asking.order_options
+@confirm.order_options
 @with_client
 async def release(client: Client, **options: Any) -> None:
     """Broadcast what is held of an alert. Shows a dry run, and asks."""
-    await asking.place_order(client, "/api/v1/holds/release", **options)
+    await confirm.place_order(client, "/api/v1/holds/release", **options)
 
 
 @holds.command()
 @click.argument("identifier")
-@asking.sender_option
-@asking.partners_option
-@asking.reason_option
+@confirm.sender_option
+@confirm.partners_option
+@confirm.reason_option
 @with_client
 async def discard(client: Client, **terms: Any) -> None:
     """Withdraw what is held of an alert. Its other channels go on."""
-    answer = await client.post("/api/v1/holds/discard", asking.given(**terms))
+    answer = await client.post("/api/v1/holds/discard", confirm.given(**terms))
     click.echo(f"Discarded deliveries: {', '.join(map(str, answer['deliveries']))}.")

@@ -12,8 +12,8 @@ import click
 
 from channel_adapters import Outcome, Probe, Result
 from gateway.cli.options import config_option, json_option
+from gateway.config.errors import suggest
 from gateway.config.load import Config, PartnerConfig, load_config
-from gateway.config.mistakes import suggest
 from gateway.config.setup import Partner, build_setup
 from gateway.errors import Mistake
 

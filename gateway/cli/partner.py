@@ -3,7 +3,7 @@
 import click
 
 from gateway.cli.controls import pause, resume
-from gateway.cli.partner_test import test
+from gateway.cli.link_test import test
 
 
 @click.group(commands=[pause, resume, test])

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from gateway.cli.asking import order_options, place_order
 from gateway.cli.client import Client, with_client
+from gateway.cli.confirm import order_options, place_order
 
 
 @click.command()

@@ -7,9 +7,9 @@ import click
 
 from gateway.cli.client import ApiProblem, connect, printable, url_option
 from gateway.cli.options import config_option, json_option
-from gateway.cli.searching import print_json, print_table
+from gateway.cli.search_options import print_json, print_table
 from gateway.errors import Mistake
-from gateway.runtime import run
+from gateway.server.event_loop import run
 
 _LISTED = ("id", "partner", "channel", "kind", "state", "reason")
 
@@ -67,7 +67,7 @@ def send(
 def _token_of(name: str | None, config_file: Path) -> str:
     # Slow to import, and not needed with a token.
     from gateway.config.load import load_config
-    from gateway.sources.settings import PushSettings
+    from gateway.config.sources import PushSettings
 
     sources = {s.name: s for s in load_config(config_file).sources if isinstance(s, PushSettings)}
     if name is None and len(sources) == 1:

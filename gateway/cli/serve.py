@@ -8,7 +8,7 @@ import click
 from gateway.cli.daemon import log_format_option, run_daemon, verbose_option
 from gateway.cli.options import config_option
 from gateway.config.load import load_config
-from gateway.server import running_server
+from gateway.server.run import running_server
 
 
 @click.command()

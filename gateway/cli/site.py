@@ -11,15 +11,15 @@ from pathlib import Path
 
 import click
 
-from gateway.cap.decoding import decode_config
+from gateway.alerts.cap.decoding import decode_config
 from gateway.cli.daemon import log_format_option, run_daemon, verbose_option
 from gateway.cli.options import config_option
+from gateway.config.errors import ConfigError
 from gateway.config.load import Config, parse_config
-from gateway.config.mistakes import ConfigError
 from gateway.config.setup import Setup, build_setup
-from gateway.data.access import reading
-from gateway.listeners.listener import Listener
-from gateway.site.app import build_site
+from gateway.server.http.listener import Listener
+from gateway.server.site.app import build_site
+from gateway.store.read_only import reading
 from gateway.store.store import open_store
 
 _KEYS = ("database", "public_listen", "public_url", "public_tls", "templates", "trusted_proxies")

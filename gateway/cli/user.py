@@ -9,13 +9,19 @@ import click
 from rich.console import Console
 from rich.table import Table
 
-from gateway.access.roles import Role
-from gateway.access.tokens import revoke_token
-from gateway.access.users import add_token, add_user, change_user, shell_actor, users_with_tokens
 from gateway.cli.options import config_option
 from gateway.clock import in_taipei
 from gateway.config.load import load_config
-from gateway.runtime import run
+from gateway.operations.users.accounts import (
+    add_token,
+    add_user,
+    change_user,
+    shell_actor,
+    users_with_tokens,
+)
+from gateway.operations.users.roles import Role
+from gateway.operations.users.tokens import revoke_token
+from gateway.server.event_loop import run
 from gateway.store.store import Store, open_store
 
 T = TypeVar("T")

@@ -17,7 +17,7 @@ class AuditSettings(Settings):
     @field_validator("key")
     @classmethod
     def _ed25519(cls, pem: SecretStr) -> SecretStr:
-        from gateway.audit.signing import SigningKey  # cryptography is large
+        from gateway.config.signing_key import SigningKey  # cryptography is large
 
         SigningKey.from_pem(pem.get_secret_value().encode())
         return pem

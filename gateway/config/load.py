@@ -11,10 +11,10 @@ from pydantic import ValidationError
 
 from channel_adapters import Adapter, Channel, Settings
 from channel_adapters.registry import adapter_names, load_adapter
-from gateway.cap.decoding import decode_config
-from gateway.config.mistakes import ConfigError, describe, keys_of, suggest
+from gateway.alerts.cap.decoding import decode_config
+from gateway.config.errors import ConfigError, describe, keys_of, suggest
 from gateway.config.settings import GatewaySettings, PartnerSettings
-from gateway.sources.settings import KINDS, PushSettings, SourceSettings
+from gateway.config.sources import KINDS, PushSettings, SourceSettings
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 Table = Mapping[str, Any]

@@ -7,8 +7,10 @@ from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
 from channel_adapters import Channel, ConfigPath, Secret, Settings
 from channel_adapters.settings import Seconds
-from gateway.audit.settings import AuditSettings
-from gateway.cap.model import Severity, Urgency
+from gateway.alerts.cap.model import Severity, Urgency
+from gateway.config.audit import AuditSettings
+from gateway.config.listeners import IntakeTls, ListenerTls, Network
+from gateway.config.operations import OperationsSettings
 from gateway.config.values import (
     Address,
     LeastSeverity,
@@ -19,8 +21,6 @@ from gateway.config.values import (
     SenderPatterns,
     Words,
 )
-from gateway.listeners.settings import IntakeTls, ListenerTls, Network
-from gateway.operations.settings import OperationsSettings
 
 
 class RuleSettings(Settings):

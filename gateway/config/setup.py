@@ -7,10 +7,10 @@ from typing import Any
 from channel_adapters import Adapter, Channel, Context
 from channel_adapters.contract import Memory
 from channel_adapters.guard import Guarded
+from gateway.config.errors import ConfigError
 from gateway.config.load import Config, PartnerConfig
-from gateway.config.mistakes import ConfigError
 from gateway.config.settings import RoutingSettings
-from gateway.templating import Templates
+from gateway.config.templates import Templates
 
 
 class Partner:

@@ -47,7 +47,9 @@ class SourceSettings(Settings):
     def _certificates_load(cls, paths: tuple[Path, ...]) -> tuple[Path, ...]:
         if not paths:
             raise ValueError("name at least one file, or leave the key out")
-        from gateway.cap.signature import load_certificates  # signxml is large, and rarely needed
+        from gateway.alerts.cap.signature import (
+            load_certificates,  # signxml is large, and rarely needed
+        )
 
         for path in paths:
             load_certificates(path)

@@ -15,7 +15,7 @@ from markupsafe import Markup, escape
 
 from gateway.clock import in_taipei
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _IN_WHEEL = _PACKAGE / "_templates"
 BUILT_IN = _IN_WHEEL if _IN_WHEEL.is_dir() else _PACKAGE.parent / "templates"
 

@@ -6,8 +6,8 @@ from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from gateway.cap.model import Severity
-from gateway.geo.atlas import atlas
+from gateway.alerts.cap.model import Severity
+from gateway.alerts.geo.atlas import atlas
 
 TAIWAN_MESSAGE_IDS = frozenset({911, 919, *range(4370, 4381), *range(4383, 4394)})
 

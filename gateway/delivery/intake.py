@@ -7,19 +7,19 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
-from gateway.audit.entry import Event
-from gateway.cap.export import content_digest
-from gateway.cap.findings import Finding, FindingLevel, Unreadable
-from gateway.cap.reader import Reading, read
+from gateway.alerts.cap.export import content_digest
+from gateway.alerts.cap.findings import Finding, FindingLevel, Unreadable
+from gateway.alerts.cap.reader import Reading, read
 from gateway.clock import Clock
 from gateway.config.setup import Setup
+from gateway.config.sources import SourceSettings
 from gateway.config.values import matches_sender
-from gateway.lifecycle.admission import Arrival, Receipt, admit
-from gateway.lifecycle.outbox import Lanes
+from gateway.delivery.lifecycle.admission import Arrival, Receipt, admit
+from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.selection import route
-from gateway.sources.settings import SourceSettings
+from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
@@ -155,7 +155,9 @@ class Intake:
 def _read(source: SourceSettings, raw: bytes) -> Reading:
     try:
         if source.certificates:
-            from gateway.cap.signature import verify  # signxml is large, and few sources need it
+            from gateway.alerts.cap.signature import (
+                verify,  # signxml is large, and few sources need it
+            )
 
             return verify(raw, source.certificates, zone=source.zone)
         return read(raw, zone=source.zone)

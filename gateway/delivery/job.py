@@ -6,8 +6,8 @@ from time import monotonic
 from typing import Any
 
 from channel_adapters import Outcome, Payload
-from gateway.audit.entry import AlertName
 from gateway.routing.reasons import Reason
+from gateway.store.audit_entry import AlertName
 
 
 @dataclass(slots=True)

@@ -5,9 +5,9 @@ from typing import Any
 
 from channel_adapters import Bulletin, Channel
 from channel_adapters.cell_broadcast.pages import paginate
-from gateway.cap.findings import Finding, FindingLevel, Unreadable
-from gateway.cap.model import MsgType
-from gateway.cap.reader import read
+from gateway.alerts.cap.findings import Finding, FindingLevel, Unreadable
+from gateway.alerts.cap.model import MsgType
+from gateway.alerts.cap.reader import read
 from gateway.config.setup import Setup
 from gateway.routing.plan import Plan
 from gateway.routing.route import Item, Route

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from channel_adapters import Channel
-from gateway.cap.model import Alert, Scope, Status
+from gateway.alerts.cap.model import Alert, Scope, Status
 from gateway.config.setup import Partner
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Infos, Item, Route

@@ -8,13 +8,13 @@ from functools import cached_property
 import orjson
 
 from channel_adapters import Channel, Earlier, Kind, Notice, Payload, StopCause
-from gateway.cap.model import Urgency
+from gateway.alerts.cap.model import Urgency
 from gateway.clock import in_taipei
 from gateway.config.setup import Partner
-from gateway.routing.partners import Choice, choose
+from gateway.config.templates import noting_fallbacks
+from gateway.routing.filters import Choice, choose
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Infos, Route
-from gateway.templating import noting_fallbacks
 
 PRIORITIES = range(10)
 """0 is Extreme and Immediate, 9 is of unknown severity."""

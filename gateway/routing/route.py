@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from channel_adapters import Bulletin, Channel, ShapeLimits
-from gateway.cap.findings import Finding
-from gateway.cap.model import Alert, Area, MsgType, Scope, Status
+from gateway.alerts.bulletin import present
+from gateway.alerts.cap.findings import Finding
+from gateway.alerts.cap.model import Alert, Area, MsgType, Scope, Status
+from gateway.alerts.geo.broadcast import Fitted, fit
+from gateway.alerts.geo.placement import place
 from gateway.config.setup import Setup
 from gateway.config.values import matches_sender
-from gateway.geo.broadcast import Fitted, fit
-from gateway.geo.placement import place
-from gateway.presentation import present
 from gateway.routing.reasons import Reason
 
 Infos = tuple[int, ...]

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from channel_adapters import Channel
-from gateway.cap.channel import ChannelPair, parse_channel
-from gateway.cap.findings import Finding, FindingLevel
-from gateway.cap.model import Alert, Info, Scope
+from gateway.alerts.cap.channel import ChannelPair, parse_channel
+from gateway.alerts.cap.findings import Finding, FindingLevel
+from gateway.alerts.cap.model import Alert, Info, Scope
 from gateway.config.setup import Setup
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Item, Route

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from channel_adapters import Channel
 from channel_adapters.cell_broadcast.pages import cut, fits
-from gateway.cap.channel import ChannelPair
-from gateway.cap.decoding import looks_garbled
-from gateway.cap.model import Info, Status
+from gateway.alerts.cap.channel import ChannelPair
+from gateway.alerts.cap.decoding import looks_garbled
+from gateway.alerts.cap.model import Info, Status
 from gateway.config.settings import RoutingSettings, RuleSettings
+from gateway.config.templates import noting_fallbacks
 from gateway.config.values import TAIWAN_MESSAGE_IDS, matches_sender
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Item, Route
-from gateway.templating import noting_fallbacks
 
 _BROADCAST_TEMPLATE = "cell_broadcast/text.txt"
 _CRAWL_TEMPLATE = "tv/text.txt"

@@ -15,7 +15,7 @@ import orjson
 from channel_adapters import Result
 from gateway.clock import iso
 from gateway.config.load import Config
-from gateway.dispatch.job import Finished
+from gateway.delivery.job import Finished
 
 _OURS = ("gateway", "channel_adapters")
 _FIELDS = ("identifier", "delivery", "partner")

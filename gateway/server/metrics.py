@@ -24,13 +24,12 @@ from prometheus_client import (
 )
 
 from channel_adapters import Result
-from gateway.api.routes import Access, Routes
 from gateway.config.load import Config
 from gateway.config.setup import Partner, Setup
-from gateway.dispatch.job import Finished
-from gateway.lifecycle.pauses import is_paused
-from gateway.monitoring.certificates import Certificate, certificates_of
-from gateway.monitoring.standing import (
+from gateway.delivery.job import Finished
+from gateway.delivery.lifecycle.pauses import is_paused
+from gateway.operations.status.certificates import Certificate, certificates_of
+from gateway.operations.status.snapshot import (
     ARRIVALS,
     LOSSES,
     Standing,
@@ -38,7 +37,8 @@ from gateway.monitoring.standing import (
     empty_tally,
     read_standing,
 )
-from gateway.service import Service
+from gateway.server.http.routes import Access, Routes
+from gateway.server.service import Service
 from gateway.store.errors import StoreUnavailable
 
 FRESH_FOR = 1.0

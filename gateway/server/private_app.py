@@ -4,15 +4,15 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import BaseModel
 
-from gateway.api.answers import SERVICE, as_problem
-from gateway.api.guard import admit_bearer, turn_users_away
-from gateway.api.inputs import form_of, from_json, from_pairs, require_plain_text
-from gateway.api.routes import Access, Route, is_console_path
-from gateway.api.table import ROUTES
-from gateway.cap.limits import MAX_BYTES
-from gateway.console.pages import CSRF_FIELD, problem_page
-from gateway.console.sessions import admit_visitor
-from gateway.service import Service
+from gateway.alerts.cap.limits import MAX_BYTES
+from gateway.server.console.pages import CSRF_FIELD, problem_page
+from gateway.server.console.sessions import admit_visitor
+from gateway.server.http.auth import admit_bearer, turn_users_away
+from gateway.server.http.inputs import form_of, from_json, from_pairs, require_plain_text
+from gateway.server.http.responses import SERVICE, as_problem
+from gateway.server.http.routes import Access, Route, is_console_path
+from gateway.server.route_table import ROUTES
+from gateway.server.service import Service
 
 
 def build_api(service: Service) -> web.Application:

@@ -1,4 +1,4 @@
-"""All the routes of the private listener. `gateway.api.routes` shows how to declare one."""
+"""All the routes of the private listener. `http/routes.py` shows how to declare one."""
 
 from functools import cache
 from pkgutil import resolve_name
@@ -6,17 +6,17 @@ from pkgutil import resolve_name
 import orjson
 from aiohttp import web
 
-from gateway.api.openapi import describe
-from gateway.api.routes import Access, Routes
+from gateway.server.http.openapi import describe
+from gateway.server.http.routes import Access, Routes
 
 _MODULES = (
     "api.sources",
     "api.health",
-    "monitoring.metrics",
+    "metrics",
     "api.users",
     "api.auditors",
     "api.board",
-    "api.orders",
+    "api.requests",
     "api.controls",
     "api.proof",
     "console.login",
@@ -24,12 +24,14 @@ _MODULES = (
     "console.auditors",
     "console.users",
     "console.board",
-    "console.orders",
+    "console.requests",
     "console.controls",
     "console.previews",
 )
 
-ROUTES = Routes(route for name in _MODULES for route in resolve_name(f"gateway.{name}:routes"))
+ROUTES = Routes(
+    route for name in _MODULES for route in resolve_name(f"gateway.server.{name}:routes")
+)
 
 
 @ROUTES.get(

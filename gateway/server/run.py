@@ -8,19 +8,19 @@ from dataclasses import dataclass
 
 from aiohttp import web
 
-from gateway.api.app import build_api
 from gateway.clock import Clock
 from gateway.config.load import Config
 from gateway.config.settings import GatewaySettings
-from gateway.listeners.client_certificates import requiring_client_certificates
-from gateway.listeners.listener import Listener, configured_site_url
-from gateway.listeners.own_thread import on_own_thread
-from gateway.monitoring.logs import log_success
-from gateway.monitoring.metrics import METRICS, Metrics
-from gateway.service import Service, running_service
-from gateway.site.app import build_site
-from gateway.sources.running import run_sources
-from gateway.warm_up import warm_up
+from gateway.delivery.sources.runner import run_sources
+from gateway.server.http.client_certificates import requiring_client_certificates
+from gateway.server.http.listener import Listener, configured_site_url
+from gateway.server.http.own_thread import on_own_thread
+from gateway.server.logs import log_success
+from gateway.server.metrics import METRICS, Metrics
+from gateway.server.private_app import build_api
+from gateway.server.service import Service, running_service
+from gateway.server.site.app import build_site
+from gateway.server.warm_up import warm_up
 
 
 @dataclass(frozen=True)

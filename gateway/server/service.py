@@ -8,22 +8,22 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-from gateway.access.login import Logins
-from gateway.audit.entry import Event
-from gateway.audit.examiner import Examiner
-from gateway.audit.notary import Notary
-from gateway.audit.spans import keep_summarising
-from gateway.audit.strangers import Strangers
+from gateway.audit.auth_failures import Strangers
+from gateway.audit.proof.signer import Notary
+from gateway.audit.proof.verify_process import Examiner
+from gateway.audit.search.block_index import keep_summarising
 from gateway.clock import Clock
 from gateway.config.load import Config
 from gateway.config.setup import Partner, Setup, build_setup
-from gateway.data.revival import revive
-from gateway.dispatch.dispatcher import Dispatcher
-from gateway.dispatch.links import keep_testing_links
-from gateway.dispatch.upkeep import INTERVAL, Upkeep
-from gateway.intake import Intake
+from gateway.delivery.dispatch.dispatcher import Dispatcher
+from gateway.delivery.dispatch.housekeeping import INTERVAL, Upkeep
+from gateway.delivery.dispatch.link_tests import keep_testing_links
+from gateway.delivery.intake import Intake
+from gateway.operations.database.after_restore import revive
+from gateway.operations.users.login import Logins
+from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
-from gateway.store.memory import StoredMemory
+from gateway.store.key_values import StoredMemory
 from gateway.store.store import Store, open_store
 from gateway.store.transaction import Transaction
 
@@ -133,7 +133,7 @@ class Service:
 async def running_service(
     config: Config, *, clock: Clock = time.time, public_url: str | None = None
 ) -> AsyncIterator[Service]:
-    """The gateway without its listeners; `gateway.server` adds those."""
+    """The gateway without its listeners; `gateway.server.run` adds those."""
     async with open_store(config.database_url, clock=clock, serving=True) as store:
         service = Service(store, config, store.clock, public_url)
         try:

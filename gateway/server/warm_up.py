@@ -3,8 +3,8 @@
 Reading, routing and rendering are pure: nothing is stored, and nothing can be sent.
 """
 
-from gateway.cap.export import content_digest
-from gateway.cap.reader import read
+from gateway.alerts.cap.export import content_digest
+from gateway.alerts.cap.reader import read
 from gateway.config.setup import Setup
 from gateway.routing.plan import ANY_SERIAL, Plan
 from gateway.routing.selection import route

@@ -19,7 +19,7 @@ from gateway.clock import Clock
 from gateway.store.backend import Backend
 from gateway.store.errors import StoreError, StoreUnavailable
 from gateway.store.migrate import migrate
-from gateway.store.right_of_way import RightOfWay
+from gateway.store.reader_gate import RightOfWay
 from gateway.store.schema import head
 from gateway.store.sqlite import Sqlite
 from gateway.store.transaction import Transaction

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import Connection, CursorResult, Executable, Table
 
-from gateway.audit.entry import AlertName, chain_hash
 from gateway.clock import iso
 from gateway.store import schema
+from gateway.store.audit_entry import AlertName, chain_hash
 from gateway.store.backend import Backend
 from gateway.store.prepared import Cursor, Prepared, Values
 

@@ -22,10 +22,10 @@ from channel_adapters import BroadcastArea, Channel, Probe, Result, StopCause
 from channel_adapters.bulletin import Section
 from channel_adapters.guard import Guarded
 from channel_adapters.registry import BUILT_IN
-from gateway.cap.reader import read
-from gateway.demo.alerts import demo_alerts
-from gateway.geo.placement import place
-from gateway.presentation import present
+from gateway.alerts.bulletin import present
+from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.placement import place
+from gateway.cli.demo.alerts import demo_alerts
 from gateway.simulator import (
     Accept,
     Endless,

@@ -11,8 +11,8 @@ import pytest
 
 from channel_adapters import Probe, Result
 from channel_adapters.registry import adapter_names
+from gateway.config.errors import ConfigError
 from gateway.config.load import parse_config
-from gateway.config.mistakes import ConfigError
 from gateway.config.setup import build_setup
 from tests.support.notices import attempt, earlier, show, stop
 from tests.support.samples import ROOT

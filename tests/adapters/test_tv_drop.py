@@ -15,8 +15,8 @@ from pyftpdlib.filesystems import AbstractedFS
 from channel_adapters import Probe, Result, StopCause
 from channel_adapters.tv.charset import STAND_IN, VARIANTS, to_cp950
 from channel_adapters.tv.drop import safe_name
-from gateway.geo.atlas import atlas
-from gateway.runtime import run
+from gateway.alerts.geo.atlas import atlas
+from gateway.server.event_loop import run
 from tests.support.alerts import TV_TEXT
 from tests.support.file_servers import PASSWORD, ftp_server, openssh_server
 from tests.support.notices import attempt, build, bulletin, earlier, show, stop

@@ -7,10 +7,10 @@ from functools import partial
 import shapely
 
 from channel_adapters.notice import ShapeLimits
-from gateway.cap.reader import read
-from gateway.geo.atlas import atlas
-from gateway.geo.broadcast import broadcast_area
-from gateway.geo.placement import place
+from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.broadcast import broadcast_area
+from gateway.alerts.geo.placement import place
 from tests.support.areas import area, coastline, polygon
 from tests.support.samples import SHARED
 

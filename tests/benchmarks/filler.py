@@ -13,14 +13,14 @@ import random
 import shutil
 import time
 
-from gateway.audit.entry import AlertName, Event
-from gateway.audit.spans import summarise
-from gateway.cap.model import Reference
+from gateway.alerts.cap.model import Reference
+from gateway.alerts.geo.atlas import atlas
+from gateway.audit.search.block_index import summarise
 from gateway.clock import in_taipei, iso
-from gateway.geo.atlas import atlas
-from gateway.lifecycle.chain import Mention
-from gateway.lifecycle.records import add_member
+from gateway.delivery.lifecycle.chain import Mention
+from gateway.delivery.lifecycle.stored_alerts import add_member
 from gateway.store import schema
+from gateway.store.audit_entry import AlertName, Event
 from gateway.store.store import open_store
 from tests.support.alerts import SENDER, cap
 

@@ -19,8 +19,8 @@ from pathlib import Path
 import psutil
 from sqlalchemy import select
 
-from gateway.audit.checkpoint import Checkpoint, keep
-from gateway.audit.safe import Safe
+from gateway.audit.proof.checkpoint import Checkpoint, keep
+from gateway.audit.proof.key_files import Safe
 from gateway.config.load import load_config
 from gateway.simulator import HttpStandIn
 from gateway.store.schema import audit

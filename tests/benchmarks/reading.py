@@ -11,8 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
-from gateway.cap.findings import Unreadable
-from gateway.cap.reader import read
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.reader import read
 from tests.support.alerts import cap, info
 from tests.support.samples import SHARED
 

@@ -15,7 +15,7 @@ from statistics import median
 
 import click
 
-from gateway.runtime import run
+from gateway.server.event_loop import run
 from gateway.simulator import HttpStandIn, Stall, Status
 from tests.faults import outages
 from tests.support.alerts import cancel, cap

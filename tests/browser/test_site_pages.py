@@ -1,7 +1,7 @@
 import pytest
 from playwright.async_api import expect
 
-from gateway.demo.alerts import demo_alerts
+from gateway.cli.demo.alerts import demo_alerts
 from tests.support.alerts import SENDER, TAIPEI, cancel, cap, update
 from tests.support.gateway import free_port
 from tests.support.site import HOSTILE, page_of

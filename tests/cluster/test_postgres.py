@@ -6,7 +6,7 @@ import random
 import pytest
 from psycopg.conninfo import conninfo_to_dict
 
-from gateway.cap.limits import MAX_NAME_LENGTH
+from gateway.alerts.cap.limits import MAX_NAME_LENGTH
 from gateway.simulator import Status
 from gateway.store.errors import StoreError
 from gateway.store.store import open_store

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from channel_adapters import Settings
 from channel_adapters.registry import adapter_names, load_adapter
-from gateway.config.mistakes import keys_of
+from gateway.config.errors import keys_of
 from gateway.config.settings import GatewaySettings, PartnerSettings
-from gateway.sources.settings import KINDS
+from gateway.config.sources import KINDS
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -13,7 +13,7 @@ import pytest
 import trustme
 from yarl import URL
 
-from gateway.cap.limits import MAX_BYTES
+from gateway.alerts.cap.limits import MAX_BYTES
 from gateway.simulator import Status
 from tests.support.alerts import cap
 from tests.support.gateway import SOURCE, TOKEN, eventually, free_port

@@ -6,11 +6,11 @@ import re
 import pytest
 from sqlalchemy import select
 
-from gateway.access.login import FREE_TRIES, LONGEST_WAIT, Throttle, Throttled
-from gateway.access.tokens import SESSION_SECONDS
-from gateway.api.app import build_api
-from gateway.api.routes import Access
-from gateway.api.table import ROUTES
+from gateway.operations.users.login import FREE_TRIES, LONGEST_WAIT, Throttle, Throttled
+from gateway.operations.users.tokens import SESSION_SECONDS
+from gateway.server.http.routes import Access
+from gateway.server.private_app import build_api
+from gateway.server.route_table import ROUTES
 from gateway.store.schema import audit, tokens, users
 from tests.support.alerts import cap
 from tests.support.gateway import TOKEN, InProcessGateway, eventually
@@ -110,7 +110,7 @@ def refusal(access, who):
 async def test_the_check_on_the_way_of_an_alert_never_reads_the_store(start_gateway, monkeypatch):
     gateway = await start_gateway()
     admin = await make_user(gateway, "admin")
-    monkeypatch.setattr("gateway.api.guard.holder_of", None)
+    monkeypatch.setattr("gateway.server.http.auth.holder_of", None)
     assert (await gateway.post(cap(), admin.token)).status == 403
     assert (await gateway.post(cap(), "wrong")).status == 401
     await gateway.accept(cap())

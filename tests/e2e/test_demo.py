@@ -11,14 +11,14 @@ import aiohttp
 import pytest
 from lxml import etree
 
-from gateway.cap.reader import read
-from gateway.demo import play as playing
-from gateway.demo.alerts import demo_alerts
-from gateway.demo.scenes import SCENES
-from gateway.demo.screen import Screen
-from gateway.demo.stage import set_stage
-from gateway.geo.placement import place
-from gateway.presentation import present
+from gateway.alerts.bulletin import present
+from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.placement import place
+from gateway.cli.demo import run as playing
+from gateway.cli.demo.alerts import demo_alerts
+from gateway.cli.demo.output import Screen
+from gateway.cli.demo.script import SCENES
+from gateway.cli.demo.setup import set_stage
 from gateway.simulator import Status
 from tests.support.alerts import TV_TEXT, cap
 from tests.support.samples import ROOT, shared

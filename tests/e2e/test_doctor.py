@@ -13,10 +13,10 @@ import tomli_w
 import trustme
 from click.testing import CliRunner
 
-from gateway.access.roles import Role
-from gateway.access.users import add_user
 from gateway.cli import main
-from gateway.lifecycle.pauses import set_paused
+from gateway.delivery.lifecycle.pauses import set_paused
+from gateway.operations.users.accounts import add_user
+from gateway.operations.users.roles import Role
 from tests.support.alerts import cap
 from tests.support.gateway import SOURCE, eventually, free_port, partner, run_command
 

@@ -3,7 +3,7 @@ import pytest
 import shapely
 from shapely.geometry import shape
 
-from gateway.site import feeds
+from gateway.server.site import feeds
 from tests.support.alerts import TAIPEI, TV_TEXT, cancel, cap, field, update
 from tests.support.gateway import eventually
 from tests.support.site import HOSTILE, LISTS, TV_FEEDS, page_of, titles

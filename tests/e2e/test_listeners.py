@@ -10,8 +10,8 @@ from contextlib import suppress
 import pytest
 from yarl import URL
 
-from gateway.listeners import listener, turnstile
-from gateway.listeners.descriptors import Shares
+from gateway.server.http import listener, rate_limit
+from gateway.server.http.descriptors import Shares
 from tests.support.alerts import cap
 from tests.support.gateway import SOURCE, TOKEN, eventually, partner
 
@@ -167,7 +167,7 @@ async def test_a_full_listener_cuts_the_idlest_and_takes_the_alert(
 
 def at_the_turnstile():
     def awaits_it(step):
-        while step and getattr(step, "cr_code", None) is not turnstile.Turnstile.wait.__code__:
+        while step and getattr(step, "cr_code", None) is not rate_limit.Turnstile.wait.__code__:
             step = getattr(step, "cr_await", None)
         return bool(step)
 
@@ -179,7 +179,7 @@ async def test_sources_pass_those_who_wait_and_whoever_leaves_waits_no_more(
 ):
     ncdr = SOURCE | {"name": "ncdr", "kind": "ncdr-push", "token": "the-secret-in-the-path"}
     gateway = await start_gateway(source=[SOURCE, ncdr])
-    monkeypatch.setattr(turnstile, "GAP", 3600)
+    monkeypatch.setattr(rate_limit, "GAP", 3600)
     assert await is_healthy(*await connect(gateway.url))
     strangers = []
     for path in ("/api/v1/alerts", "/ncdr/ncdr/wrong", "/nowhere"):
@@ -200,7 +200,7 @@ async def test_sources_pass_those_who_wait_and_whoever_leaves_waits_no_more(
 
 
 async def test_an_operator_does_not_queue_behind_a_flood_from_elsewhere():
-    gate, passed = turnstile.Turnstile(), []
+    gate, passed = rate_limit.Turnstile(), []
 
     async def ask(address):
         await gate.wait(address)

@@ -10,10 +10,10 @@ import pytest
 import trustme
 from yarl import URL
 
+from gateway.config.errors import ConfigError
 from gateway.config.load import parse_config
-from gateway.config.mistakes import ConfigError
-from gateway.listeners import listener
-from gateway.listeners.descriptors import Shares
+from gateway.server.http import listener
+from gateway.server.http.descriptors import Shares
 from tests.support.alerts import cap
 from tests.support.gateway import SOURCE, TOKEN, eventually
 

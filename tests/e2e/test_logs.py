@@ -10,7 +10,7 @@ import re
 import pytest
 
 from gateway.config.load import parse_config
-from gateway.monitoring import logs
+from gateway.server import logs
 from gateway.simulator import Status
 from tests.support.alerts import cap
 from tests.support.gateway import COMMAND, SOURCE, TOKEN, eventually, partner

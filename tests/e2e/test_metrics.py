@@ -9,8 +9,9 @@ import pytest
 import trustme
 from prometheus_client.parser import text_string_to_metric_families
 
-from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
-from gateway.monitoring import metrics, standing
+from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
+from gateway.operations.status import snapshot
+from gateway.server import metrics
 from gateway.simulator import Stall, Status
 from gateway.store.errors import StoreUnavailable
 from tests.support.alerts import cap
@@ -127,7 +128,7 @@ async def test_alerts_are_counted_by_what_became_of_them(start_gateway, database
 
     await comes_to(gateway, 1, "unauthorized_requests_total")
     value = await scrape(gateway)
-    assert [value("alerts_total", result=r) for r in standing.ARRIVALS] == [1, 1, 1]
+    assert [value("alerts_total", result=r) for r in snapshot.ARRIVALS] == [1, 1, 1]
     assert value("refused_alerts_total", source="cwa") == 1
 
 
@@ -216,7 +217,7 @@ async def test_many_scrapes_read_the_store_once(start_gateway, monkeypatch):
     gateway, reads = await start_gateway(), []
     monkeypatch.setattr(metrics, "FRESH_FOR", 600)
     monkeypatch.setattr(
-        metrics, "read_standing", lambda *given: reads.append(1) or standing.read_standing(*given)
+        metrics, "read_standing", lambda *given: reads.append(1) or snapshot.read_standing(*given)
     )
     await asyncio.gather(*(scrape(gateway) for _ in range(20)))
     assert len(reads) == 1

@@ -4,8 +4,8 @@ from pathlib import Path
 from jsonschema import Draft202012Validator
 from openapi_spec_validator import validate
 
-from gateway.api.app import build_api
-from gateway.api.routes import is_console_path
+from gateway.server.http.routes import is_console_path
+from gateway.server.private_app import build_api
 from tests.support.alerts import cap
 from tests.support.gateway import partner
 from tests.support.users import make_user

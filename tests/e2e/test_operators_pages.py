@@ -4,9 +4,9 @@ import time
 import pytest
 from lxml import html
 
-from gateway.operations.ledger import State
+from gateway.config.templates import BUILT_IN, Templates
+from gateway.operations.requests.stored_requests import State
 from gateway.simulator import Status
-from gateway.templating import BUILT_IN, Templates
 from tests.support import samples
 from tests.support.alerts import cancel, cap, stamp
 from tests.support.duty import duty_fixture  # noqa: F401

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from gateway.access.users import change_user
+from gateway.operations.users.accounts import change_user
 from gateway.simulator import Status
 from tests.support.alerts import CMAM_TEXT, TAIPEI, cancel, cap, field, info, stamp, update
 from tests.support.duty import duty_fixture, outcomes, parameter  # noqa: F401

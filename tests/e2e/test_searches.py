@@ -13,12 +13,12 @@ import aiohttp
 import pytest
 from sqlalchemy import select, update
 
-from gateway.audit import export, paging, search, spans
-from gateway.audit.entry import GENESIS, chain_hash
-from gateway.audit.filters import Filters
-from gateway.audit.report import percentile
+from gateway.audit.search import block_index, export, paging, queries
+from gateway.audit.search.filters import Filters
+from gateway.audit.search.report import percentile
 from gateway.clock import iso
 from gateway.simulator import Reset, Status
+from gateway.store.audit_entry import GENESIS, chain_hash
 from gateway.store.errors import StoreUnavailable
 from gateway.store.schema import audit_spans, blobs
 from tests.benchmarks.filler import EARLY_PARTNER, EARLY_SENDER, fill
@@ -57,8 +57,8 @@ def passes(filters, alert, time, /, **own):
 async def test_every_filter_alone_and_combined_finds_exactly_its_rows(
     start_gateway, database, monkeypatch
 ):
-    monkeypatch.setattr(spans, "BLOCK", 256)
-    monkeypatch.setattr(search, "_RECENT", 200)
+    monkeypatch.setattr(block_index, "BLOCK", 256)
+    monkeypatch.setattr(queries, "_RECENT", 200)
     monkeypatch.setattr(paging, "_ROWS_A_READ", 100)
     monkeypatch.setattr("tests.benchmarks.filler.FAILURE_RATE", 0.03)
     await fill(database, entries=900, days=6)
@@ -67,7 +67,7 @@ async def test_every_filter_alone_and_combined_finds_exactly_its_rows(
     gateway = await start_gateway(database=database)
     auditor = await make_user(gateway, "auditor", password=None)
     assert await gateway.rows(select(audit_spans))
-    stored = await gateway.rows(select(search.alerts))
+    stored = await gateway.rows(select(queries.alerts))
     alerts, deliveries = {row.id: row for row in stored}, await gateway.deliveries()
     days = sorted({iso(row.created_at)[:10] for row in deliveries})
     values = {

@@ -5,11 +5,11 @@ import time
 
 import pytest
 
-from gateway.cap.reader import read
+from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.atlas import atlas
 from gateway.clock import in_taipei
-from gateway.geo.atlas import atlas
-from gateway.lifecycle.stops import stop_alert
-from gateway.site import entries, pages
+from gateway.delivery.lifecycle.stops import stop_alert
+from gateway.server.site import entries, pages
 from tests.support.alerts import TAIPEI, cancel, cap, info, moved_to_now, update
 from tests.support.gateway import SOURCE, TOKEN
 from tests.support.samples import sample, sample_names
@@ -356,4 +356,4 @@ async def test_every_real_alert_that_is_published_has_a_page(gateway, caplog):
         assert texts(page, "//h1")[0], row.identifier
     for path in (*LISTS, *TV_FEEDS, "/?lang=en", "/history"):
         assert (await gateway.site(path)).status == 200, path
-    assert [r.message for r in caplog.records if r.name.startswith("gateway.site")] == []
+    assert [r.message for r in caplog.records if r.name.startswith("gateway.server.site")] == []

@@ -8,9 +8,9 @@ from contextlib import asynccontextmanager
 import aiohttp
 import pytest
 
-from gateway.listeners.descriptors import Shares
-from gateway.site import board, events, feeds, queries
-from gateway.site.documents import Shelf
+from gateway.server.http.descriptors import Shares
+from gateway.server.site import events, feeds, in_force, queries
+from gateway.server.site.cached import Shelf
 from gateway.store.errors import StoreUnavailable
 from tests.support.alerts import cap, info
 from tests.support.gateway import eventually, free_port
@@ -118,7 +118,7 @@ async def test_events_pass_through_nginx_with_its_default_buffering(gateway, tmp
 
 async def test_the_site_works_only_when_asked_and_once_for_a_crowd(gateway, monkeypatch):
     asked = counting(monkeypatch, queries, "changes")
-    parsed = counting(monkeypatch, board, "entry_of")
+    parsed = counting(monkeypatch, in_force, "entry_of")
     written = counting(monkeypatch, feeds, "_info")
     await gateway.accept(cap(), cap())
     assert (asked, parsed) == ([], [])
@@ -152,7 +152,7 @@ async def test_without_the_store_the_last_known_alerts_stand_and_expire(gateway,
     await gateway.accept(cap(headline="短", severity="Extreme", expires=60), lasting)
     await gateway.site("/tv.txt")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(board, "_READ_DEADLINE", 0.1)
+        patch.setattr(in_force, "_READ_DEADLINE", 0.1)
         await gateway.accept(cap(headline="新", expires=7200))
         patch.setattr(gateway.service.store, "read", outage)
         answer = await gateway.site("/alerts.json")

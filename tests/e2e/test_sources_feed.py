@@ -8,8 +8,8 @@ import pytest
 import trustme
 from aiohttp import web
 
-from gateway.cap.limits import MAX_BYTES
-from gateway.sources.inlet import Inlet
+from gateway.alerts.cap.limits import MAX_BYTES
+from gateway.delivery.sources.context import Inlet
 from tests.support.alerts import cancel, cap, field, moved_to_now
 from tests.support.feeds import (
     ERROR_PAGE,
@@ -140,7 +140,7 @@ async def test_a_first_poll_sends_only_what_is_fresh_and_the_site_shows_the_rest
 async def test_an_alert_listed_with_its_cancel_is_never_sent(
     server, start_gateway, http_partner, monkeypatch
 ):
-    monkeypatch.setattr("gateway.sources.feed._SLOW", 30)  # for a busy machine
+    monkeypatch.setattr("gateway.delivery.sources.feed._SLOW", 30)  # for a busy machine
     alert = cap("storm", sent=time.time() - 60)
     lifted = cancel(alert, identifier="lifted")
     publish(server, alert, lifted)

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from gateway.sources.inlet import Inlet
+from gateway.delivery.sources.context import Inlet
 from gateway.store.errors import StoreUnavailable
 from tests.support.alerts import cap
 from tests.support.feeds import until_recorded, until_state

@@ -1,6 +1,6 @@
 import pytest
 
-from gateway.intake import Intake
+from gateway.delivery.intake import Intake
 from gateway.store.errors import StoreUnavailable
 from tests.support.alerts import cap
 from tests.support.feeds import state_of, until_state

@@ -4,8 +4,8 @@ import hashlib
 
 import pytest
 
-from gateway.cap.limits import MAX_BYTES
-from gateway.cap.reader import read
+from gateway.alerts.cap.limits import MAX_BYTES
+from gateway.alerts.cap.reader import read
 from gateway.simulator import Stall, Status
 from tests.support.alerts import CMAM_TEXT, cap, moved_to_now
 from tests.support.gateway import SOURCE, partner

@@ -6,7 +6,7 @@ import threading
 import psutil
 import pytest
 
-from gateway import intake
+from gateway.delivery import intake
 from gateway.routing.route import Route
 from gateway.simulator import Accept, Endless, Redirect, Reset, Stall, Trickle
 from tests.support.alerts import cap

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
+from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
 from tests.support.alerts import TAIPEI, cancel, cap, update
 from tests.support.gateway import partner
 

@@ -6,15 +6,15 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from gateway.audit.verify import verify_database
+from gateway.audit.proof.verify_database import verify_database
 from gateway.config.load import load_config
-from gateway.data.access import reading
-from gateway.data.archive import archive
-from gateway.data.backup import make_backup, mark_restored, restore
-from gateway.data.copy import copy_database
-from gateway.server import running_server
+from gateway.operations.database.archive import archive
+from gateway.operations.database.backup import make_backup, mark_restored, restore
+from gateway.operations.database.copy import copy_database
+from gateway.server.run import running_server
 from gateway.store.errors import StoreError
 from gateway.store.migrate import FORMATS
+from gateway.store.read_only import reading
 from gateway.store.schema import metadata
 from tests.formats.record import HERE, RECORDED_AT
 from tests.support.alerts import cancel, cap

@@ -7,11 +7,11 @@ from contextlib import closing
 import pytest
 from sqlalchemy import select
 
-from gateway.data.access import reading
-from gateway.data.backup import make_backup, mark_restored, restore
-from gateway.data.copy import copy_database
 from gateway.errors import Mistake
+from gateway.operations.database.backup import make_backup, mark_restored, restore
+from gateway.operations.database.copy import copy_database
 from gateway.simulator import Stall, Status
+from gateway.store.read_only import reading
 from gateway.store.schema import metadata
 from tests.support.alerts import cancel, cap
 from tests.support.carriers import told

@@ -4,11 +4,11 @@ import stat
 
 import pytest
 
-from gateway.audit.checkpoint import Checkpoint
-from gateway.audit.signing import SigningKey, public_keys
-from gateway.audit.verify import verify_database
+from gateway.audit.proof.checkpoint import Checkpoint
+from gateway.audit.proof.verify_database import verify_database
+from gateway.config.errors import ConfigError
 from gateway.config.load import parse_config
-from gateway.config.mistakes import ConfigError
+from gateway.config.signing_key import SigningKey, public_keys
 from gateway.simulator import Status
 from tests.support.alerts import cap
 from tests.support.gateway import InProcessGateway, eventually

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import pytest
 
-from gateway.audit.entry import chain_hash
-from gateway.audit.offline import verify_file
-from gateway.audit.safe import Safe
-from gateway.audit.signing import SigningKey
-from gateway.audit.verify import verify_database
+from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.verify_database import verify_database
+from gateway.audit.proof.verify_file import verify_file
 from gateway.config.load import load_config
-from gateway.data import pruning
-from gateway.data.archive import archive
-from gateway.data.backup import make_backup
+from gateway.config.signing_key import SigningKey
 from gateway.errors import Mistake
+from gateway.operations.database import pruning
+from gateway.operations.database.archive import archive
+from gateway.operations.database.backup import make_backup
 from gateway.simulator import Status
+from gateway.store.audit_entry import chain_hash
 from tests.benchmarks.filler import fill
 from tests.support.alerts import cap, update
 from tests.support.gateway import eventually, partner, run_command

@@ -4,11 +4,11 @@ import time
 
 import pytest
 
-from gateway.cap.reader import read
-from gateway.lifecycle.errors import NotPossible
-from gateway.lifecycle.holds import discard_holds, release_holds
-from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
-from gateway.lifecycle.stops import stop_alert
+from gateway.alerts.cap.reader import read
+from gateway.delivery.lifecycle.holds import discard_holds, release_holds
+from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
+from gateway.delivery.lifecycle.stops import stop_alert
+from gateway.errors import NotPossible
 from tests.support.alerts import CMAM_TEXT, cancel, cap, update
 from tests.support.carriers import on_air, showing, told
 from tests.support.gateway import partner

@@ -4,8 +4,8 @@ from contextlib import contextmanager
 
 from sqlalchemy import text
 
-from gateway.dispatch import queue
-from gateway.lifecycle.history import History
+from gateway.delivery.dispatch import queue
+from gateway.delivery.lifecycle.history import History
 from gateway.routing.plan import PRIORITIES
 from gateway.store.schema import alerts, deliveries
 from tests.support.alerts import cancel, cap, update

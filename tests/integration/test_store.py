@@ -8,9 +8,9 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import delete, exc, select, update
 
-from gateway.audit.entry import GENESIS, chain_hash
-from gateway.lifecycle.serials import PHONES_REMEMBER, SERIALS, serial_of, take_serial
-from gateway.store.memory import StoredMemory
+from gateway.delivery.lifecycle.serials import PHONES_REMEMBER, SERIALS, serial_of, take_serial
+from gateway.store.audit_entry import GENESIS, chain_hash
+from gateway.store.key_values import StoredMemory
 from gateway.store.schema import audit, metadata, serials
 from gateway.store.store import open_store
 from tests.support.gateway import Clock

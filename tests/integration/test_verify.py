@@ -7,12 +7,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from gateway.audit.checkpoint import Checkpoint, Purpose
-from gateway.audit.safe import Safe
-from gateway.audit.signing import SigningKey
-from gateway.audit.verify import verify_database, verify_served
-from gateway.cap.values import FIRST_YEAR, LAST_YEAR
+from gateway.alerts.cap.values import FIRST_YEAR, LAST_YEAR
+from gateway.audit.proof.checkpoint import Checkpoint, Purpose
+from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.verify_database import verify_database, verify_served
 from gateway.config.load import load_config
+from gateway.config.signing_key import SigningKey
 from gateway.simulator import Stall
 from tests.benchmarks.filler import fill
 from tests.support.alerts import cancel, cap

@@ -11,7 +11,7 @@ from sqlalchemy import event, exc
 
 from channel_adapters import Adapter, Channel, Outcome, Payload, Result, Settings
 from gateway.config.load import parse_config
-from gateway.service import Service
+from gateway.server.service import Service
 from gateway.store.migrate import migrate
 from gateway.store.sqlite import Sqlite
 from gateway.store.store import Store

@@ -24,10 +24,10 @@ from hypothesis.stateful import (
 from sqlalchemy import select
 
 from channel_adapters import Outcome, Result
-from gateway.lifecycle.errors import NotPossible
-from gateway.lifecycle.holds import discard_holds, release_holds
-from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
-from gateway.lifecycle.stops import stop_alert
+from gateway.delivery.lifecycle.holds import discard_holds, release_holds
+from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
+from gateway.delivery.lifecycle.stops import stop_alert
+from gateway.errors import NotPossible
 from gateway.store.errors import StoreUnavailable
 from gateway.store.schema import alerts, audit, deliveries
 from tests.model.rig import BATCHES, Rig

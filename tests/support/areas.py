@@ -2,8 +2,8 @@
 
 import shapely
 
-from gateway.cap.model import Area, Circle, NamedValue, Point, Polygon
-from gateway.geo.atlas import atlas
+from gateway.alerts.cap.model import Area, Circle, NamedValue, Point, Polygon
+from gateway.alerts.geo.atlas import atlas
 
 
 def polygon(points):

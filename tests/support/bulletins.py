@@ -1,8 +1,8 @@
 """Bulletins as the gateway presents them, and infos for the hazards with a layout of their own."""
 
-from gateway.cap.reader import read
-from gateway.geo.placement import place
-from gateway.presentation import present
+from gateway.alerts.bulletin import present
+from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.placement import place
 from tests.support.alerts import info
 
 

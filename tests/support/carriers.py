@@ -1,6 +1,6 @@
 """What stand-in partners were told, in a form that reads well in an assertion."""
 
-from gateway.cap.reader import read
+from gateway.alerts.cap.reader import read
 
 
 def told(carrier):

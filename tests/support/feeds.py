@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 from aiohttp import web
 
-from gateway.sources.freshness import source_states
+from gateway.delivery.sources.freshness import source_states
 from tests.support.gateway import eventually
 
 TOO_SOON = "<WarningMessage><Warning>限制存取間隔時間為3秒</Warning></WarningMessage>".encode()

@@ -16,7 +16,7 @@ import tomli_w
 from sqlalchemy import select
 
 from gateway.config.load import load_config
-from gateway.server import running_server
+from gateway.server.run import running_server
 from gateway.store.schema import alerts, audit, deliveries
 from gateway.store.store import backend_for
 

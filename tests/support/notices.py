@@ -21,7 +21,7 @@ from channel_adapters import (
 from channel_adapters.bulletin import CountyPart, Section
 from channel_adapters.registry import load_adapter
 from gateway.clock import TAIPEI
-from gateway.templating import Templates
+from gateway.config.templates import Templates
 from tests.support.alerts import SENDER, TV_TEXT
 
 HUALIEN_CITY = frozenset({"10015010"})

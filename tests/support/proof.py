@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 from sqlalchemy import text
 
-from gateway.audit.entry import GENESIS, chain_hash
-from gateway.audit.safe import Safe
-from gateway.audit.verify import verify_served
+from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.verify_database import verify_served
 from gateway.config.load import load_config
-from gateway.lifecycle.holds import release_holds
+from gateway.delivery.lifecycle.holds import release_holds
 from gateway.simulator import HttpStandIn, Status
+from gateway.store.audit_entry import GENESIS, chain_hash
 from gateway.store.store import backend_for
 from tests.support.alerts import cancel, cap, update
 from tests.support.gateway import InProcessGateway, eventually, partner

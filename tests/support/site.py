@@ -2,7 +2,7 @@
 
 from lxml import html
 
-from gateway.cap.reader import read
+from gateway.alerts.cap.reader import read
 
 HOSTILE = '"><script>window.pwned=1</script><img src=x onerror="window.pwned=1">&amp;]]>'
 LISTS = ("/", "/alerts.json", "/alerts.geojson", "/feed.atom")

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from gateway.access.roles import Role
-from gateway.access.users import add_user
+from gateway.operations.users.accounts import add_user
+from gateway.operations.users.roles import Role
 from gateway.store.store import open_store
 
 PASSWORD = "a password for tests"

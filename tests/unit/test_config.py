@@ -4,8 +4,8 @@ import pytest
 from click.testing import CliRunner
 
 from gateway.cli import main
+from gateway.config.errors import ConfigError
 from gateway.config.load import load_config
-from gateway.config.mistakes import ConfigError
 from gateway.config.setup import build_setup
 
 SOURCE = '[[source]]\nname = "cwa"\ntoken = "t0ken"\nsenders = ["*"]\n'

@@ -6,10 +6,10 @@ from string import Formatter
 import pytest
 
 from channel_adapters import Channel, Kind, Result
-from gateway.access.roles import Role
-from gateway.audit.entry import Event
-from gateway.audit.filters import ENTRY_STATES
-from gateway.templating import BUILT_IN, Templates
+from gateway.audit.search.filters import ENTRY_STATES
+from gateway.config.templates import BUILT_IN, Templates
+from gateway.operations.users.roles import Role
+from gateway.store.audit_entry import Event
 
 CONSOLE = BUILT_IN / "console"
 words = Templates().words

@@ -5,8 +5,8 @@ import pytest
 
 from channel_adapters import Hazard, Level
 from channel_adapters.bulletin import CountyPart, Wave
-from gateway.cap.reader import read
-from gateway.geo.atlas import atlas
+from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.atlas import atlas
 from tests.support.alerts import cancel, cap, info
 from tests.support.bulletins import presented, tsunami, typhoon
 from tests.support.samples import sample

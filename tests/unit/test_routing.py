@@ -5,15 +5,15 @@ from importlib.resources import files
 import pytest
 
 from channel_adapters import Channel
-from gateway.cap.reader import read
+from gateway.alerts.cap.reader import read
 from gateway.config.load import parse_config
 from gateway.config.settings import RetrySettings
 from gateway.config.setup import build_setup
-from gateway.dispatch.retry import RetryPolicy
+from gateway.config.templates import Templates
+from gateway.delivery.dispatch.retry import RetryPolicy
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.selection import route
-from gateway.templating import Templates
 from tests.support.alerts import CMAM_TEXT, TAIPEI, TV_TEXT, cancel, cap, info
 from tests.support.samples import sample, sample_names
 

@@ -4,7 +4,7 @@ from lxml import html
 from channel_adapters import Earlier, Kind, StopCause
 from channel_adapters.cell_broadcast.pages import fits
 from channel_adapters.web.message import Wording
-from gateway.templating import Templates, noting_fallbacks
+from gateway.config.templates import Templates, noting_fallbacks
 from tests.support.alerts import cancel, cap, info
 from tests.support.bulletins import presented, tsunami, typhoon
 from tests.support.notices import show, stop

@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 from datetime import datetime
 
 from channel_adapters.bulletin import Block, Bulletin, Hazard, Level, Section
-from gateway.cap.export import as_json
-from gateway.cap.model import Alert, Info, MsgType, Status, Urgency
-from gateway.presentation import hazards, typhoon
-from gateway.presentation.levels import level_of
-from gateway.presentation.places import whereabouts
+from gateway.alerts.bulletin import hazards, typhoon
+from gateway.alerts.bulletin.levels import level_of
+from gateway.alerts.bulletin.places import whereabouts
+from gateway.alerts.cap.export import as_json
+from gateway.alerts.cap.model import Alert, Info, MsgType, Status, Urgency
 
 __all__ = ["present"]
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from channel_adapters.bulletin import Hazard, Wave
-from gateway.cap.model import Info
+from gateway.alerts.cap.model import Info
 from gateway.clock import TAIPEI
 
 _BY_CODE = {hazard.value: hazard for hazard in Hazard if hazard is not Hazard.OTHER}

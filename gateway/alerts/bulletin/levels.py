@@ -8,7 +8,7 @@ import re
 from colorsys import rgb_to_hsv
 
 from channel_adapters.bulletin import Level
-from gateway.cap.model import Info, Severity
+from gateway.alerts.cap.model import Info, Severity
 
 _NAMES = {
     # Purple stands above red on the scales that have it.

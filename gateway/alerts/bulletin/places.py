@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from channel_adapters.bulletin import CountyPart
-from gateway.cap.model import Info
-from gateway.geo.atlas import atlas
+from gateway.alerts.cap.model import Info
+from gateway.alerts.geo.atlas import atlas
 
 _SEPARATORS = re.compile(r"[\s,，、]+")
 _CUSTOMARY_ORDER = (

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from gateway.cap.values import plain
+from gateway.alerts.cap.values import plain
 
 CELL_BROADCAST = "13"
 WEB = "14"

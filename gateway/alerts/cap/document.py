@@ -5,10 +5,10 @@ import threading
 
 from lxml import etree
 
-from gateway.cap import limits
-from gateway.cap.decoding import Undecodable, codec_name, decode, with_line_feeds
-from gateway.cap.findings import Unreadable
-from gateway.cap.rules import Report, quoted, refusal
+from gateway.alerts.cap import limits
+from gateway.alerts.cap.decoding import Undecodable, codec_name, decode, with_line_feeds
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.rules import Report, quoted, refusal
 
 Element = etree._Element
 

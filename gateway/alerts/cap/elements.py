@@ -5,11 +5,11 @@ from enum import StrEnum
 from functools import cache
 from typing import TypeVar
 
-from gateway.cap import values
-from gateway.cap.document import CAP_1_2, NAMESPACES, XMLDSIG, Element, split_tag
-from gateway.cap.findings import Unreadable
-from gateway.cap.prose import flatten
-from gateway.cap.rules import RULES, Report, quoted, refusal
+from gateway.alerts.cap import values
+from gateway.alerts.cap.document import CAP_1_2, NAMESPACES, XMLDSIG, Element, split_tag
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.prose import flatten
+from gateway.alerts.cap.rules import RULES, Report, quoted, refusal
 from gateway.clock import in_taipei
 
 Code = TypeVar("Code", bound=StrEnum)

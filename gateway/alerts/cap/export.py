@@ -11,8 +11,8 @@ from typing import Any
 import orjson
 from lxml import etree
 
-from gateway.cap.document import CAP_1_2, Element
-from gateway.cap.model import Alert, Area, Category, Info, NamedValue, Resource, Status
+from gateway.alerts.cap.document import CAP_1_2, Element
+from gateway.alerts.cap.model import Alert, Area, Category, Info, NamedValue, Resource, Status
 
 Json = dict[str, Any]
 

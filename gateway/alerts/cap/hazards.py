@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from gateway.cap.model import Alert, Info, MsgType, NamedValue
-from gateway.cap.rules import LineOf, Report, quoted
+from gateway.alerts.cap.model import Alert, Info, MsgType, NamedValue
+from gateway.alerts.cap.rules import LineOf, Report, quoted
 
 Parameters = dict[str, list[NamedValue]]
 """An info's parameters by their names in lower case."""

@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from datetime import timedelta
 
-from gateway.cap import hazards
-from gateway.cap.channel import CELL_BROADCAST, WEB, parse_channel
-from gateway.cap.decoding import looks_garbled
-from gateway.cap.model import Alert, Info, MsgType, NamedValue, Scope, Status
-from gateway.cap.rules import LineOf, Report, quoted
+from gateway.alerts.cap import hazards
+from gateway.alerts.cap.channel import CELL_BROADCAST, WEB, parse_channel
+from gateway.alerts.cap.decoding import looks_garbled
+from gateway.alerts.cap.model import Alert, Info, MsgType, NamedValue, Scope, Status
+from gateway.alerts.cap.rules import LineOf, Report, quoted
 
 _FORBIDDEN_IN_NAMES = re.compile(r"[\s,<&]")
 _ABSOLUTE_URI = re.compile(r"[a-z][a-z0-9+.-]*:\S", re.I)

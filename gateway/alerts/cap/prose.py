@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from gateway.cap.document import Element, split_tag
+from gateway.alerts.cap.document import Element, split_tag
 
 _LINE_BREAKS = frozenset({"br", "p", "div", "li", "tr", "h1", "h2", "h3", "h4"})
 # The data elements of a typhoon warning, in the words of the warning's own prose.

@@ -8,11 +8,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from gateway.cap import limits, profile, values
-from gateway.cap.document import CAP_1_2, Element, find_alert, parse, past_limit
-from gateway.cap.elements import Children, Layout, text_of
-from gateway.cap.findings import Finding
-from gateway.cap.model import (
+from gateway.alerts.cap import limits, profile, values
+from gateway.alerts.cap.document import CAP_1_2, Element, find_alert, parse, past_limit
+from gateway.alerts.cap.elements import Children, Layout, text_of
+from gateway.alerts.cap.findings import Finding
+from gateway.alerts.cap.model import (
     Alert,
     Area,
     Category,
@@ -30,8 +30,8 @@ from gateway.cap.model import (
     Status,
     Urgency,
 )
-from gateway.cap.resources import OPAQUE, embedded_content
-from gateway.cap.rules import RULES, LineOf, Report, quoted, refusal
+from gateway.alerts.cap.resources import OPAQUE, embedded_content
+from gateway.alerts.cap.rules import RULES, LineOf, Report, quoted, refusal
 from gateway.clock import TAIPEI
 
 # <password> is CAP 1.0's. It is known, so that it is dropped without being repeated anywhere.

@@ -5,8 +5,8 @@ import hashlib
 import re
 from contextlib import suppress
 
-from gateway.cap.model import Resource
-from gateway.cap.rules import Report
+from gateway.alerts.cap.model import Resource
+from gateway.alerts.cap.rules import Report
 
 OPAQUE = "application/octet-stream"
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from gateway.cap.findings import Finding, FindingLevel, Unreadable
+from gateway.alerts.cap.findings import Finding, FindingLevel, Unreadable
 
 ERROR, WARNING, NOTE = FindingLevel.ERROR, FindingLevel.WARNING, FindingLevel.NOTE
 

@@ -10,10 +10,10 @@ from lxml import etree
 from signxml.exceptions import InvalidDigest, InvalidSignature
 from signxml.verifier import SignatureConfiguration, XMLVerifier
 
-from gateway.cap.document import XMLDSIG, Element, find_alert, parse
-from gateway.cap.findings import Unreadable
-from gateway.cap.reader import Reading, read_element
-from gateway.cap.rules import Report, finding, refusal
+from gateway.alerts.cap.document import XMLDSIG, Element, find_alert, parse
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.reader import Reading, read_element
+from gateway.alerts.cap.rules import Report, finding, refusal
 from gateway.clock import TAIPEI
 
 MAX_SIGNATURES = 4

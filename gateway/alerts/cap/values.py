@@ -7,8 +7,8 @@ import re
 from datetime import datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 
-from gateway.cap.model import Point, Reference
-from gateway.cap.rules import quoted
+from gateway.alerts.cap.model import Point, Reference
+from gateway.alerts.cap.rules import quoted
 
 FIRST_YEAR, LAST_YEAR = 1970, 2999
 

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gateway.geo.geocodes import current_code
+from gateway.alerts.geo.geocodes import current_code
 
 DATA = Path(__file__).with_name("data")
 STEPS_PER_DEGREE = 100_000

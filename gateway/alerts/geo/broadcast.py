@@ -7,12 +7,12 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from channel_adapters.notice import BroadcastArea, ShapeLimits
-from gateway.cap.model import Area, Circle, Polygon
-from gateway.geo.atlas import atlas
-from gateway.geo.cover import cover
-from gateway.geo.geocodes import VILLAGE_DIGITS
-from gateway.geo.shapes import Figure, square_km
-from gateway.geo.survey import Survey, survey
+from gateway.alerts.cap.model import Area, Circle, Polygon
+from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.cover import cover
+from gateway.alerts.geo.geocodes import VILLAGE_DIGITS
+from gateway.alerts.geo.shapes import Figure, square_km
+from gateway.alerts.geo.survey import Survey, survey
 
 _UNLIMITED = ShapeLimits(shapes=1000, points=1_000_000)
 

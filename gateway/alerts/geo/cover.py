@@ -15,8 +15,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gateway.geo.shapes import WORLD
-from gateway.geo.thinning import GRID, Corners, thin
+from gateway.alerts.geo.shapes import WORLD
+from gateway.alerts.geo.thinning import GRID, Corners, thin
 
 Ring = tuple[tuple[float, float], ...]
 

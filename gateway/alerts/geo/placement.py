@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from gateway.cap.findings import Finding, FindingLevel
-from gateway.cap.model import Area
-from gateway.geo.atlas import atlas
-from gateway.geo.survey import Survey, survey
+from gateway.alerts.cap.findings import Finding, FindingLevel
+from gateway.alerts.cap.model import Area
+from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.survey import Survey, survey
 
 NO_AREA = "(no area)"
 

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gateway.cap.model import Circle, Point, Polygon
+from gateway.alerts.cap.model import Circle, Point, Polygon
 
 WORLD = shapely.box(-180, -90, 180, 90)
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from gateway.cap.findings import Finding, FindingLevel
-from gateway.cap.model import Area, Circle, NamedValue, Polygon
-from gateway.geo.atlas import atlas
-from gateway.geo.geocodes import current_code, is_taiwan_geocode
-from gateway.geo.shapes import Figure, Unusable, figure
+from gateway.alerts.cap.findings import Finding, FindingLevel
+from gateway.alerts.cap.model import Area, Circle, NamedValue, Polygon
+from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.geocodes import current_code, is_taiwan_geocode
+from gateway.alerts.geo.shapes import Figure, Unusable, figure
 
 _WATERS = ((116.0, 20.0, 124.0, 27.0), (114.0, 10.0, 115.0, 11.0))
 """West, south, east, north: the seas around Taiwan with Dongsha, and those around Taiping."""

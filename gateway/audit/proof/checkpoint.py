@@ -9,8 +9,8 @@ from typing import Any
 import orjson
 from sqlalchemy import ColumnElement, Connection, select
 
-from gateway.audit.signing import SigningKey, is_signed
 from gateway.clock import iso
+from gateway.config.signing_key import SigningKey, is_signed
 from gateway.store.schema import checkpoints
 from gateway.store.transaction import Transaction
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import orjson
 
-from gateway.audit.checkpoint import Checkpoint
-from gateway.audit.entry import chain_hash
+from gateway.audit.proof.checkpoint import Checkpoint
 from gateway.clock import iso
 from gateway.errors import Mistake
+from gateway.store.audit_entry import chain_hash
 
 Entry = dict[str, Any]
 

@@ -5,9 +5,9 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from gateway.audit.checkpoint import Checkpoint, readable
-from gateway.audit.signing import SigningKey, public_keys, public_pem
+from gateway.audit.proof.checkpoint import Checkpoint, readable
 from gateway.config.load import Config
+from gateway.config.signing_key import SigningKey, public_keys, public_pem
 from gateway.errors import Mistake
 
 _TAIL = 8192

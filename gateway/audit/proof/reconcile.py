@@ -14,9 +14,9 @@ import orjson
 from sqlalchemy import Column, ColumnElement, Connection, Row, Text, select, type_coerce
 from sqlalchemy.types import NullType
 
-from gateway.audit.chain import Entry, Fault, Report
-from gateway.audit.entry import Event
-from gateway.cap.model import Reference
+from gateway.alerts.cap.model import Reference
+from gateway.audit.proof.hash_chain import Entry, Fault, Report
+from gateway.store.audit_entry import Event
 from gateway.store.schema import DeliveryState, alerts, audit, blobs, deliveries, to_json
 
 _ENTRIES_A_PAGE = 1000

@@ -13,13 +13,13 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
-from gateway.audit.checkpoint import Absences, Checkpoint, Purpose, keep, last_archive
-from gateway.audit.entry import GENESIS, chain_hash
-from gateway.audit.safe import Safe
-from gateway.audit.witness import Witness
+from gateway.audit.proof.checkpoint import Absences, Checkpoint, Purpose, keep, last_archive
+from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.witness import Witness
 from gateway.clock import Clock, iso
 from gateway.config.load import Config
 from gateway.errors import Mistake
+from gateway.store.audit_entry import GENESIS, chain_hash
 from gateway.store.schema import audit, checkpoints, head
 from gateway.store.store import Store
 

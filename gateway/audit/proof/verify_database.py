@@ -8,14 +8,14 @@ from typing import Any
 
 from sqlalchemy import Connection, or_, select
 
-from gateway.audit import spans
-from gateway.audit.chain import Checkpoints, Entry, Fault, Report, Walk, scratch_database
-from gateway.audit.checkpoint import Absences, Checkpoint, Purpose, last_archive
-from gateway.audit.entry import GENESIS, Event
-from gateway.audit.reconcile import digests_of, view_faults
-from gateway.audit.safe import Safe
+from gateway.audit.proof.checkpoint import Absences, Checkpoint, Purpose, last_archive
+from gateway.audit.proof.hash_chain import Checkpoints, Entry, Fault, Report, Walk, scratch_database
+from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.reconcile import digests_of, view_faults
+from gateway.audit.search import block_index
 from gateway.clock import iso
-from gateway.data.access import reading
+from gateway.store.audit_entry import GENESIS, Event
+from gateway.store.read_only import reading
 from gateway.store.schema import alerts, audit, audit_spans, checkpoints, deliveries, head
 
 _PAGE = 2000
@@ -140,12 +140,14 @@ class _Verification:
         """A search finds entries through them, so a changed one could hide an entry."""
         start = self._report.first - 1
         # The block that an archive's end cuts through is summarised anew when pruning is done.
-        first_block = (start + 1) // spans.BLOCK + (start > self._pruned)
-        end = spans.first_unsummarised(self._connection)
+        first_block = (start + 1) // block_index.BLOCK + (start > self._pruned)
+        end = block_index.first_unsummarised(self._connection)
         if end > last + 1:
             raise Fault(last + 1, "cut-off", "the search index covers entries that are not there")
-        for block in range(first_block, end // spans.BLOCK):
-            summary = spans.summary(block * spans.BLOCK, (block + 1) * spans.BLOCK - 1)
+        for block in range(first_block, end // block_index.BLOCK):
+            summary = block_index.summary(
+                block * block_index.BLOCK, (block + 1) * block_index.BLOCK - 1
+            )
             stored = select(*audit_spans.c[tuple(summary.selected_columns.keys())])
             kept = self._connection.execute(stored.where(audit_spans.c.block == block))
             if hidden := set(self._connection.execute(summary)) - set(kept):

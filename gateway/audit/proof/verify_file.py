@@ -11,11 +11,11 @@ from typing import Any
 
 import orjson
 
-from gateway.audit.chain import Checkpoints, Entry, Fault, Report, Walk, scratch_database
-from gateway.audit.checkpoint import Checkpoint, Purpose, readable
-from gateway.audit.entry import GENESIS, Event
+from gateway.audit.proof.checkpoint import Checkpoint, Purpose, readable
+from gateway.audit.proof.hash_chain import Checkpoints, Entry, Fault, Report, Walk, scratch_database
 from gateway.clock import iso
 from gateway.errors import Mistake
+from gateway.store.audit_entry import GENESIS, Event
 
 _GZIP = b"\x1f\x8b"
 

@@ -10,7 +10,7 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, select
 
-from gateway.audit.entry import Event
+from gateway.store.audit_entry import Event
 from gateway.store.schema import audit
 from gateway.store.store import Store
 

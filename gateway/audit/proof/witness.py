@@ -4,8 +4,8 @@ from pydantic import ValidationError
 
 from channel_adapters import Attempt, Payload, Result
 from channel_adapters.http import HttpLink, HttpSettings
-from gateway.audit.checkpoint import Checkpoint
-from gateway.audit.settings import AuditSettings
+from gateway.audit.proof.checkpoint import Checkpoint
+from gateway.config.audit import AuditSettings
 from gateway.errors import Mistake
 
 _DEADLINE = 5

@@ -7,10 +7,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from gateway.audit.entry import Event
-from gateway.audit.items import entry_as_json
-from gateway.audit.search import DELIVERIES, ENTRIES
-from gateway.lifecycle.errors import NotPossible
+from gateway.audit.search.queries import DELIVERIES, ENTRIES
+from gateway.audit.search.results import entry_as_json
+from gateway.errors import NotPossible
+from gateway.store.audit_entry import Event
 from gateway.store.schema import audit, blobs, deliveries
 
 _ENTRIES_AT_EACH_END = 100

@@ -10,12 +10,12 @@ from typing import Any
 import orjson
 from sqlalchemy import Row
 
-from gateway.audit.entry import Event
-from gateway.audit.filters import DeliveryExport, EntryExport, EntryFilters
-from gateway.audit.items import Delivery, delivery_as_json, entry_as_json
-from gateway.audit.notary import Notary
-from gateway.audit.paging import Search
-from gateway.audit.search import DeliverySearch, EntrySearch
+from gateway.audit.proof.signer import Notary
+from gateway.audit.search.filters import DeliveryExport, EntryExport, EntryFilters
+from gateway.audit.search.paging import Search
+from gateway.audit.search.queries import DeliverySearch, EntrySearch
+from gateway.audit.search.results import Delivery, delivery_as_json, entry_as_json
+from gateway.store.audit_entry import Event
 from gateway.store.store import Store
 
 MEDIA_TYPES = {"jsonl": "application/jsonl", "csv": "text/csv"}

@@ -8,9 +8,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from channel_adapters import Channel
-from gateway.audit.entry import Event
+from gateway.alerts.geo.atlas import atlas
 from gateway.clock import TAIPEI
-from gateway.geo.atlas import atlas
+from gateway.store.audit_entry import Event
 from gateway.store.schema import AlertState, DeliveryState
 
 ENTRY_STATES = (*DeliveryState, *AlertState)

@@ -16,7 +16,7 @@ from sqlalchemy import (
     select,
 )
 
-from gateway.audit import spans
+from gateway.audit.search import block_index
 from gateway.store.store import Store
 
 T = TypeVar("T")
@@ -36,8 +36,8 @@ class Window(NamedTuple):
     last_alert: int | None = _LAST
 
     def in_blocks(self) -> list["Window"]:
-        starts = range(self.first, self.last + 1, spans.BLOCK)
-        return [Window(start, min(start + spans.BLOCK - 1, self.last)) for start in starts]
+        starts = range(self.first, self.last + 1, block_index.BLOCK)
+        return [Window(start, min(start + block_index.BLOCK - 1, self.last)) for start in starts]
 
 
 class Page(NamedTuple):

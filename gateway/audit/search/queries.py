@@ -19,9 +19,9 @@ from sqlalchemy import (
     select,
 )
 
-from gateway.audit import spans
-from gateway.audit.filters import DeliveryFilters, EntryFilters, Filters
-from gateway.audit.paging import Conditions, Search, Window
+from gateway.audit.search import block_index
+from gateway.audit.search.filters import DeliveryFilters, EntryFilters, Filters
+from gateway.audit.search.paging import Conditions, Search, Window
 from gateway.store.schema import DeliveryState, alerts, audit, audit_spans, blobs, deliveries
 
 DELIVERIES = (
@@ -50,7 +50,7 @@ class EntrySearch(Search):
     def __init__(self, filters: EntryFilters) -> None:
         self._filters = filters
         self._of_alert = _alert_conditions(filters)
-        wanted = {name: getattr(filters, name) for name in spans.FACETS}
+        wanted = {name: getattr(filters, name) for name in block_index.FACETS}
         self._facets = {name: value for name, value in wanted.items() if value}
         self._conditions = _in_period(audit.c.at + 0, audit.c.at + 0, filters)
         self._conditions += [audit.c[name] + "" == value for name, value in self._facets.items()]
@@ -62,7 +62,7 @@ class EntrySearch(Search):
     def windows(self, connection: Connection) -> list[Window]:
         if self._filters.identifier:
             return _one_window(connection, self.key)
-        tail = spans.summary(spans.first_unsummarised(connection)).subquery()
+        tail = block_index.summary(block_index.first_unsummarised(connection)).subquery()
         return [
             Window._make(row)
             for source in (audit_spans, tail)

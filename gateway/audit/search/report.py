@@ -9,9 +9,9 @@ from typing import Any
 
 from sqlalchemy import select
 
-from gateway.audit.filters import DeliveryFilters, Filters
-from gateway.audit.items import View
-from gateway.audit.search import DeliverySearch
+from gateway.audit.search.filters import DeliveryFilters, Filters
+from gateway.audit.search.queries import DeliverySearch
+from gateway.audit.search.results import View
 from gateway.store.schema import DeliveryState, deliveries
 from gateway.store.store import Store
 

@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from gateway.demo.play import keep_showing, play
-from gateway.demo.screen import Screen
-from gateway.demo.stage import Stage, add_users, set_stage
-from gateway.runtime import run
+from gateway.cli.demo.output import Screen
+from gateway.cli.demo.run import keep_showing, play
+from gateway.cli.demo.setup import Stage, add_users, set_stage
+from gateway.server.event_loop import run
 
 _PORT = click.IntRange(0, 65535)
 _PAUSE = 1.2

@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.text import Text
 
-from gateway.demo.scenes import PARTNERS, Scene
+from gateway.cli.demo.script import PARTNERS, Scene
 from gateway.simulator import Received
 from gateway.simulator.display import gist, reaction
 

@@ -4,10 +4,10 @@ import asyncio
 import time
 from collections import Counter
 
-from gateway.demo.alerts import demo_alerts
-from gateway.demo.scenes import SCENES, Scene
-from gateway.demo.screen import Screen
-from gateway.demo.stage import Stage
+from gateway.cli.demo.alerts import demo_alerts
+from gateway.cli.demo.output import Screen
+from gateway.cli.demo.script import SCENES, Scene
+from gateway.cli.demo.setup import Stage
 from gateway.errors import Mistake
 from gateway.simulator import Received
 from gateway.simulator.display import gist

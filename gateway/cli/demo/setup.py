@@ -11,12 +11,12 @@ from pathlib import Path
 
 import aiohttp
 
-from gateway.access.roles import Role
-from gateway.access.users import add_user_with_random_password
+from gateway.cli.demo.alerts import SENDER
+from gateway.cli.demo.script import PARTNERS
 from gateway.config.load import load_config
-from gateway.demo.alerts import SENDER
-from gateway.demo.scenes import PARTNERS
-from gateway.server import Server, running_server
+from gateway.operations.users.accounts import add_user_with_random_password
+from gateway.operations.users.roles import Role
+from gateway.server.run import Server, running_server
 from gateway.simulator import Received, StandIn
 from gateway.simulator.partners import partner_table
 from gateway.simulator.stand_in import HOST

@@ -10,13 +10,13 @@ from time import monotonic
 from channel_adapters import Attempt, Channel, Outcome, Result
 from gateway.clock import Clock
 from gateway.config.setup import Partner, Setup
-from gateway.dispatch import queue
-from gateway.dispatch.job import Finished, Job
-from gateway.dispatch.lane import Lane
-from gateway.dispatch.node import STALL, Node, cancelled_by_a_stall
-from gateway.dispatch.retry import RetryPolicy
-from gateway.lifecycle.pauses import is_paused
-from gateway.lifecycle.stops import stop_again
+from gateway.delivery.dispatch import queue
+from gateway.delivery.dispatch.lane import Lane
+from gateway.delivery.dispatch.lease import STALL, Node, cancelled_by_a_stall
+from gateway.delivery.dispatch.retry import RetryPolicy
+from gateway.delivery.job import Finished, Job
+from gateway.delivery.lifecycle.pauses import is_paused
+from gateway.delivery.lifecycle.stops import stop_again
 from gateway.routing.plan import PRIORITIES, URGENT
 from gateway.routing.reasons import Reason
 from gateway.store.errors import StoreUnavailable
@@ -29,7 +29,8 @@ _TIMER_SLACK = 0.002
 _TIMED_WAITS_UP_TO = 5
 """Seconds. A longer wait is ended by the look that every lane takes each second."""
 
-log = logging.getLogger(__name__)
+# The manual gives this name, and log filters may rely on it.
+log = logging.getLogger("gateway.dispatch.dispatcher")
 
 
 class Dispatcher:

@@ -9,11 +9,11 @@ from sqlalchemy import select
 
 from channel_adapters import Outcome, Result
 from gateway.config.setup import Setup
-from gateway.dispatch import queue
-from gateway.dispatch.dispatcher import Dispatcher
-from gateway.dispatch.job import Finished
-from gateway.lifecycle.endings import AT_A_TIME, end_deliveries
-from gateway.lifecycle.stops import take_down_due
+from gateway.delivery.dispatch import queue
+from gateway.delivery.dispatch.dispatcher import Dispatcher
+from gateway.delivery.job import Finished
+from gateway.delivery.lifecycle.stops import take_down_due
+from gateway.delivery.lifecycle.withdrawal import AT_A_TIME, end_deliveries
 from gateway.routing.reasons import Reason
 from gateway.store.errors import StoreUnavailable
 from gateway.store.schema import DeliveryState, deliveries

@@ -8,11 +8,11 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from channel_adapters import Outcome, Probe, Result
-from gateway.audit.entry import Event
 from gateway.config.setup import Partner, Setup
-from gateway.dispatch.node import Node
+from gateway.delivery.dispatch.lease import Node
+from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
-from gateway.store.memory import recall, recall_all, remember
+from gateway.store.key_values import recall, recall_all, remember
 from gateway.store.schema import alerts, deliveries
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction

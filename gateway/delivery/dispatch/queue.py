@@ -7,12 +7,12 @@ import orjson
 from sqlalchemy import ColumnElement, Select, bindparam, exists, select, update
 
 from channel_adapters import Kind, Outcome, Payload, Result
-from gateway.audit.entry import AlertName, Event
 from gateway.clock import iso
-from gateway.dispatch.job import Finished, Job
-from gateway.lifecycle.endings import drop_needless_stops
+from gateway.delivery.job import Finished, Job
+from gateway.delivery.lifecycle.withdrawal import drop_needless_stops
 from gateway.routing.plan import URGENT
 from gateway.routing.reasons import Reason
+from gateway.store.audit_entry import AlertName, Event
 from gateway.store.prepared import Prepared
 from gateway.store.schema import DeliveryState, alerts, blobs, deliveries, to_json
 from gateway.store.transaction import Transaction

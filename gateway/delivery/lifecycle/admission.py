@@ -8,19 +8,19 @@ from typing import Any
 from sqlalchemy import Row, select, update
 
 from channel_adapters import Channel
-from gateway.audit.entry import AlertName, Event
-from gateway.cap.findings import Finding
-from gateway.cap.model import MsgType, Status
-from gateway.lifecycle import records
-from gateway.lifecycle.chain import Chain, Link, Mention
-from gateway.lifecycle.endings import withdraw_warnings
-from gateway.lifecycle.history import History
-from gateway.lifecycle.outbox import Lanes, Outbox
-from gateway.lifecycle.spreading import spread, stop_standing
-from gateway.lifecycle.stops import leave_to_other_nodes
+from gateway.alerts.cap.findings import Finding
+from gateway.alerts.cap.model import MsgType, Status
+from gateway.delivery.lifecycle import stored_alerts
+from gateway.delivery.lifecycle.chain import Chain, Link, Mention
+from gateway.delivery.lifecycle.fan_out import spread, stop_standing
+from gateway.delivery.lifecycle.history import History
+from gateway.delivery.lifecycle.outbox import Lanes, Outbox
+from gateway.delivery.lifecycle.stops import leave_to_other_nodes
+from gateway.delivery.lifecycle.withdrawal import withdraw_warnings
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Route
+from gateway.store.audit_entry import AlertName, Event
 from gateway.store.schema import AlertState, alerts
 from gateway.store.transaction import Transaction
 
@@ -73,17 +73,17 @@ class _Admission:
         tx, key, alert = self._tx, self._route.key, self._route.alert
         itself = Mention.of(alert.sender, alert.identifier, alert.sent.timestamp())
         cites = _effective_references(self._route)
-        known = records.is_known(tx, itself)
+        known = stored_alerts.is_known(tx, itself)
         if known and (first := tx.execute(select(alerts).where(alerts.c.key == key)).first()):
             return self._seen_before(first)
 
         alert_id = tx.next_id()
         if known or cites:
-            chain_id = records.join_chains(tx, [itself, *cites], alert_id)
-            others = records.links_of(tx, chain_id)
+            chain_id = stored_alerts.join_chains(tx, [itself, *cites], alert_id)
+            others = stored_alerts.links_of(tx, chain_id)
         else:
             chain_id, others = alert_id, []
-            records.add_member(tx, itself, chain_id)
+            stored_alerts.add_member(tx, itself, chain_id)
         link = self._link(alert_id, cites)
         chain = Chain([*others, link])
         last_words = chain.last_words_on(link)
@@ -95,18 +95,18 @@ class _Admission:
         tx, route = self._tx, self._route
         ended = chain.ended_by(link)
         state = AlertState.RECORDED if route.gate else AlertState.LIVE
-        published = records.published_columns(route)
+        published = stored_alerts.published_columns(route)
         if route.lifts and route.public and _any_published(tx, ended):
             # A stop belongs on the website if the warning was there, whatever its own CHANNEL.
             published["web"] = route.every_info
         self._store(link, chain_id, state=state, reason=route.gate, **published)
         self._end(ended, by=link)
         history = History.of_chain(tx, chain_id) if len(chain.links) > 1 else History()
-        outbox = Outbox(tx, self._lanes, self._arrival.plan, records.name_of(link), history)
+        outbox = Outbox(tx, self._lanes, self._arrival.plan, stored_alerts.name_of(link), history)
         passed_over = spread(tx, outbox, {other.id for other in ended}, self._partners)
         if route.lifts:
             leave_to_other_nodes(tx, history, {other.id for other in ended}, route.setup)
-        self._audit_routing(records.name_of(link), state, route.gate, passed_over, published)
+        self._audit_routing(stored_alerts.name_of(link), state, route.gate, passed_over, published)
         return Receipt(Verdict.RECORDED, self._arrival, state, route.gate, outbox.made, passed_over)
 
     def _record_latecomer(
@@ -116,14 +116,16 @@ class _Admission:
         tx, last = self._tx, last_words[-1]
         state, reason = _ending(last)[0], Reason.ARRIVED_LATE
         self._store(link, chain_id, state=state, reason=reason, replaced_by=last.key)
-        self._audit_routing(records.name_of(link), state, reason, {}, {})
+        self._audit_routing(stored_alerts.name_of(link), state, reason, {}, {})
         made = []
         for word in reversed(last_words):
             ended = chain.ended_by(word)
             self._end([other for other in ended if other is not link], by=word)
-            plan = records.replan(records.stored_alert(tx, word.id), self._route.setup, tx.now)
+            plan = stored_alerts.replan(
+                stored_alerts.stored_alert(tx, word.id), self._route.setup, tx.now
+            )
             history = History.of_chain(tx, chain_id)
-            outbox = Outbox(tx, self._lanes, plan, records.name_of(word), history)
+            outbox = Outbox(tx, self._lanes, plan, stored_alerts.name_of(word), history)
             for partner in self._partners:
                 stop_standing(tx, outbox, {other.id for other in ended}, partner)
             if word.lifts:
@@ -137,11 +139,11 @@ class _Admission:
         if ids:
             live = select(alerts).where(alerts.c.id.in_(ids), alerts.c.state == AlertState.LIVE)
             for row in self._tx.execute(live).all():
-                records.end_alert(self._tx, row, state, reason, by=by)
+                stored_alerts.end_alert(self._tx, row, state, reason, by=by)
             withdraw_warnings(self._tx, ids, reason)
 
     def _seen_before(self, first: Row[Any]) -> Receipt:
-        tx, arrival, name = self._tx, self._arrival, records.name_of(first)
+        tx, arrival, name = self._tx, self._arrival, stored_alerts.name_of(first)
         if first.content_digest != arrival.content_digest:
             self._audit_receipt(Event.CONFLICT, name)
             return Receipt(Verdict.CONFLICT, arrival, first.state)
@@ -153,15 +155,15 @@ class _Admission:
 
     def _send_on(self, first: Row[Any], channels: frozenset[Channel]) -> Receipt:
         """A feed's copy that came first must not cost the agency's own push its broadcast."""
-        tx, name = self._tx, records.name_of(first)
-        published = records.published_columns(self._route)
+        tx, name = self._tx, stored_alerts.name_of(first)
+        published = stored_alerts.published_columns(self._route)
         published = {column: first._mapping[column] or published[column] for column in published}
         change = update(alerts).where(alerts.c.id == first.id)
         every_channel = sorted({*channels, *first.channels})
         tx.execute(
             change.values(channels=every_channel, version=tx.next_alerts_version(), **published)
         )
-        chain = Chain(records.links_of(tx, first.chain))
+        chain = Chain(stored_alerts.links_of(tx, first.chain))
         ended = {link.id for link in chain.ended_by(chain.links[first.key])}
         history = History.of_chain(tx, first.chain)
         outbox = Outbox(tx, self._lanes, self._arrival.plan, name, history)
@@ -186,7 +188,7 @@ class _Admission:
 
     def _store(self, link: Link, chain_id: int, **columns: Any) -> None:
         tx, arrival = self._tx, self._arrival
-        row = records.summary_columns(self._route) | {
+        row = stored_alerts.summary_columns(self._route) | {
             "id": link.id,
             "chain": chain_id,
             "cites": [tuple(cited) for cited in link.cites],
@@ -194,9 +196,9 @@ class _Admission:
             "channels": sorted(arrival.channels),
             "zone": arrival.zone,
             "received_at": tx.now,
-            "blob": self._audit_receipt(Event.RECEIVED, records.name_of(link)),
+            "blob": self._audit_receipt(Event.RECEIVED, stored_alerts.name_of(link)),
             "content_digest": arrival.content_digest,
-            "findings": records.findings_as_json(arrival.findings),
+            "findings": stored_alerts.findings_as_json(arrival.findings),
             "web": None,
             "tv": None,
             "ended_at": None if columns["state"] is AlertState.LIVE else tx.now,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hashlib import sha256
 from typing import NamedTuple
 
-from gateway.cap.model import MsgType, Scope
+from gateway.alerts.cap.model import MsgType, Scope
 
 LEEWAY = 3600
 """Seconds by which the time in a reference may be off. CWA's real ones often are, by one."""

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable
 
 from channel_adapters import Channel, StopCause
 from gateway.config.setup import Partner
-from gateway.lifecycle.history import Delivery
-from gateway.lifecycle.outbox import Outbox
-from gateway.lifecycle.records import replan, stored_alert
-from gateway.routing.partners import barred, has_left_area
+from gateway.delivery.lifecycle.history import Delivery
+from gateway.delivery.lifecycle.outbox import Outbox
+from gateway.delivery.lifecycle.stored_alerts import replan, stored_alert
+from gateway.routing.filters import barred, has_left_area
 from gateway.routing.reasons import Reason
 from gateway.store.transaction import Transaction
 

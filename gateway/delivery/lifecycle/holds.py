@@ -11,21 +11,21 @@ from typing import Any
 from sqlalchemy import Connection, Row, delete, select, update
 
 from channel_adapters import Channel
-from gateway.audit.entry import Event
-from gateway.cap.decoding import looks_garbled
-from gateway.cap.model import Alert, Area, NamedValue
+from gateway.alerts.cap.decoding import looks_garbled
+from gateway.alerts.cap.model import Alert, Area, NamedValue
+from gateway.alerts.geo.atlas import atlas
 from gateway.config.setup import Setup
-from gateway.geo.atlas import atlas
-from gateway.lifecycle import records
-from gateway.lifecycle.endings import end_deliveries
-from gateway.lifecycle.errors import NotPossible
-from gateway.lifecycle.history import History
-from gateway.lifecycle.outbox import Lanes, Outbox
-from gateway.routing.partners import Choice, barred
+from gateway.delivery.lifecycle import stored_alerts
+from gateway.delivery.lifecycle.history import History
+from gateway.delivery.lifecycle.outbox import Lanes, Outbox
+from gateway.delivery.lifecycle.withdrawal import end_deliveries
+from gateway.errors import NotPossible
+from gateway.routing.filters import Choice, barred
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Item
 from gateway.routing.selection import route
+from gateway.store.audit_entry import Event
 from gateway.store.schema import DeliveryState, deliveries
 from gateway.store.transaction import Transaction
 
@@ -49,8 +49,8 @@ def release_holds(
     give an area to one that has none. A `plan` from `plan_release` spares the writer the drawing.
     """
     plan, choices = plan_release(tx, setup, tx.now, alert_id, only, message_id, townships, plan)
-    stored = records.stored_alert(tx, alert_id)
-    name = records.name_of(stored)
+    stored = stored_alerts.stored_alert(tx, alert_id)
+    name = stored_alerts.name_of(stored)
     history = History.of_chain(tx, stored.chain)
     outbox = Outbox(tx, lanes, plan, name, history, actor=actor)
     for row, choice in choices:
@@ -92,7 +92,7 @@ def plan_release(
     """What a release would send in place of each held delivery. Raises NotPossible."""
     held = _held(database, alert_id, now, only)
     if plan is None:
-        alert = records.reread(records.stored_alert(database, alert_id))
+        alert = stored_alerts.reread(stored_alerts.stored_alert(database, alert_id))
         if arealess := {i for row in held if _has(row, Reason.NO_USABLE_AREA) for i in _infos(row)}:
             alert = _placed(alert, arealess, townships)
         plan = Plan(route(alert, setup, now))
@@ -136,7 +136,7 @@ def _held(
     rows = held_deliveries(database, alert_id, now)
     held = [row for row in rows if only is None or row.id in only]
     if not held:
-        stored = records.stored_alert(database, alert_id)
+        stored = stored_alerts.stored_alert(database, alert_id)
         state = "expired" if stored.expires <= now else stored.state
         raise NotPossible("not-held", f"nothing is held; the alert is {state}", stored.replaced_by)
     return held

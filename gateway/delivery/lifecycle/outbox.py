@@ -8,15 +8,15 @@ from typing import Any, Protocol
 from sqlalchemy import update
 
 from channel_adapters import Kind, Payload, StopCause
-from gateway.audit.entry import AlertName, Event
 from gateway.config.setup import Partner
-from gateway.dispatch.job import Job
-from gateway.lifecycle.history import Delivery, History, past_of
-from gateway.lifecycle.pauses import is_paused
-from gateway.lifecycle.serials import take_serial
-from gateway.routing.partners import Choice
+from gateway.delivery.job import Job
+from gateway.delivery.lifecycle.history import Delivery, History, past_of
+from gateway.delivery.lifecycle.pauses import is_paused
+from gateway.delivery.lifecycle.serials import take_serial
+from gateway.routing.filters import Choice
 from gateway.routing.plan import NO_PAST, URGENT, Plan, Rendering
 from gateway.routing.reasons import Reason
+from gateway.store.audit_entry import AlertName, Event
 from gateway.store.schema import DeliveryState, deliveries, to_json
 from gateway.store.transaction import Blob, Transaction
 

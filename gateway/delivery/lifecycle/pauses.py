@@ -3,8 +3,8 @@
 from collections.abc import Collection
 
 from channel_adapters import Channel
-from gateway.audit.entry import Event
 from gateway.config.setup import Partner
+from gateway.store.audit_entry import Event
 from gateway.store.transaction import Transaction
 
 ALL_CELL_BROADCAST = "*cell_broadcast"

@@ -7,14 +7,14 @@ from sqlalchemy import select, update
 
 from channel_adapters import Channel, Kind, StopCause
 from gateway.config.setup import Setup
-from gateway.dispatch.job import Job
-from gateway.lifecycle import records
-from gateway.lifecycle.chain import Chain
-from gateway.lifecycle.endings import withdraw_warnings
-from gateway.lifecycle.errors import NotPossible
-from gateway.lifecycle.history import History, is_open, may_have_arrived
-from gateway.lifecycle.outbox import Lanes, Outbox
-from gateway.routing.partners import barred
+from gateway.delivery.job import Job
+from gateway.delivery.lifecycle import stored_alerts
+from gateway.delivery.lifecycle.chain import Chain
+from gateway.delivery.lifecycle.history import History, is_open, may_have_arrived
+from gateway.delivery.lifecycle.outbox import Lanes, Outbox
+from gateway.delivery.lifecycle.withdrawal import withdraw_warnings
+from gateway.errors import NotPossible
+from gateway.routing.filters import barred
 from gateway.routing.reasons import Reason
 from gateway.store.schema import AlertState, deliveries
 from gateway.store.transaction import Transaction
@@ -29,17 +29,17 @@ def stop_alert(
     tx: Transaction, lanes: Lanes, setup: Setup, alert_id: int, *, actor: str, why: str
 ) -> Sequence[Mapping[str, Any]]:
     """Take a live alert off every channel. Returns the stops. Raises NotPossible."""
-    stored = records.stored_alert(tx, alert_id)
+    stored = stored_alerts.stored_alert(tx, alert_id)
     if stored.state != AlertState.LIVE:
         raise NotPossible("not-live", f"the alert is already {stored.state}", stored.replaced_by)
     reason = Reason.OPERATOR_STOPPED
-    records.end_alert(tx, stored, AlertState.STOPPED, reason, actor=actor, why=why)
+    stored_alerts.end_alert(tx, stored, AlertState.STOPPED, reason, actor=actor, why=why)
     withdraw_warnings(tx, [alert_id], reason, actor=actor)
-    chain = Chain(records.links_of(tx, stored.chain))
+    chain = Chain(stored_alerts.links_of(tx, stored.chain))
     ended = {alert_id, *(link.id for link in chain.ended_by(chain.links[stored.key]))}
     history = History.of_chain(tx, stored.chain)
-    plan = records.replan(stored, setup, tx.now)
-    outbox = Outbox(tx, lanes, plan, records.name_of(stored), history, actor=actor)
+    plan = stored_alerts.replan(stored, setup, tx.now)
+    outbox = Outbox(tx, lanes, plan, stored_alerts.name_of(stored), history, actor=actor)
     for name, partner in setup.partners.items():
         if standing := history.standing(name, ended):
             outbox.stop(partner, StopCause.OPERATOR, standing, history.got(name, ended))
@@ -62,18 +62,22 @@ def stop_again(tx: Transaction, lanes: Lanes, setup: Setup, late: Job) -> None:
     partner = setup.partners.get(late.partner)
     if partner is None or late.kind != Kind.SHOW:
         return
-    history = History.of_chain(tx, records.stored_alert(tx, late.alert.id).chain)
+    history = History.of_chain(tx, stored_alerts.stored_alert(tx, late.alert.id).chain)
     rows = history.of(partner.name)
     stops = [row for row in rows if late.delivery in (row.replaces or ()) and may_have_arrived(row)]
     # A mail that comes after its Update stays in no one's way, and a stop would only confuse.
     if not stops or (partner.channel is Channel.EMAIL and not stops[-1].cause):
         return
-    stored = records.stored_alert(tx, stops[-1].alert)
-    if barred(records.reread(stored), partner):
-        stored = records.stored_alert(tx, late.alert.id)
+    stored = stored_alerts.stored_alert(tx, stops[-1].alert)
+    if barred(stored_alerts.reread(stored), partner):
+        stored = stored_alerts.stored_alert(tx, late.alert.id)
     warning = [row for row in rows if row.id == late.delivery]
     outbox = Outbox(
-        tx, lanes, records.replan(stored, setup, tx.now), records.name_of(stored), history
+        tx,
+        lanes,
+        stored_alerts.replan(stored, setup, tx.now),
+        stored_alerts.name_of(stored),
+        history,
     )
     outbox.stop(partner, StopCause(stops[-1].cause or StopCause.REPLACED), warning, warning)
 
@@ -88,7 +92,7 @@ def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
     rows = tx.execute(due.order_by(deliveries.c.take_down_at).limit(_AT_A_TIME)).all()
     for due_row in rows:
         delivery_id, alert_id, partner = due_row.id, due_row.alert, due_row.partner
-        stored = records.stored_alert(tx, alert_id)
+        stored = stored_alerts.stored_alert(tx, alert_id)
         history = History.of_chain(tx, stored.chain)
         unsettled = any(
             is_open(row) and delivery_id in (row.id, *(row.replaces or ()))
@@ -96,9 +100,9 @@ def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
         )
         standing = [row for row in history.standing(partner, [alert_id]) if row.id == delivery_id]
         if standing and not unsettled:
-            plan = records.replan(stored, setup, tx.now)
+            plan = stored_alerts.replan(stored, setup, tx.now)
             cause = _CAUSES.get(stored.state, StopCause.REPLACED)
-            Outbox(tx, lanes, plan, records.name_of(stored), history).stop(
+            Outbox(tx, lanes, plan, stored_alerts.name_of(stored), history).stop(
                 setup.partners[partner],
                 StopCause.EXPIRED if standing[0].expires <= tx.now else cause,
                 standing,

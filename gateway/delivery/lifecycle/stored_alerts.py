@@ -8,16 +8,16 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import Connection, Row, bindparam, select, update
 
 from channel_adapters import Channel
-from gateway.audit.entry import AlertName, Event
-from gateway.cap.findings import Finding
-from gateway.cap.model import Alert
-from gateway.cap.reader import read
+from gateway.alerts.cap.findings import Finding
+from gateway.alerts.cap.model import Alert
+from gateway.alerts.cap.reader import read
 from gateway.config.setup import Setup
-from gateway.lifecycle.chain import LEEWAY, Link, Mention
+from gateway.delivery.lifecycle.chain import LEEWAY, Link, Mention
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Route
 from gateway.routing.selection import route
+from gateway.store.audit_entry import AlertName, Event
 from gateway.store.prepared import Prepared
 from gateway.store.schema import AlertState, alerts, blobs, chain_members
 from gateway.store.transaction import Transaction

@@ -6,9 +6,9 @@ from typing import Any
 from sqlalchemy import ColumnElement, select, update
 
 from channel_adapters import Kind
-from gateway.audit.entry import AlertName, Event
-from gateway.lifecycle.history import History, may_have_arrived
+from gateway.delivery.lifecycle.history import History, may_have_arrived
 from gateway.routing.reasons import Reason
+from gateway.store.audit_entry import AlertName, Event
 from gateway.store.schema import DeliveryState, alerts, deliveries
 from gateway.store.transaction import Transaction
 

@@ -9,9 +9,9 @@ from yarl import URL
 
 from channel_adapters.http.replies import retry_after
 from channel_adapters.tls import diagnose
-from gateway.cap.limits import MAX_BYTES
-from gateway.sources.index import TooSoon, Unavailable
-from gateway.sources.settings import NCDR_GAP, FeedSettings
+from gateway.alerts.cap.limits import MAX_BYTES
+from gateway.config.sources import NCDR_GAP, FeedSettings
+from gateway.delivery.sources.index import TooSoon, Unavailable
 
 _REDIRECTS = (301, 302, 303, 307, 308)
 _MOST_REDIRECTS = 5

@@ -3,12 +3,12 @@
 import logging
 import traceback
 
-from gateway.intake import Refused
-from gateway.lifecycle.admission import Verdict
-from gateway.service import Service
-from gateway.sources.freshness import Polls
-from gateway.sources.settings import SourceSettings
-from gateway.store.memory import StoredMemory
+from gateway.config.sources import SourceSettings
+from gateway.delivery.engine import Engine
+from gateway.delivery.intake import Refused
+from gateway.delivery.lifecycle.admission import Verdict
+from gateway.delivery.sources.freshness import Polls
+from gateway.store.key_values import StoredMemory
 
 _SHORTEST_PART = 8
 _CONFLICT = (
@@ -20,11 +20,11 @@ log = logging.getLogger(__name__)
 
 
 class Inlet:
-    def __init__(self, service: Service, source: SourceSettings) -> None:
-        self.memory = StoredMemory(service.store, f"source:{source.name}")
-        self._service = service
+    def __init__(self, engine: Engine, source: SourceSettings) -> None:
+        self.memory = StoredMemory(engine.store, f"source:{source.name}")
+        self._engine = engine
         self._source = source
-        self._polls = Polls(service.store, source, service.clock)
+        self._polls = Polls(engine.store, source, engine.clock)
         self._secrets = sorted(source.secrets(), key=len, reverse=True)
 
     async def submit(
@@ -32,7 +32,7 @@ class Inlet:
     ) -> str | None:
         """Why it was turned away, if it was; that is audited. Raises StoreUnavailable."""
         try:
-            receipt = await self._service.intake.submit(
+            receipt = await self._engine.intake.submit(
                 self._source, raw, origin=self._redact(origin), news_since=news_since
             )
         except Refused as refusal:
@@ -43,7 +43,7 @@ class Inlet:
     async def refuse(self, origin: str, reason: str) -> None:
         """Audit an entry of a feed that gave no bytes to read."""
         refusal = Refused(422, "bad-entry", self._redact(f"entry {origin!r}: {reason}"))
-        await self._service.intake.audit_refusal(
+        await self._engine.intake.audit_refusal(
             refusal, source=self._source.name, origin=self._redact(origin)
         )
 

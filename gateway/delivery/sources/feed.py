@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from yarl import URL
 
 from gateway.clock import Clock
-from gateway.sources.client import FeedClient, Forbidden, Pace
-from gateway.sources.index import Entry, TooSoon, Unavailable, read_index, require_document
-from gateway.sources.inlet import Inlet
-from gateway.sources.position import Position
-from gateway.sources.settings import FeedSettings
+from gateway.config.sources import FeedSettings
+from gateway.delivery.sources.client import FeedClient, Forbidden, Pace
+from gateway.delivery.sources.context import Inlet
+from gateway.delivery.sources.index import Entry, TooSoon, Unavailable, read_index, require_document
+from gateway.delivery.sources.position import Position
 from gateway.store.errors import StoreUnavailable
 
 _AT_ONCE = 4

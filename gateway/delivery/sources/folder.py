@@ -12,12 +12,12 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.cap.document import parse
-from gateway.cap.findings import Unreadable
-from gateway.cap.limits import MAX_BYTES
-from gateway.cap.rules import Report
-from gateway.sources.inlet import Inlet
-from gateway.sources.settings import FolderSettings
+from gateway.alerts.cap.document import parse
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.limits import MAX_BYTES
+from gateway.alerts.cap.rules import Report
+from gateway.config.sources import FolderSettings
+from gateway.delivery.sources.context import Inlet
 from gateway.store.errors import StoreUnavailable
 
 DONE, REFUSED = "done", "refused"

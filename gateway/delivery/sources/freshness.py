@@ -11,11 +11,11 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from gateway.audit.entry import Event
 from gateway.clock import Clock
-from gateway.sources.settings import SourceSettings
+from gateway.config.sources import SourceSettings
+from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
-from gateway.store.memory import recall, recall_all, remember
+from gateway.store.key_values import recall, recall_all, remember
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 

@@ -15,10 +15,10 @@ from urllib.parse import urljoin
 import orjson
 from lxml import etree
 
-from gateway.cap.decoding import decode
-from gateway.cap.document import Element, parse, split_tag
-from gateway.cap.findings import Unreadable
-from gateway.cap.rules import Report, quoted
+from gateway.alerts.cap.decoding import decode
+from gateway.alerts.cap.document import Element, parse, split_tag
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.rules import Report, quoted
 
 _CAP_TYPES = ("application/cap+xml", "application/common-alerting-protocol+xml")
 _UNFINISHED = ("empty", "cut-off", "html")

@@ -6,8 +6,8 @@ It is saved at each poll and at the end. What a crash forgets is fetched again, 
 from collections.abc import Collection
 from hashlib import sha256
 
-from gateway.sources.settings import FeedSettings
-from gateway.store.memory import StoredMemory
+from gateway.config.sources import FeedSettings
+from gateway.store.key_values import StoredMemory
 
 _BACKLOG, _REPORTED, _DONE = 1, 2, 4
 _UNLISTED_KEPT = 1000

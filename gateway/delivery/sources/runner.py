@@ -5,13 +5,13 @@ import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-from gateway.service import Service
-from gateway.sources.client import Pace
-from gateway.sources.feed import Feed
-from gateway.sources.folder import Folder
-from gateway.sources.freshness import save_arrivals
-from gateway.sources.inlet import Inlet
-from gateway.sources.settings import FeedSettings, FolderSettings
+from gateway.config.sources import FeedSettings, FolderSettings
+from gateway.delivery.engine import Engine
+from gateway.delivery.sources.client import Pace
+from gateway.delivery.sources.context import Inlet
+from gateway.delivery.sources.feed import Feed
+from gateway.delivery.sources.folder import Folder
+from gateway.delivery.sources.freshness import save_arrivals
 
 _GLANCE = 0.25
 _AFTER_A_FAULT = 5
@@ -19,26 +19,26 @@ _AFTER_A_FAULT = 5
 log = logging.getLogger(__name__)
 
 
-async def run_sources(service: Service) -> None:
+async def run_sources(engine: Engine) -> None:
     """Until cancelled. The service starts it again after a reload."""
-    sources = service.setup.config.sources
+    sources = engine.setup.config.sources
     feeds = [source for source in sources if isinstance(source, FeedSettings)]
     # The widest gap comes last, and so holds for all the feeds at its host.
     feeds.sort(key=lambda feed: feed.request_gap)
     paces = {feed.address.origin(): Pace(feed.request_gap) for feed in feeds}
     async with asyncio.TaskGroup() as tasks:
         for feed in feeds:
-            inlet, pace = Inlet(service, feed), paces[feed.address.origin()]
-            work = partial(_follow_while_leading, service, feed, inlet, pace)
+            inlet, pace = Inlet(engine, feed), paces[feed.address.origin()]
+            work = partial(_follow_while_leading, engine, feed, inlet, pace)
             tasks.create_task(_keep_going(work, inlet))
         for source in sources:
             if isinstance(source, FolderSettings):  # On every node: each may have its own disk.
-                inlet = Inlet(service, source)
+                inlet = Inlet(engine, source)
                 tasks.create_task(_keep_going(Folder(source, inlet).run, inlet))
         names = [source.name for source in sources]
         while True:
             try:
-                await save_arrivals(service.store, names, service.intake.heard_at)
+                await save_arrivals(engine.store, names, engine.intake.heard_at)
             except Exception:  # A fault in the statistics must not end the sources.
                 log.exception("the sources' latest alerts cannot be saved")
                 await asyncio.sleep(_AFTER_A_FAULT)
@@ -54,13 +54,13 @@ async def _keep_going(work: Callable[[], Awaitable[None]], inlet: Inlet) -> None
 
 
 async def _follow_while_leading(
-    service: Service, source: FeedSettings, inlet: Inlet, pace: Pace
+    engine: Engine, source: FeedSettings, inlet: Inlet, pace: Pace
 ) -> None:
-    node = service.dispatcher.node
+    node = engine.dispatcher.node
     while not node.leads:
         await asyncio.sleep(_GLANCE)
     async with asyncio.TaskGroup() as tasks:
-        following = tasks.create_task(Feed(source, inlet, pace, service.clock).run())
+        following = tasks.create_task(Feed(source, inlet, pace, engine.clock).run())
         while node.leads:
             await asyncio.sleep(_GLANCE)
         following.cancel()

@@ -13,17 +13,17 @@ from contextlib import suppress
 from sqlalchemy import delete, func, select, update
 
 from channel_adapters import Channel, Kind
-from gateway.audit.checkpoint import Checkpoint
-from gateway.audit.entry import Event
-from gateway.audit.safe import Safe
+from gateway.audit.proof.checkpoint import Checkpoint
+from gateway.audit.proof.key_files import Safe
 from gateway.clock import iso
 from gateway.config.load import Config
 from gateway.config.values import TAIWAN_MESSAGE_IDS
+from gateway.delivery.lifecycle.serials import SERIALS
+from gateway.delivery.lifecycle.withdrawal import AT_A_TIME, end_deliveries
 from gateway.errors import Mistake
-from gateway.lifecycle.endings import AT_A_TIME, end_deliveries
-from gateway.lifecycle.serials import SERIALS
 from gateway.routing.reasons import Reason
-from gateway.store.memory import recall, recall_all, remember
+from gateway.store.audit_entry import Event
+from gateway.store.key_values import recall, recall_all, remember
 from gateway.store.schema import DeliveryState, audit, deliveries, nodes, requests, serials, tokens
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction

@@ -13,19 +13,19 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, Select, func, or_, select
 
-from gateway.audit.chain import Report
-from gateway.audit.checkpoint import Checkpoint, Purpose, keep, last_archive
-from gateway.audit.entry import Event
-from gateway.audit.notary import sign_range
-from gateway.audit.offline import verify_file
-from gateway.audit.safe import Safe
-from gateway.audit.verify import verify_served
+from gateway.audit.proof.checkpoint import Checkpoint, Purpose, keep, last_archive
+from gateway.audit.proof.hash_chain import Report
+from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.signer import sign_range
+from gateway.audit.proof.verify_database import verify_served
+from gateway.audit.proof.verify_file import verify_file
 from gateway.clock import Clock, iso
 from gateway.config.load import Config
-from gateway.data.access import reading
-from gateway.data.backup import drafting
-from gateway.data.pruning import prune
 from gateway.errors import Mistake
+from gateway.operations.database.backup import drafting
+from gateway.operations.database.pruning import prune
+from gateway.store.audit_entry import Event
+from gateway.store.read_only import reading
 from gateway.store.schema import DeliveryState, alerts, audit, blobs, checkpoints, deliveries
 from gateway.store.store import open_store
 from gateway.store.transaction import Transaction

@@ -11,19 +11,19 @@ from pathlib import Path
 
 from sqlalchemy import Connection, select
 
-from gateway.audit.chain import Report
-from gateway.audit.checkpoint import Absences, Checkpoint, Purpose, keep
-from gateway.audit.entry import Event
-from gateway.audit.notary import vouched_hash
-from gateway.audit.safe import Safe, sync_folder
-from gateway.audit.verify import verify_served
+from gateway.audit.proof.checkpoint import Absences, Checkpoint, Purpose, keep
+from gateway.audit.proof.hash_chain import Report
+from gateway.audit.proof.key_files import Safe, sync_folder
+from gateway.audit.proof.signer import vouched_hash
+from gateway.audit.proof.verify_database import verify_served
 from gateway.clock import Clock, in_taipei, iso
 from gateway.config.load import Config
-from gateway.data import revival
-from gateway.data.access import reading
-from gateway.data.copy import at_rest, copy_database, copy_pages, snapshot
 from gateway.errors import Mistake
+from gateway.operations.database import after_restore
+from gateway.operations.database.copy import at_rest, copy_database, copy_pages, snapshot
+from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
+from gateway.store.read_only import reading
 from gateway.store.schema import head
 from gateway.store.store import Store, open_store
 
@@ -138,9 +138,9 @@ def _put_in_place(draft: Path, target: Path, now: float) -> list[str]:
 
 async def _mark_unless_marked(url: str, safe: Safe, actor: str, clock: Clock) -> list[str]:
     async with open_store(url, clock=clock, create=False) as store:
-        if await store.write(revival.is_marked):
+        if await store.write(after_restore.is_marked):
             return []
-        made_at = await store.read(lambda c: c.execute(revival.LAST_ENTRY_TIME).scalar())
+        made_at = await store.read(lambda c: c.execute(after_restore.LAST_ENTRY_TIME).scalar())
         return await _mark(store, safe, None, made_at or clock(), actor, clock)
 
 
@@ -157,7 +157,7 @@ async def _mark(
         hash_ = vouched_hash(connection, safe, base, seq)
         return Checkpoint.sign(key, seq, hash_, clock(), purpose=Purpose.BACKUP, since=since)
 
-    await store.write(lambda tx: revival.mark(tx, made_at=made_at, actor=actor))
+    await store.write(lambda tx: after_restore.mark(tx, made_at=made_at, actor=actor))
     try:
         seal = await store.read(sign)
     except Mistake as mistake:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from sqlalchemy import Connection, delete, exc, insert, inspect, select
 
-from gateway.data.access import reading
 from gateway.store.errors import StoreError
 from gateway.store.migrate import migrate, stored_format
+from gateway.store.read_only import reading
 from gateway.store.schema import blobs, head, metadata, nodes
 from gateway.store.store import backend_for
 from gateway.store.writer import reporting_outages

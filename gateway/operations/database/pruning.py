@@ -9,10 +9,10 @@ from time import monotonic
 import orjson
 from sqlalchemy import delete, exists, func, insert, select, text
 
-from gateway.audit import spans
-from gateway.audit.checkpoint import Checkpoint, last_archive
-from gateway.audit.entry import Event
+from gateway.audit.proof.checkpoint import Checkpoint, last_archive
+from gateway.audit.search import block_index
 from gateway.errors import Mistake
+from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
 from gateway.store.schema import (
     DeliveryState,
@@ -106,15 +106,15 @@ def _remove_checkpoints(archive: Checkpoint, tx: Transaction) -> bool:
 
 def _remove_spans(archive: Checkpoint, tx: Transaction) -> bool:
     oldest = select(func.min(audit_spans.c.block)).scalar_subquery()
-    wholly_before = audit_spans.c.block < (archive.seq + 1) // spans.BLOCK
+    wholly_before = audit_spans.c.block < (archive.seq + 1) // block_index.BLOCK
     removal = delete(audit_spans).where(audit_spans.c.block == oldest, wholly_before)
     return bool(tx.execute(removal).rowcount)
 
 
 def _finish(actor: str, archive: Checkpoint, tx: Transaction) -> bool:
-    block = (archive.seq + 1) // spans.BLOCK
+    block = (archive.seq + 1) // block_index.BLOCK
     if tx.execute(delete(audit_spans).where(audit_spans.c.block == block)).rowcount:
-        left = tx.execute(spans.summary(archive.seq + 1, (block + 1) * spans.BLOCK - 1))
+        left = tx.execute(block_index.summary(archive.seq + 1, (block + 1) * block_index.BLOCK - 1))
         tx.execute(insert(audit_spans), [row._asdict() for row in left])
     tx.execute(delete(requests).where(requests.c.id <= archive.last_alert))
     tx.next_alerts_version()

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from gateway.access.roles import Role
-from gateway.access.users import users_with_tokens
 from gateway.config.load import Config
-from gateway.doctor.check import Check, ok, problem, warning
-from gateway.monitoring.standing import empty_tally, read_standing
+from gateway.operations.doctor.check import Check, ok, problem, warning
+from gateway.operations.status.snapshot import empty_tally, read_standing
+from gateway.operations.users.accounts import users_with_tokens
+from gateway.operations.users.roles import Role
 from gateway.store.errors import StoreError
 from gateway.store.migrate import FORMATS, stored_format
 from gateway.store.store import backend_for

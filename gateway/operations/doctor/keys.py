@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from datetime import MAXYEAR, datetime, timedelta
 from pathlib import Path
 
-from gateway.audit.safe import Safe
+from gateway.audit.proof.key_files import Safe
 from gateway.clock import in_taipei
 from gateway.config.load import Config
-from gateway.doctor.check import Check, ok, problem, warning
+from gateway.config.sources import PushSettings
 from gateway.errors import Mistake
-from gateway.monitoring.certificates import certificates_of, files_of
-from gateway.sources.settings import PushSettings
+from gateway.operations.doctor.check import Check, ok, problem, warning
+from gateway.operations.status.certificates import certificates_of, files_of
 
 _NOTICE = timedelta(days=30)
 

@@ -7,8 +7,8 @@ from ipaddress import ip_address
 from channel_adapters import Channel, Outcome, Probe, Result
 from gateway.config.load import Config
 from gateway.config.setup import Partner
-from gateway.doctor.check import Check, ok, problem, warning
-from gateway.sources.settings import FolderSettings, PushSettings
+from gateway.config.sources import FolderSettings, PushSettings
+from gateway.operations.doctor.check import Check, ok, problem, warning
 
 _SHORTEST_TOKEN = 20
 

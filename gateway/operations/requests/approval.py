@@ -11,21 +11,21 @@ import orjson
 from sqlalchemy import Connection, select
 
 from channel_adapters import Kind
-from gateway.access.users import active_user
-from gateway.audit.entry import AlertName, Event
 from gateway.clock import iso
-from gateway.lifecycle.errors import NotPossible
-from gateway.lifecycle.pauses import is_paused
-from gateway.operations import ledger
-from gateway.operations.errors import Declined, Invalid
-from gateway.operations.ledger import Request, State
-from gateway.operations.orders import ORDERS, AnyOrder, Rehearsal, Release, Replay
-from gateway.operations.rehearsal import Rehearsing
-from gateway.operations.release import Releasing
-from gateway.operations.replay import Replaying
-from gateway.operations.run import Repeated, Run
-from gateway.operations.steps import Mandate, Outcome, Step, Task
-from gateway.service import Service
+from gateway.delivery.engine import Engine
+from gateway.delivery.lifecycle.pauses import is_paused
+from gateway.errors import NotPossible
+from gateway.operations.requests import stored_requests
+from gateway.operations.requests.commands import ORDERS, AnyOrder, Rehearsal, Release, Replay
+from gateway.operations.requests.errors import Declined, Invalid
+from gateway.operations.requests.rehearsal import Rehearsing
+from gateway.operations.requests.release import Releasing
+from gateway.operations.requests.replay import Replaying
+from gateway.operations.requests.runner import Repeated, Run
+from gateway.operations.requests.steps import Mandate, Outcome, Step, Task
+from gateway.operations.requests.stored_requests import Request, State
+from gateway.operations.users.accounts import active_user
+from gateway.store.audit_entry import AlertName, Event
 from gateway.store.schema import alerts, head, requests
 from gateway.store.transaction import Transaction
 
@@ -33,16 +33,16 @@ SAME_REQUEST_WITHIN = 30
 SAME_KEY_WITHIN = 24 * 3600
 
 
-async def submit(service: Service, order: AnyOrder, actor: str, key: str | None = None) -> Request:
+async def submit(engine: Engine, order: AnyOrder, actor: str, key: str | None = None) -> Request:
     """`key` is the caller's idempotency key. Raises Invalid or NotPossible."""
     terms = order.model_dump(mode="json", exclude={"dry_run", "expect"}, exclude_none=True)
     twin = _Twin(order.kind, terms, key and f"{actor}\n{key}")
-    task, now = _task(order), service.clock()
+    task, now = _task(order), engine.clock()
 
     def foresee(connection: Connection) -> Request:
         if not order.dry_run and (first := twin.find(connection, now)):
             return first
-        steps = _gated(service, connection, order, task.foresee(connection, service.setup, now))
+        steps = _gated(engine, connection, order, task.foresee(connection, engine.setup, now))
         return Request(
             kind=order.kind,
             state=State.DRY_RUN,
@@ -52,7 +52,7 @@ async def submit(service: Service, order: AnyOrder, actor: str, key: str | None 
             steps=steps,
         )
 
-    foreseen = await service.store.read(foresee)
+    foreseen = await engine.store.read(foresee)
     if order.dry_run or foreseen.repeated:
         return foreseen
     steps = foreseen.steps
@@ -66,21 +66,21 @@ async def submit(service: Service, order: AnyOrder, actor: str, key: str | None 
         going = [not foreseen.having(Outcome.AWAITING_APPROVAL)] * len(steps)
     else:
         going = [step.outcome in (Outcome.QUEUED, Outcome.HELD) for step in steps]
-    return await Run(service, order, task, steps, going, begin).start()
+    return await Run(engine, order, task, steps, going, begin).start()
 
 
-async def approve(service: Service, request_id: int, actor: str, why: str | None = None) -> Request:
+async def approve(engine: Engine, request_id: int, actor: str, why: str | None = None) -> Request:
     """Carry out what waits, as far as it is still possible and still what was asked for."""
-    request = await service.store.read(lambda c: ledger.find(c, request_id, service.clock()))
+    request = await engine.store.read(lambda c: stored_requests.find(c, request_id, engine.clock()))
     _check_approvable(request, actor)
     order = ORDERS[request.kind].model_validate(request.order)
 
     def begin(tx: Transaction) -> Mandate:
-        _check_approvable(ledger.find(tx, request_id, tx.now), actor)
+        _check_approvable(stored_requests.find(tx, request_id, tx.now), actor)
         author = active_user(tx, request.requested_by)
         if author is None or not author.may("operator"):
             raise NotPossible("author-gone", f"{request.requested_by} is no longer an operator")
-        ledger.amend(tx, request_id, state=State.RUNNING, decided_by=actor)
+        stored_requests.amend(tx, request_id, state=State.RUNNING, decided_by=actor)
         _audit(tx, Event.APPROVED, request, actor, why, requested_by=request.requested_by)
         return Mandate(request_id, request.requested_by, order.reason or "")
 
@@ -90,17 +90,17 @@ async def approve(service: Service, request_id: int, actor: str, why: str | None
         for step, waits in zip(request.steps, waiting, strict=True)
     ]
     going = [True] * len(steps) if isinstance(order, Rehearsal) else waiting
-    return await Run(service, order, _task(order), steps, going, begin).start()
+    return await Run(engine, order, _task(order), steps, going, begin).start()
 
 
 def reject(tx: Transaction, request_id: int, actor: str, why: str) -> Request:
     """Turn down a request that waits, or halt one that is running. Its own author may."""
-    request = ledger.find(tx, request_id, tx.now)
+    request = stored_requests.find(tx, request_id, tx.now)
     if request.state not in (State.AWAITING_APPROVAL, State.RUNNING):
         raise _closed(request)
-    ledger.amend(tx, request_id, state=State.REJECTED, decided_by=actor, open_until=None)
+    stored_requests.amend(tx, request_id, state=State.REJECTED, decided_by=actor, open_until=None)
     _audit(tx, Event.REJECTED, request, actor, why, requested_by=request.requested_by)
-    return ledger.find(tx, request_id, tx.now)
+    return stored_requests.find(tx, request_id, tx.now)
 
 
 class _Twin:
@@ -136,10 +136,10 @@ def _task(order: AnyOrder) -> Task:
 
 
 def _gated(
-    service: Service, connection: Connection, order: AnyOrder, steps: Sequence[Step]
+    engine: Engine, connection: Connection, order: AnyOrder, steps: Sequence[Step]
 ) -> list[Step]:
     """Mark what waits for a second operator, and what waits for the end of a pause."""
-    setup = service.setup
+    setup = engine.setup
     paused = connection.execute(select(head.c.paused)).scalar_one()
     names = {name for name, partner in setup.partners.items() if is_paused(paused, partner)}
     strict = setup.config.settings.operations.second_approval

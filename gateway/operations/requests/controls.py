@@ -5,12 +5,12 @@ from typing import Any
 
 from channel_adapters import Channel
 from gateway.config.setup import Setup
-from gateway.lifecycle.holds import discard_holds, held_deliveries
-from gateway.lifecycle.outbox import Lanes
-from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
-from gateway.lifecycle.stops import stop_alert
-from gateway.operations.lookup import alert_of, partners_named
-from gateway.operations.orders import Discard, Stop
+from gateway.delivery.lifecycle.holds import discard_holds, held_deliveries
+from gateway.delivery.lifecycle.outbox import Lanes
+from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
+from gateway.delivery.lifecycle.stops import stop_alert
+from gateway.operations.requests.commands import Discard, Stop
+from gateway.operations.requests.lookup import alert_of, partners_named
 from gateway.store.transaction import Transaction
 
 

@@ -1,8 +1,7 @@
 from collections.abc import Sequence
 
-from gateway.errors import Mistake
-from gateway.lifecycle.errors import NotPossible
-from gateway.operations.steps import Step
+from gateway.errors import Mistake, NotPossible
+from gateway.operations.requests.steps import Step
 
 
 class Invalid(Mistake):

@@ -6,9 +6,9 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 
 from gateway.config.setup import Partner, Setup
-from gateway.lifecycle.records import stored_alert
-from gateway.operations.errors import Invalid
-from gateway.operations.orders import NamingAlert
+from gateway.delivery.lifecycle.stored_alerts import stored_alert
+from gateway.operations.requests.commands import NamingAlert
+from gateway.operations.requests.errors import Invalid
 from gateway.routing.reasons import Reason
 from gateway.store.schema import AlertState, alerts
 from gateway.store.transaction import Transaction

@@ -15,20 +15,20 @@ from typing import Any
 from sqlalchemy import Connection, Row, select
 
 from channel_adapters import Channel, Kind, StopCause
-from gateway.cap.export import as_exercise, as_xml, content_digest
-from gateway.cap.model import Reference, Status
-from gateway.cap.reader import read
+from gateway.alerts.cap.export import as_exercise, as_xml, content_digest
+from gateway.alerts.cap.model import Reference, Status
+from gateway.alerts.cap.reader import read
 from gateway.clock import TAIPEI
 from gateway.config.setup import Partner, Setup
-from gateway.lifecycle import records
-from gateway.lifecycle.admission import Arrival, admit
-from gateway.lifecycle.chain import Chain
-from gateway.lifecycle.errors import NotPossible
-from gateway.lifecycle.outbox import Lanes
-from gateway.operations.errors import Invalid
-from gateway.operations.lookup import alert_by_key, alert_of, partners_named
-from gateway.operations.orders import Rehearsal
-from gateway.operations.steps import Mandate, Outcome, Step, Work
+from gateway.delivery.lifecycle import stored_alerts
+from gateway.delivery.lifecycle.admission import Arrival, admit
+from gateway.delivery.lifecycle.chain import Chain
+from gateway.delivery.lifecycle.outbox import Lanes
+from gateway.errors import NotPossible
+from gateway.operations.requests.commands import Rehearsal
+from gateway.operations.requests.errors import Invalid
+from gateway.operations.requests.lookup import alert_by_key, alert_of, partners_named
+from gateway.operations.requests.steps import Mandate, Outcome, Step, Work
 from gateway.routing.plan import NO_PAST, Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.selection import route
@@ -51,10 +51,10 @@ class Rehearsing:
         setup = _only(setup, self._partners(setup))
         steps: list[Step] = []
         played: set[str] = set()
-        chain_of = lru_cache(32)(lambda chain: Chain(records.links_of(connection, chain)))
+        chain_of = lru_cache(32)(lambda chain: Chain(stored_alerts.links_of(connection, chain)))
         standing: defaultdict[str, set[str]] = defaultdict(set)  # for each partner
         for alert_id in self._alerts(connection):
-            stored = records.stored_alert(connection, alert_id)
+            stored = stored_alerts.stored_alert(connection, alert_id)
             plan = self._arrival(stored, setup, now).plan
             chain = chain_of(stored.chain)
             ended = played & {link.key for link in chain.ended_by(chain.links[stored.key])}
@@ -129,7 +129,7 @@ class Rehearsing:
         return found
 
     def _arrival(self, stored: Row[Any], setup: Setup, now: float) -> Arrival:
-        original = records.reread(stored)
+        original = stored_alerts.reread(stored)
         namesakes = len(self._copies[_name(stored)])
         suffix = self._suffix + (f"-{namesakes + 1}" if namesakes else "")
         moved = as_exercise(original, shift=timedelta(seconds=now - stored.sent), suffix=suffix)

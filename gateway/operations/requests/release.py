@@ -5,17 +5,17 @@ from typing import Any
 
 from sqlalchemy import Connection, Row
 
+from gateway.alerts.geo.atlas import atlas
 from gateway.config.setup import Setup
 from gateway.config.values import TAIWAN_MESSAGE_IDS
-from gateway.geo.atlas import atlas
-from gateway.lifecycle.errors import NotPossible
-from gateway.lifecycle.holds import held_deliveries, plan_release, release_holds
-from gateway.lifecycle.outbox import Lanes
-from gateway.lifecycle.records import stored_alert
-from gateway.operations.errors import Invalid
-from gateway.operations.lookup import alert_by_key, alert_of, partners_named, why_over
-from gateway.operations.orders import Release
-from gateway.operations.steps import Mandate, Outcome, Step, Work
+from gateway.delivery.lifecycle.holds import held_deliveries, plan_release, release_holds
+from gateway.delivery.lifecycle.outbox import Lanes
+from gateway.delivery.lifecycle.stored_alerts import stored_alert
+from gateway.errors import NotPossible
+from gateway.operations.requests.commands import Release
+from gateway.operations.requests.errors import Invalid
+from gateway.operations.requests.lookup import alert_by_key, alert_of, partners_named, why_over
+from gateway.operations.requests.steps import Mandate, Outcome, Step, Work
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.store.transaction import Transaction

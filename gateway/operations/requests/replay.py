@@ -9,13 +9,13 @@ from sqlalchemy import Connection, Row, select
 
 from channel_adapters import Kind
 from gateway.config.setup import Setup
-from gateway.lifecycle import records
-from gateway.lifecycle.errors import NotPossible
-from gateway.operations.errors import Invalid
-from gateway.operations.lookup import alert_by_key, alert_of, partners_named, why_over
-from gateway.operations.orders import Replay
-from gateway.operations.resending import MISSED, Resending
-from gateway.operations.steps import Outcome, Step, Work
+from gateway.delivery.lifecycle import stored_alerts
+from gateway.errors import NotPossible
+from gateway.operations.requests.commands import Replay
+from gateway.operations.requests.errors import Invalid
+from gateway.operations.requests.lookup import alert_by_key, alert_of, partners_named, why_over
+from gateway.operations.requests.replay_alert import MISSED, Resending
+from gateway.operations.requests.steps import Outcome, Step, Work
 from gateway.routing.reasons import Reason
 from gateway.store.schema import alerts, deliveries
 
@@ -80,7 +80,7 @@ class Replaying:
             raise Invalid(404, "unknown-delivery", f"there is no delivery {wanted}")
         if row.kind == Kind.HOLD:
             raise Invalid(422, "hold-notice", "a notice of a hold is not replayed; see the holds")
-        return records.stored_alert(connection, row.alert), [row.partner]
+        return stored_alerts.stored_alert(connection, row.alert), [row.partner]
 
 
 def _no_longer_live(

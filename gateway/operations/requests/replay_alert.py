@@ -14,14 +14,14 @@ from sqlalchemy import Connection, Row
 
 from channel_adapters import Channel, Kind, StopCause
 from gateway.config.setup import Partner, Setup
-from gateway.lifecycle import records
-from gateway.lifecycle.chain import Chain
-from gateway.lifecycle.history import Delivery, History, is_open, may_have_arrived, past_of
-from gateway.lifecycle.outbox import Lanes, Outbox
-from gateway.operations.lookup import why_over
-from gateway.operations.orders import Replay
-from gateway.operations.steps import Mandate, Step
-from gateway.routing.partners import Choice, barred
+from gateway.delivery.lifecycle import stored_alerts
+from gateway.delivery.lifecycle.chain import Chain
+from gateway.delivery.lifecycle.history import Delivery, History, is_open, may_have_arrived, past_of
+from gateway.delivery.lifecycle.outbox import Lanes, Outbox
+from gateway.operations.requests.commands import Replay
+from gateway.operations.requests.lookup import why_over
+from gateway.operations.requests.steps import Mandate, Step
+from gateway.routing.filters import Choice, barred
 from gateway.routing.plan import ANY_SERIAL, Plan, Rendering
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Item
@@ -50,7 +50,7 @@ class Resending:
     def carry_out(
         self, agreed: Sequence[Step], tx: Transaction, lanes: Lanes, mandate: Mandate
     ) -> list[Step]:
-        stored = self._stored = records.stored_alert(tx, self._stored.id)
+        stored = self._stored = stored_alerts.stored_alert(tx, self._stored.id)
         moves = self.moves(tx, {step.partner for step in agreed}, tx.now)
         fresh = {move.step.substance: move for move in moves if move.make}
         history = History.of_chain(tx, stored.chain)
@@ -61,7 +61,7 @@ class Resending:
                 over = why_over(stored, tx.now) if step.action == Kind.SHOW else None
                 done.append(step.skipped(over or Reason.CHANGED, over and stored.replaced_by))
                 continue
-            name = records.name_of(stored)
+            name = stored_alerts.name_of(stored)
             outbox = outbox or Outbox(tx, lanes, self._plan, name, history, actor=mandate.actor)
             before = len(outbox.made)
             move.make(outbox, mandate)
@@ -71,7 +71,7 @@ class Resending:
     def moves(self, database: Database, partners: Collection[str], now: float) -> list[_Move]:
         stored = self._stored
         history = History.of_chain(database, stored.chain)
-        chain = Chain(records.links_of(database, stored.chain))
+        chain = Chain(stored_alerts.links_of(database, stored.chain))
         ended = {link.id for link in chain.ended_by(chain.links[stored.key])}
         over = why_over(stored, now)
         moves = []
@@ -92,7 +92,7 @@ class Resending:
     def _plan(self) -> Plan:
         """Age holds no replay, since an operator has judged it."""
         stored, setup = self._stored, self._setup
-        alert, channels = records.reread(stored), set(map(Channel, stored.channels))
+        alert, channels = stored_alerts.reread(stored), set(map(Channel, stored.channels))
         routed = route(alert, setup, self._routed_at, channels)
         at_receipt = routed.items
         if any(routed.expiry((index,)) <= self._routed_at for index in routed.every_info):
@@ -186,8 +186,8 @@ class Resending:
                 continue
             plan = self._plan
             if targets and barred(plan.route.alert, partner):
-                warning = records.stored_alert(database, targets[-1].alert)
-                plan = records.replan(warning, self._setup, self._routed_at)
+                warning = stored_alerts.stored_alert(database, targets[-1].alert)
+                plan = stored_alerts.replan(warning, self._setup, self._routed_at)
             thread = history.got(partner.name, {row.alert for row in history.of(partner.name)})
             past, why = past_of(targets, thread), StopCause(cause)
             rendering = plan.stop(partner, why, past, expires=earlier[0].expires, suffix="")

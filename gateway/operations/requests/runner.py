@@ -13,12 +13,12 @@ from typing import Any
 
 from sqlalchemy import select
 
-from gateway.operations import ledger
-from gateway.operations.errors import Declined
-from gateway.operations.ledger import Request, State
-from gateway.operations.orders import AnyOrder, Rehearsal
-from gateway.operations.steps import Mandate, Outcome, Step, Task, Work
-from gateway.service import Service
+from gateway.delivery.engine import Engine
+from gateway.operations.requests import stored_requests
+from gateway.operations.requests.commands import AnyOrder, Rehearsal
+from gateway.operations.requests.errors import Declined
+from gateway.operations.requests.steps import Mandate, Outcome, Step, Task, Work
+from gateway.operations.requests.stored_requests import Request, State
 from gateway.store.schema import requests, steps_taken
 from gateway.store.transaction import Transaction
 
@@ -36,7 +36,7 @@ class Repeated(Exception):
 class Run:
     def __init__(
         self,
-        service: Service,
+        engine: Engine,
         order: AnyOrder,
         task: Task,
         steps: Sequence[Step],
@@ -44,7 +44,7 @@ class Run:
         begin: Callable[[Transaction], Mandate],
     ) -> None:
         """`going` marks the steps to carry out. `begin` commits with the first of them."""
-        self._service = service
+        self._engine = engine
         self._task = task
         self._steps = steps
         self._places = [place for place, goes in enumerate(going) if goes]
@@ -57,17 +57,17 @@ class Run:
 
     async def start(self) -> Request:
         """A rehearsal's later alerts follow in the background."""
-        service = self._service
+        engine = self._engine
         try:
             mandate = await self._take_share(self._begin)
         except Repeated as repeated:
             return repeated.first
         if self._interval:
-            service.spawn(self._go_on(mandate))
+            engine.spawn(self._go_on(mandate))
         else:
             await self._go_on(mandate)
-        now = service.clock()
-        request = await service.store.read(lambda c: ledger.find(c, mandate.request, now))
+        now = engine.clock()
+        request = await engine.store.read(lambda c: stored_requests.find(c, mandate.request, now))
         if request.state is State.VOID:
             steps = [request.steps[place] for place in self._places]
             raise Declined("changed", "things have changed since; nothing was sent", steps)
@@ -79,13 +79,13 @@ class Run:
             await self._take_share(lambda _: mandate)
 
     async def _take_share(self, begin: Callable[[Transaction], Mandate]) -> Mandate:
-        service, places = self._service, self._shares.popleft()
+        engine, places = self._engine, self._shares.popleft()
         work = None
         if steps := [self._steps[place] for place in places]:
-            work = await service.store.read(
-                lambda c: self._task.prepare(c, service.setup, service.clock(), steps)
+            work = await engine.store.read(
+                lambda c: self._task.prepare(c, engine.setup, engine.clock(), steps)
             )
-        mandate, went = await service.store.write(partial(self._commit, begin, places, work))
+        mandate, went = await engine.store.write(partial(self._commit, begin, places, work))
         if went is None:
             self._shares.clear()
         self._some_went |= bool(went)
@@ -103,17 +103,19 @@ class Run:
         state = select(requests.c.state).where(requests.c.id == mandate.request)
         if tx.execute(state).scalar() != State.RUNNING:
             return mandate, None
-        done = work(tx, self._service.dispatcher, mandate) if work else []
+        done = work(tx, self._engine.dispatcher, mandate) if work else []
         for place, step in zip(places, done, strict=True):
             tx.insert(steps_taken, {"request": mandate.request, "place": place, "step": step})
         went = any(step.outcome != Outcome.SKIPPED for step in done)
-        ledger.amend(tx, mandate.request, **self._standing(went or self._some_went, tx.now))
+        stored_requests.amend(
+            tx, mandate.request, **self._standing(went or self._some_went, tx.now)
+        )
         return mandate, went
 
     def _standing(self, went: bool, now: float) -> dict[str, Any]:
         if self._shares:
             return {"state": State.RUNNING, "open_until": now + self._interval + _LEASE}
         if self._some_wait:
-            patience = self._service.setup.config.settings.operations.approval_lapses_after
+            patience = self._engine.setup.config.settings.operations.approval_lapses_after
             return {"state": State.AWAITING_APPROVAL, "open_until": now + patience}
         return {"state": State.QUEUED if went else State.VOID, "open_until": None}

@@ -11,9 +11,9 @@ from sqlalchemy import Connection, Row
 
 from channel_adapters import Channel, Kind
 from gateway.config.setup import Setup
-from gateway.lifecycle.outbox import Lanes
+from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.operations.values import Time
-from gateway.routing.partners import Choice
+from gateway.routing.filters import Choice
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.store.transaction import Transaction

@@ -7,10 +7,10 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, Row, Select, func, select
 
-from gateway.audit.entry import Event
-from gateway.operations.attention import Hold, holds
-from gateway.operations.errors import Invalid
+from gateway.operations.requests.errors import Invalid
+from gateway.operations.status.open_items import Hold, holds
 from gateway.operations.values import Time, Value
+from gateway.store.audit_entry import Event
 from gateway.store.schema import AlertState, alerts, audit, blobs, deliveries
 
 _FIRST_ENTRIES = 200

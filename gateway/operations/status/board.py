@@ -7,14 +7,14 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, func, select
 
-from gateway.audit.entry import Event
 from gateway.config.setup import Partner, Setup
-from gateway.dispatch.links import link_states
-from gateway.lifecycle.pauses import ALL_CELL_BROADCAST, is_paused
-from gateway.operations.attention import Hold, Trouble, Troubles, holds, troubles
-from gateway.operations.ledger import Request, open_requests
+from gateway.delivery.dispatch.link_tests import link_states
+from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, is_paused
+from gateway.delivery.sources.freshness import source_states
+from gateway.operations.requests.stored_requests import Request, open_requests
+from gateway.operations.status.open_items import Hold, Trouble, Troubles, holds, troubles
 from gateway.operations.values import Time, Value
-from gateway.sources.freshness import source_states
+from gateway.store.audit_entry import Event
 from gateway.store.schema import audit, deliveries, head
 
 _LOOK_BACK = 200

@@ -8,9 +8,9 @@ from typing import Any
 import orjson
 from sqlalchemy import ColumnElement, Connection, Row, TextClause, func, select
 
-from gateway.audit.entry import Event
 from gateway.operations.values import Time
-from gateway.store.memory import recall, remember
+from gateway.store.audit_entry import Event
+from gateway.store.key_values import recall, remember
 from gateway.store.schema import UNDELIVERED, DeliveryState, alerts, audit, deliveries
 from gateway.store.transaction import Transaction
 

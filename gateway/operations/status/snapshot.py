@@ -8,10 +8,10 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, func, select
 
-from gateway.audit.entry import Event
-from gateway.dispatch.links import link_states
-from gateway.sources.freshness import SourceState, source_states
-from gateway.sources.settings import SourceSettings
+from gateway.config.sources import SourceSettings
+from gateway.delivery.dispatch.link_tests import link_states
+from gateway.delivery.sources.freshness import SourceState, source_states
+from gateway.store.audit_entry import Event
 from gateway.store.schema import DeliveryState, audit, deliveries, head
 
 ARRIVALS = (Event.RECEIVED, Event.DUPLICATE, Event.CONFLICT)

@@ -7,11 +7,11 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, delete, insert, select, update
 
-from gateway.access.passwords import hash_password, random_password
-from gateway.access.roles import Role, User
-from gateway.access.tokens import Issued, end_sessions, issue_token
-from gateway.audit.entry import Event
-from gateway.lifecycle.errors import NotPossible
+from gateway.errors import NotPossible
+from gateway.operations.users.passwords import hash_password, random_password
+from gateway.operations.users.roles import Role, User
+from gateway.operations.users.tokens import Issued, end_sessions, issue_token
+from gateway.store.audit_entry import Event
 from gateway.store.schema import tokens, users
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction

@@ -16,12 +16,12 @@ from typing import Any
 
 from sqlalchemy import Row
 
-from gateway.access.passwords import password_matches
-from gateway.access.tokens import start_session
-from gateway.access.users import find_user
-from gateway.audit.entry import Event
-from gateway.audit.strangers import Strangers
+from gateway.audit.auth_failures import Strangers
 from gateway.clock import Clock
+from gateway.operations.users.accounts import find_user
+from gateway.operations.users.passwords import password_matches
+from gateway.operations.users.tokens import start_session
+from gateway.store.audit_entry import Event
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 

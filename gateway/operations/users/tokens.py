@@ -10,9 +10,9 @@ from hashlib import sha256
 
 from sqlalchemy import bindparam, delete, insert, select
 
-from gateway.access.roles import Role, User
-from gateway.audit.entry import Event
-from gateway.lifecycle.errors import NotPossible
+from gateway.errors import NotPossible
+from gateway.operations.users.roles import Role, User
+from gateway.store.audit_entry import Event
 from gateway.store.schema import tokens, users
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction

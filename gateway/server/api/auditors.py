@@ -7,15 +7,21 @@ from urllib.parse import urlencode
 from aiohttp import web
 from sqlalchemy import Row
 
-from gateway.api.answers import SERVICE, Problem, json_answer
-from gateway.api.routes import USER, Access, Model, Routes
-from gateway.audit.evidence import Evidence, evidence_of
-from gateway.audit.export import MEDIA_TYPES, start_export
-from gateway.audit.filters import DeliveryExport, DeliveryQuery, EntryExport, EntryQuery, Filters
-from gateway.audit.items import Delivery, Entry, delivery_as_json, entry_as_json
-from gateway.audit.report import Report, make_report
-from gateway.audit.search import DeliverySearch, EntrySearch
+from gateway.audit.search.evidence import Evidence, evidence_of
+from gateway.audit.search.export import MEDIA_TYPES, start_export
+from gateway.audit.search.filters import (
+    DeliveryExport,
+    DeliveryQuery,
+    EntryExport,
+    EntryQuery,
+    Filters,
+)
+from gateway.audit.search.queries import DeliverySearch, EntrySearch
+from gateway.audit.search.report import Report, make_report
+from gateway.audit.search.results import Delivery, Entry, delivery_as_json, entry_as_json
 from gateway.clock import in_taipei, iso
+from gateway.server.http.responses import SERVICE, Problem, json_answer
+from gateway.server.http.routes import USER, Access, Model, Routes
 
 routes = Routes()
 

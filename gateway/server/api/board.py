@@ -6,16 +6,16 @@ from typing import Annotated
 from aiohttp import web
 from pydantic import Field
 
-from gateway.api.answers import SERVICE, json_answer
-from gateway.api.orders import explained
-from gateway.api.routes import USER, Access, Model, Routes
-from gateway.cli.preview import preview
-from gateway.operations import attention
-from gateway.operations.attention import Hold, Trouble
-from gateway.operations.board import Board, read_board
-from gateway.operations.lookup import alert_by_key
-from gateway.operations.orders import RowId, Text
-from gateway.operations.story import AlertSummary, Story, list_alerts, read_story
+from gateway.operations.preview import preview
+from gateway.operations.requests.commands import RowId, Text
+from gateway.operations.requests.lookup import alert_by_key
+from gateway.operations.status import open_items
+from gateway.operations.status.alert_detail import AlertSummary, Story, list_alerts, read_story
+from gateway.operations.status.board import Board, read_board
+from gateway.operations.status.open_items import Hold, Trouble
+from gateway.server.api.requests import explained
+from gateway.server.http.responses import SERVICE, json_answer
+from gateway.server.http.routes import USER, Access, Model, Routes
 
 routes = Routes()
 
@@ -65,7 +65,7 @@ async def show_board(request: web.Request) -> Board:
 async def acknowledge(request: web.Request, body: Acknowledgement) -> web.Response:
     actor = request[USER].name
     await request.app[SERVICE].store.write(
-        lambda tx: attention.acknowledge(tx, body.what, body.through, actor, body.reason)
+        lambda tx: open_items.acknowledge(tx, body.what, body.through, actor, body.reason)
     )
     return web.Response(status=204)
 
@@ -73,7 +73,7 @@ async def acknowledge(request: web.Request, body: Acknowledgement) -> web.Respon
 @routes.get("/api/v1/holds", Access.AUDITOR, "List the held cell broadcasts", answers={200: Holds})
 async def list_holds(request: web.Request) -> Holds:
     service = request.app[SERVICE]
-    return Holds(items=await service.store.read(lambda c: attention.holds(c, service.clock())))
+    return Holds(items=await service.store.read(lambda c: open_items.holds(c, service.clock())))
 
 
 @routes.get(

@@ -2,11 +2,11 @@
 
 from aiohttp import web
 
-from gateway.api.answers import SERVICE
-from gateway.api.orders import explained
-from gateway.api.routes import USER, Access, Model, Routes
-from gateway.operations import controls
-from gateway.operations.orders import Discard, Reasoned, Stop
+from gateway.operations.requests import controls
+from gateway.operations.requests.commands import Discard, Reasoned, Stop
+from gateway.server.api.requests import explained
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.routes import USER, Access, Model, Routes
 
 routes = Routes()
 

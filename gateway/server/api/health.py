@@ -2,8 +2,8 @@
 
 from aiohttp import web
 
-from gateway.api.answers import SERVICE, Problem, json_answer
-from gateway.api.routes import Access, Routes
+from gateway.server.http.responses import SERVICE, Problem, json_answer
+from gateway.server.http.routes import Access, Routes
 
 routes = Routes()
 

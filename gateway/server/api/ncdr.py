@@ -8,12 +8,12 @@ from hmac import compare_digest
 
 from aiohttp import web
 
-from gateway.api.answers import SERVICE
-from gateway.api.submit import read_alert
-from gateway.intake import Refused
-from gateway.lifecycle.admission import Verdict
-from gateway.service import Service
-from gateway.sources.settings import NcdrPushSettings
+from gateway.config.sources import NcdrPushSettings
+from gateway.delivery.intake import Refused
+from gateway.delivery.lifecycle.admission import Verdict
+from gateway.server.api.submit import read_alert
+from gateway.server.http.responses import SERVICE
+from gateway.server.service import Service
 from gateway.store.errors import StoreUnavailable
 
 PATH = "/ncdr/{source}/{token}"

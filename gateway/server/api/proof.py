@@ -6,13 +6,13 @@ import logging
 from aiohttp import web
 from sqlalchemy import select
 
-from gateway.api.answers import SERVICE, Problem
-from gateway.api.routes import USER, Access, Model, Routes
-from gateway.audit.examiner import CannotVerify, last_verification
-from gateway.audit.signing import public_pem
+from gateway.audit.proof.verify_process import CannotVerify, last_verification
 from gateway.clock import iso
+from gateway.config.signing_key import public_pem
 from gateway.errors import Mistake
-from gateway.service import Service
+from gateway.server.http.responses import SERVICE, Problem
+from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.service import Service
 from gateway.store.schema import head
 
 log = logging.getLogger(__name__)

@@ -7,13 +7,20 @@ from typing import Any, TypeVar
 from aiohttp import web
 from pydantic import TypeAdapter
 
-from gateway.api.answers import SERVICE, Problem
-from gateway.api.routes import USER, Access, Model, Routes
-from gateway.operations import ledger, requests
-from gateway.operations.errors import Declined, Invalid
-from gateway.operations.ledger import Request
-from gateway.operations.orders import AnyOrder, Reasoned, Rehearsal, Release, Replay, Text
-from gateway.operations.steps import Step
+from gateway.operations.requests import approval, stored_requests
+from gateway.operations.requests.commands import (
+    AnyOrder,
+    Reasoned,
+    Rehearsal,
+    Release,
+    Replay,
+    Text,
+)
+from gateway.operations.requests.errors import Declined, Invalid
+from gateway.operations.requests.steps import Step
+from gateway.operations.requests.stored_requests import Request
+from gateway.server.http.responses import SERVICE, Problem
+from gateway.server.http.routes import USER, Access, Model, Routes
 
 T = TypeVar("T")
 
@@ -61,7 +68,7 @@ def explained(endpoint: Callable[..., Awaitable[T]]) -> Callable[..., Awaitable[
 
 async def _submit(request: web.Request, order: AnyOrder) -> web.Response:
     key = request.headers.get("Idempotency-Key")
-    answer = await requests.submit(request.app[SERVICE], order, request[USER].name, key)
+    answer = await approval.submit(request.app[SERVICE], order, request[USER].name, key)
     return web.json_response(text=answer.model_dump_json(), status=200 if order.dry_run else 202)
 
 
@@ -116,9 +123,11 @@ async def list_requests(request: web.Request, query: RequestSearch) -> Requests:
     service = request.app[SERVICE]
     now = service.clock()
     if query.open:
-        return Requests(items=await service.store.read(lambda c: ledger.open_requests(c, now)))
+        return Requests(
+            items=await service.store.read(lambda c: stored_requests.open_requests(c, now))
+        )
     return Requests(
-        items=await service.store.read(lambda c: ledger.latest_requests(c, now, _LATEST))
+        items=await service.store.read(lambda c: stored_requests.latest_requests(c, now, _LATEST))
     )
 
 
@@ -126,7 +135,7 @@ async def list_requests(request: web.Request, query: RequestSearch) -> Requests:
 @explained
 async def show_request(request: web.Request) -> Request:
     service, request_id = request.app[SERVICE], int(request.match_info["id"])
-    return await service.store.read(lambda c: ledger.find(c, request_id, service.clock()))
+    return await service.store.read(lambda c: stored_requests.find(c, request_id, service.clock()))
 
 
 @routes.post(
@@ -143,7 +152,7 @@ async def show_request(request: web.Request) -> Request:
 @explained
 async def approve(request: web.Request, body: Approval) -> Request:
     request_id, actor = int(request.match_info["id"]), request[USER].name
-    return await requests.approve(request.app[SERVICE], request_id, actor, body.reason)
+    return await approval.approve(request.app[SERVICE], request_id, actor, body.reason)
 
 
 @routes.post(
@@ -158,4 +167,4 @@ async def approve(request: web.Request, body: Approval) -> Request:
 async def reject(request: web.Request, body: Reasoned) -> Request:
     request_id, actor = int(request.match_info["id"]), request[USER].name
     store = request.app[SERVICE].store
-    return await store.write(lambda tx: requests.reject(tx, request_id, actor, body.reason))
+    return await store.write(lambda tx: approval.reject(tx, request_id, actor, body.reason))

@@ -3,9 +3,9 @@
 from typing import Any, Literal
 
 from channel_adapters import Channel, Kind
-from gateway.api.routes import Access, Model, Routes
-from gateway.api.submit import submit_alert
-from gateway.sources import ncdr
+from gateway.server.api import ncdr
+from gateway.server.api.submit import submit_alert
+from gateway.server.http.routes import Access, Model, Routes
 from gateway.store.schema import AlertState, DeliveryState
 
 

@@ -2,36 +2,20 @@
 
 import asyncio
 from collections.abc import Mapping
-from hmac import compare_digest
 from typing import Any
 
 from aiohttp import web
 
-from gateway.api.answers import SERVICE, Problem, json_answer
-from gateway.cap.limits import MAX_BYTES
-from gateway.intake import Refused
-from gateway.lifecycle.admission import Receipt, Verdict
-from gateway.lifecycle.records import findings_as_json
-from gateway.service import Service
-from gateway.sources.settings import PushSettings, SourceSettings
+from gateway.alerts.cap.limits import MAX_BYTES
+from gateway.config.sources import SourceSettings
+from gateway.delivery.intake import Refused
+from gateway.delivery.lifecycle.admission import Receipt, Verdict
+from gateway.delivery.lifecycle.stored_alerts import findings_as_json
+from gateway.server.http.responses import SERVICE, Problem, json_answer
+from gateway.server.http.tokens import bearer_token, source_with_token
 
 _BODY_DEADLINE = 30
 _LISTED = ("id", "partner", "channel", "kind", "state", "reason")
-
-
-def bearer_token(request: web.Request) -> str:
-    scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-    return token.strip() if scheme.lower() == "bearer" else ""
-
-
-def source_with_token(service: Service, token: str) -> PushSettings | None:
-    offered = token.encode(errors="replace")
-    for source in service.setup.config.sources:
-        if isinstance(source, PushSettings) and compare_digest(
-            source.token.get_secret_value().encode(), offered
-        ):
-            return source
-    return None
 
 
 async def submit_alert(request: web.Request) -> web.Response:

@@ -6,12 +6,12 @@ from aiohttp import web
 from pydantic import Field
 from sqlalchemy import Connection
 
-from gateway.access.roles import Role
-from gateway.access.tokens import revoke_token
-from gateway.access.users import add_token, add_user, change_user, users_with_tokens
-from gateway.api.answers import SERVICE
-from gateway.api.routes import USER, Access, Model, Routes
 from gateway.clock import iso
+from gateway.operations.users.accounts import add_token, add_user, change_user, users_with_tokens
+from gateway.operations.users.roles import Role
+from gateway.operations.users.tokens import revoke_token
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.routes import USER, Access, Model, Routes
 
 routes = Routes()
 

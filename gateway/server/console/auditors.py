@@ -9,17 +9,17 @@ from urllib.parse import urlencode
 from aiohttp import web
 
 from channel_adapters import Channel
-from gateway.api.answers import SERVICE
-from gateway.api.auditors import find_evidence, find_page
-from gateway.api.routes import Access, Routes
-from gateway.audit.entry import Event
-from gateway.audit.filters import ENTRY_STATES, DeliveryQuery, EntryQuery, Filters
-from gateway.audit.items import entry_as_json, latency_ms
-from gateway.audit.report import make_report
+from gateway.alerts.geo.atlas import atlas
+from gateway.audit.search.filters import ENTRY_STATES, DeliveryQuery, EntryQuery, Filters
+from gateway.audit.search.report import make_report
+from gateway.audit.search.results import entry_as_json, latency_ms
 from gateway.clock import in_taipei
-from gateway.console.chart import latency_scale
-from gateway.console.pages import long_page, see_other
-from gateway.geo.atlas import atlas
+from gateway.server.api.auditors import find_evidence, find_page
+from gateway.server.console.chart import latency_scale
+from gateway.server.console.pages import long_page, see_other
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.routes import Access, Routes
+from gateway.store.audit_entry import Event
 from gateway.store.schema import DeliveryState
 
 _BYTES_SHOWN = 200_000

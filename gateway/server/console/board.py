@@ -6,16 +6,16 @@ from typing import Any
 from aiohttp import web
 from sqlalchemy import Connection
 
-from gateway.api import board as api
-from gateway.api.answers import SERVICE
-from gateway.api.orders import explained
-from gateway.api.routes import Access, Model, Routes
-from gateway.console.pages import language_of, page, see_other
-from gateway.console.previews import as_text, page_with_previews, previews_of
-from gateway.lifecycle.records import replan
-from gateway.operations.board import read_board
-from gateway.operations.lookup import alert_by_key
-from gateway.operations.story import list_alerts, read_story
+from gateway.delivery.lifecycle.stored_alerts import replan
+from gateway.operations.requests.lookup import alert_by_key
+from gateway.operations.status.alert_detail import list_alerts, read_story
+from gateway.operations.status.board import read_board
+from gateway.server.api import board as api
+from gateway.server.api.requests import explained
+from gateway.server.console.pages import language_of, page, see_other
+from gateway.server.console.previews import as_text, page_with_previews, previews_of
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.routes import Access, Model, Routes
 
 routes = Routes()
 

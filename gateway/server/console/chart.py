@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from gateway.audit.report import Report
+from gateway.audit.search.report import Report
 
 
 @dataclass(frozen=True)

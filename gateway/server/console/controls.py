@@ -3,15 +3,15 @@
 from aiohttp import web
 
 from channel_adapters import Channel
-from gateway.api import controls as api
-from gateway.api.answers import SERVICE
-from gateway.api.orders import explained
-from gateway.api.routes import Access, Model, Routes
-from gateway.console.pages import page, see_other
-from gateway.operations.board import partner_states
-from gateway.operations.lookup import alert_by_key, partners_named
-from gateway.operations.orders import Discard, Reasoned, Stop
-from gateway.operations.story import read_story
+from gateway.operations.requests.commands import Discard, Reasoned, Stop
+from gateway.operations.requests.lookup import alert_by_key, partners_named
+from gateway.operations.status.alert_detail import read_story
+from gateway.operations.status.board import partner_states
+from gateway.server.api import controls as api
+from gateway.server.api.requests import explained
+from gateway.server.console.pages import page, see_other
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.routes import Access, Model, Routes
 
 routes = Routes()
 

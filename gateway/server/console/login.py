@@ -6,12 +6,10 @@ from typing import Annotated, Literal
 from aiohttp import web
 from pydantic import Field
 
-from gateway.access.login import MARK, Throttled, WrongPassword
-from gateway.access.passwords import LONGEST
-from gateway.access.tokens import end_session
-from gateway.api.answers import SERVICE
-from gateway.api.routes import USER, Access, Model, Routes
-from gateway.console.pages import (
+from gateway.operations.users.login import MARK, Throttled, WrongPassword
+from gateway.operations.users.passwords import LONGEST
+from gateway.operations.users.tokens import end_session
+from gateway.server.console.pages import (
     LANGUAGE_COOKIE,
     SESSION_COOKIE,
     YEAR,
@@ -20,6 +18,8 @@ from gateway.console.pages import (
     see_other,
     set_cookie,
 )
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.routes import USER, Access, Model, Routes
 
 _MARK_COOKIE = "cap_browser"
 _MARKS_KEPT = 10

@@ -15,8 +15,8 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from gateway.api.answers import SERVICE, Problem
-from gateway.api.routes import CONSOLE, USER
+from gateway.server.http.responses import SERVICE, Problem
+from gateway.server.http.routes import CONSOLE, USER
 
 SESSION_COOKIE = "cap_session"
 LANGUAGE_COOKIE = "cap_language"

@@ -11,20 +11,20 @@ from markupsafe import Markup
 from channel_adapters import Channel, Kind, Notice, StopCause
 from channel_adapters.cell_broadcast.pages import paginate
 from channel_adapters.web.message import Wording
-from gateway.api.answers import SERVICE
-from gateway.api.inputs import form_of
-from gateway.api.orders import explained
-from gateway.api.routes import Access, Routes
-from gateway.cap.decoding import Undecodable, decode
-from gateway.cap.reader import read
-from gateway.cli.preview import preview
+from gateway.alerts.cap.decoding import Undecodable, decode
+from gateway.alerts.cap.reader import read
 from gateway.clock import in_taipei
 from gateway.config.setup import Setup
-from gateway.console.pages import HEADERS, language_of, page
-from gateway.operations.story import received_bytes
+from gateway.operations.preview import preview
+from gateway.operations.status.alert_detail import received_bytes
 from gateway.routing.route import Item, Route
 from gateway.routing.selection import route
-from gateway.site.map import Layer, draw
+from gateway.server.api.requests import explained
+from gateway.server.console.pages import HEADERS, language_of, page
+from gateway.server.http.inputs import form_of
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.routes import Access, Routes
+from gateway.server.site.map import Layer, draw
 
 routes = Routes()
 

@@ -4,10 +4,10 @@ from datetime import datetime
 
 from aiohttp import web
 
-from gateway.api import proof
-from gateway.api.answers import SERVICE
-from gateway.api.routes import Access, Routes
-from gateway.console.pages import page, see_other
+from gateway.server.api import proof
+from gateway.server.console.pages import page, see_other
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.routes import Access, Routes
 
 _PATH = "/console/proof"
 

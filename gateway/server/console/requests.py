@@ -7,22 +7,22 @@ from typing import Any
 from aiohttp import web
 from sqlalchemy import Connection
 
-from gateway.api import orders as api
-from gateway.api.answers import SERVICE, Problem, as_problem
-from gateway.api.inputs import form_of, from_pairs
-from gateway.api.orders import explained
-from gateway.api.routes import USER, Access, Model, Routes
 from gateway.clock import in_taipei
-from gateway.console.pages import CSRF_FIELD, page, see_other
-from gateway.lifecycle.errors import NotPossible
-from gateway.operations import ledger, requests
-from gateway.operations.attention import holds
-from gateway.operations.errors import Invalid
-from gateway.operations.ledger import Request
-from gateway.operations.lookup import alert_by_key
-from gateway.operations.orders import ORDERS, AnyOrder, Reasoned
-from gateway.operations.release import message_ids
-from gateway.operations.story import delivery_summaries
+from gateway.errors import NotPossible
+from gateway.operations.requests import approval, stored_requests
+from gateway.operations.requests.commands import ORDERS, AnyOrder, Reasoned
+from gateway.operations.requests.errors import Invalid
+from gateway.operations.requests.lookup import alert_by_key
+from gateway.operations.requests.release import message_ids
+from gateway.operations.requests.stored_requests import Request
+from gateway.operations.status.alert_detail import delivery_summaries
+from gateway.operations.status.open_items import holds
+from gateway.server.api import requests as api
+from gateway.server.api.requests import explained
+from gateway.server.console.pages import CSRF_FIELD, page, see_other
+from gateway.server.http.inputs import form_of, from_pairs
+from gateway.server.http.responses import SERVICE, Problem, as_problem
+from gateway.server.http.routes import USER, Access, Model, Routes
 
 routes = Routes()
 
@@ -77,7 +77,7 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
     if complete[kind]:
         try:
             order = from_pairs(ORDERS[kind], [*query.pairs(), ("dry_run", "true")])
-            foreseen = await requests.submit(service, order, request[USER].name)
+            foreseen = await approval.submit(service, order, request[USER].name)
         except Invalid as error:
             problem = Problem(error.status, error.code, str(error))
         except (NotPossible, Problem) as error:
@@ -108,7 +108,7 @@ async def place_order(request: web.Request) -> web.Response:
     terms = (pair for pair in form.items() if pair[0] not in (CSRF_FIELD, _ONCE))
     order: AnyOrder = from_pairs(ORDERS[request.rel_url.name], terms)
     once = str(form.get(_ONCE, "")) or None
-    return _on_to(await requests.submit(request.app[SERVICE], order, request[USER].name, once))
+    return _on_to(await approval.submit(request.app[SERVICE], order, request[USER].name, once))
 
 
 @routes.get("/console/requests", Access.AUDITOR)
@@ -124,7 +124,7 @@ async def request_page(request: web.Request) -> web.Response:
     now = service.clock()
 
     def read(connection: Connection) -> dict[str, Any]:
-        found = ledger.find(connection, request_id, now)
+        found = stored_requests.find(connection, request_id, now)
         ids = [made for step in found.steps[:_LISTED] for made in step.deliveries]
         return {"asked": found, "made": {d.id: d for d in delivery_summaries(connection, ids)}}
 

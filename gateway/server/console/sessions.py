@@ -5,12 +5,12 @@ from urllib.parse import urlencode
 
 from aiohttp import web
 
-from gateway.access.tokens import SESSION_PREFIX, holder_of
-from gateway.api.answers import SERVICE, Problem
-from gateway.api.guard import require_role
-from gateway.api.inputs import form_of
-from gateway.api.routes import CONSOLE, USER, Access
-from gateway.console.pages import CSRF_FIELD, SESSION_COOKIE, csrf_token, way_back
+from gateway.operations.users.tokens import SESSION_PREFIX, holder_of
+from gateway.server.console.pages import CSRF_FIELD, SESSION_COOKIE, csrf_token, way_back
+from gateway.server.http.auth import require_role
+from gateway.server.http.inputs import form_of
+from gateway.server.http.responses import SERVICE, Problem
+from gateway.server.http.routes import CONSOLE, USER, Access
 
 _STRANGERS_FORM = 16_384
 """Bytes. Parsing a larger one would let anybody keep the event loop busy."""

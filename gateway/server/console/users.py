@@ -5,15 +5,15 @@ from typing import Annotated, Any
 from aiohttp import web
 from pydantic import Field
 
-from gateway.access.login import Throttled, WrongPassword
-from gateway.access.passwords import LONGEST, random_password
-from gateway.access.roles import Role
-from gateway.access.tokens import revoke_token, start_session
-from gateway.access.users import add_token, add_user_with_random_password, change_user
-from gateway.api.answers import SERVICE, Problem
-from gateway.api.routes import USER, Access, Model, Routes
-from gateway.api.users import Me, TokenWish, accounts
-from gateway.console.pages import SESSION_COOKIE, page, see_other, set_cookie
+from gateway.operations.users.accounts import add_token, add_user_with_random_password, change_user
+from gateway.operations.users.login import Throttled, WrongPassword
+from gateway.operations.users.passwords import LONGEST, random_password
+from gateway.operations.users.roles import Role
+from gateway.operations.users.tokens import revoke_token, start_session
+from gateway.server.api.users import Me, TokenWish, accounts
+from gateway.server.console.pages import SESSION_COOKIE, page, see_other, set_cookie
+from gateway.server.http.responses import SERVICE, Problem
+from gateway.server.http.routes import USER, Access, Model, Routes
 
 routes = Routes()
 

@@ -2,11 +2,11 @@
 
 from aiohttp import web
 
-from gateway.access.roles import User
-from gateway.access.tokens import API_PREFIX, has_form, holder_of
-from gateway.api.answers import SERVICE, Problem
-from gateway.api.routes import USER, Access
-from gateway.api.submit import bearer_token, source_with_token
+from gateway.operations.users.roles import User
+from gateway.operations.users.tokens import API_PREFIX, has_form, holder_of
+from gateway.server.http.responses import SERVICE, Problem
+from gateway.server.http.routes import USER, Access
+from gateway.server.http.tokens import bearer_token, source_with_token
 
 
 def turn_users_away(request: web.Request) -> None:

@@ -3,9 +3,9 @@
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from gateway.api.answers import SERVICE, Problem
-from gateway.listeners.listener import Listener
-from gateway.listeners.settings import IntakeTls
+from gateway.config.listeners import IntakeTls
+from gateway.server.http.listener import Listener
+from gateway.server.http.responses import SERVICE, Problem
 
 _INTAKE = "/api/v1/alerts"
 """NCDR's push service has a route of its own, and shows no certificate."""

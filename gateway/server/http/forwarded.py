@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 
 from aiohttp import web
 
-from gateway.listeners.settings import Network
+from gateway.config.listeners import Network
 
 
 def as_forwarded(request: web.BaseRequest, proxies: tuple[Network, ...]) -> web.BaseRequest:

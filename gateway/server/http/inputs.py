@@ -11,7 +11,7 @@ import orjson
 from aiohttp import web
 from pydantic import BaseModel, ValidationError
 
-from gateway.api.answers import Problem
+from gateway.server.http.responses import Problem
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 

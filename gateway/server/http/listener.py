@@ -20,13 +20,13 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
+from gateway.config.listeners import ListenerTls
 from gateway.config.settings import GatewaySettings
 from gateway.config.values import Address
 from gateway.errors import Mistake
-from gateway.listeners.descriptors import shares
-from gateway.listeners.forwarded import as_forwarded
-from gateway.listeners.settings import ListenerTls
-from gateway.listeners.turnstile import Turnstile, is_from_a_source
+from gateway.server.http.descriptors import shares
+from gateway.server.http.forwarded import as_forwarded
+from gateway.server.http.rate_limit import Turnstile, is_from_a_source
 
 FIRST_REQUEST_DEADLINE = 10.0
 """Seconds for the TLS handshake and the first request's headers."""

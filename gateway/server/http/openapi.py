@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
-from gateway.api.routes import Access, Content, Model, Route
+from gateway.server.http.routes import Access, Content, Model, Route
 
 Schema = dict[str, Any]
 

@@ -11,9 +11,9 @@ from weakref import WeakValueDictionary
 
 from aiohttp import web
 
-from gateway.api.answers import SERVICE
-from gateway.api.submit import bearer_token
-from gateway.sources.settings import NcdrPushSettings, PushSettings
+from gateway.config.sources import NcdrPushSettings, PushSettings
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.tokens import bearer_token
 
 GAP = 0.002
 """Seconds between requests: twice what the dearest page costs that needs no credentials."""

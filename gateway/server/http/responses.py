@@ -8,9 +8,9 @@ from typing import Any
 import orjson
 from aiohttp import web
 
-from gateway.access.passwords import WeakPassword
-from gateway.lifecycle.errors import NotPossible
-from gateway.service import Service
+from gateway.errors import NotPossible
+from gateway.operations.users.passwords import WeakPassword
+from gateway.server.service import Service
 from gateway.store.errors import StoreUnavailable
 
 SERVICE = web.AppKey("service", Service)

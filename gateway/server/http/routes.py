@@ -17,7 +17,7 @@ from typing import Any, TypedDict, TypeVar, Unpack
 from aiohttp import web
 from pydantic import BaseModel, ConfigDict
 
-from gateway.access.roles import User
+from gateway.operations.users.roles import User
 
 CONSOLE = "/console"
 USER = web.RequestKey("user", User)

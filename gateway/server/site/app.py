@@ -10,19 +10,19 @@ from urllib.parse import urlsplit
 import orjson
 from aiohttp import web
 
-from gateway.cap.resources import OPAQUE, safe_type
+from gateway.alerts.cap.resources import OPAQUE, safe_type
 from gateway.clock import Clock
-from gateway.site import feeds, headers, pages, queries
-from gateway.site.board import Boards
-from gateway.site.documents import Document, Documents
-from gateway.site.entries import embedded
-from gateway.site.events import Events
-from gateway.site.order import Draft, NotFound, Order, frame
-from gateway.site.queries import Content
-from gateway.site.view import BadQuery, View, view_of
+from gateway.config.templates import Templates
+from gateway.server.site import feeds, headers, pages, queries
+from gateway.server.site.cached import Document, Documents
+from gateway.server.site.context import Draft, NotFound, Order, frame
+from gateway.server.site.entries import embedded
+from gateway.server.site.events import Events
+from gateway.server.site.in_force import Boards
+from gateway.server.site.queries import Content
+from gateway.server.site.query_string import BadQuery, View, view_of
 from gateway.store.errors import StoreUnavailable
 from gateway.store.store import Store
-from gateway.templating import Templates
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 Maker = Callable[[Order], Awaitable[Draft]]

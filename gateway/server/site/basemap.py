@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gateway.geo.atlas import atlas
+from gateway.alerts.geo.atlas import atlas
 
 WIDTH = 880
 _SQUEEZE = math.cos(math.radians(23.7))

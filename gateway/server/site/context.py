@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from gateway.clock import Clock
-from gateway.site.board import Board, Boards
-from gateway.site.view import View
-from gateway.templating import Templates
+from gateway.config.templates import Templates
+from gateway.server.site.in_force import Board, Boards
+from gateway.server.site.query_string import View
 
 Draft = Callable[[], str | bytes]
 """The last step of making a document, which runs on a thread."""

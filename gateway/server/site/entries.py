@@ -8,13 +8,13 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from channel_adapters.bulletin import Block, Bulletin
-from gateway.cap import model
-from gateway.cap.reader import read
+from gateway.alerts.bulletin import present
+from gateway.alerts.cap import model
+from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.placement import place
 from gateway.clock import in_taipei
-from gateway.geo.placement import place
-from gateway.presentation import present
-from gateway.site.map import Layer, danger
-from gateway.site.queries import Content
+from gateway.server.site.map import Layer, danger
+from gateway.server.site.queries import Content
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import orjson
 from aiohttp import web
 
 from gateway.clock import Clock
-from gateway.listeners.descriptors import shares
-from gateway.site.board import Boards
+from gateway.server.http.descriptors import shares
+from gateway.server.site.in_force import Boards
 from gateway.store.errors import StoreUnavailable
 
 _KEEP_ALIVE = 15.0

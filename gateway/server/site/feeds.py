@@ -15,13 +15,13 @@ from shapely.geometry.base import BaseGeometry
 from shapely.ops import orient
 
 from channel_adapters.bulletin import Block
+from gateway.alerts.geo.atlas import atlas
 from gateway.clock import in_taipei
-from gateway.geo.atlas import atlas
-from gateway.site.board import FRONT_PAGE
-from gateway.site.entries import Shown, end_of
-from gateway.site.map import Layer
-from gateway.site.order import Draft, Order
-from gateway.site.queries import Row
+from gateway.server.site.context import Draft, Order
+from gateway.server.site.entries import Shown, end_of
+from gateway.server.site.in_force import FRONT_PAGE
+from gateway.server.site.map import Layer
+from gateway.server.site.queries import Row
 from gateway.store.schema import AlertState
 
 FEED_PAGE = 1000

@@ -21,12 +21,12 @@ from typing import NamedTuple, TypeVar
 from sqlalchemy import Connection
 
 from gateway.clock import Clock
-from gateway.site import queries
-from gateway.site.documents import Documents, Shelf
-from gateway.site.entries import Entry, Shown, end_of, entry_of
-from gateway.site.map import danger
-from gateway.site.queries import Row
-from gateway.site.view import View
+from gateway.server.site import queries
+from gateway.server.site.cached import Documents, Shelf
+from gateway.server.site.entries import Entry, Shown, end_of, entry_of
+from gateway.server.site.map import danger
+from gateway.server.site.queries import Row
+from gateway.server.site.query_string import View
 from gateway.store.errors import StoreUnavailable
 from gateway.store.store import Store
 

@@ -14,12 +14,21 @@ from markupsafe import Markup
 from shapely.geometry.base import BaseGeometry
 
 from channel_adapters.bulletin import Level
-from gateway.cap.model import Area, Circle, Polygon
-from gateway.geo.atlas import atlas
-from gateway.geo.placement import place
-from gateway.geo.shapes import Unusable, figure
-from gateway.site.basemap import COUNTRY, WIDTH, Panel, boundaries, close_up, labels, path, rounded
-from gateway.templating import Templates
+from gateway.alerts.cap.model import Area, Circle, Polygon
+from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.placement import place
+from gateway.alerts.geo.shapes import Unusable, figure
+from gateway.config.templates import Templates
+from gateway.server.site.basemap import (
+    COUNTRY,
+    WIDTH,
+    Panel,
+    boundaries,
+    close_up,
+    labels,
+    path,
+    rounded,
+)
 
 _REGION = shapely.box(116, 20, 124, 27)
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from channel_adapters.bulletin import Block, Hazard
-from gateway.geo.atlas import atlas
-from gateway.site import queries
-from gateway.site.board import FRONT_PAGE
-from gateway.site.entries import Entry, Shown
-from gateway.site.map import draw
-from gateway.site.order import Draft, NotFound, Order
-from gateway.site.queries import Row
+from gateway.alerts.geo.atlas import atlas
+from gateway.server.site import queries
+from gateway.server.site.context import Draft, NotFound, Order
+from gateway.server.site.entries import Entry, Shown
+from gateway.server.site.in_force import FRONT_PAGE
+from gateway.server.site.map import draw
+from gateway.server.site.queries import Row
 from gateway.store.errors import StoreUnavailable
 from gateway.store.schema import AlertState
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Select, func, or_, select
 
 from channel_adapters.bulletin import Hazard, Level
-from gateway.cap.model import MsgType
+from gateway.alerts.cap.model import MsgType
 from gateway.clock import TAIPEI
 from gateway.store.schema import AlertState, alerts, blobs
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from urllib.parse import parse_qs
 
 from channel_adapters.bulletin import Hazard
-from gateway.geo.atlas import atlas
+from gateway.alerts.geo.atlas import atlas
 
 _LAST_PAGE = 10_000
 _MOST_FIELDS = 400

@@ -19,7 +19,7 @@ import orjson
 import psutil
 from sqlalchemy import select
 
-from gateway.runtime import run
+from gateway.server.event_loop import run
 from gateway.store.schema import audit
 from tests.benchmarks.soak.oracle import judge
 from tests.benchmarks.soak.receivers import Receiver

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass, field
 
-from gateway.cap.reader import read
+from gateway.alerts.cap.reader import read
 from tests.support.alerts import HUALIEN, TAIPEI, cap, info
 
 PARTNERS = {

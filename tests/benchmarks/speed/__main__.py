@@ -6,7 +6,7 @@ from pathlib import Path
 
 import uvloop
 
-from gateway.listeners.descriptors import raise_limit
+from gateway.server.http.descriptors import raise_limit
 from tests.benchmarks.speed.chart import draw
 from tests.benchmarks.speed.scenarios import SCENARIOS, side_by_side
 

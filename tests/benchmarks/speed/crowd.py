@@ -9,7 +9,7 @@ import sys
 import aiohttp
 import uvloop
 
-from gateway.listeners.descriptors import raise_limit
+from gateway.server.http.descriptors import raise_limit
 
 _LONGEST_RUN = 600
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from aiohttp.http_writer import StreamWriter
 
 from gateway.cli import main
-from gateway.intake import Intake
+from gateway.delivery.intake import Intake
 from gateway.store.transaction import Transaction
 from gateway.store.writer import Writer
 

@@ -2,9 +2,9 @@ import codecs
 
 import pytest
 
-from gateway.cap.decoding import decode_config, looks_garbled
-from gateway.cap.findings import Unreadable
-from gateway.cap.reader import read
+from gateway.alerts.cap.decoding import decode_config, looks_garbled
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.reader import read
 from tests.support.alerts import CMAM_TEXT, TV_TEXT, cap
 
 # 恒 is in Windows' Big5 only, and 許功蓋 end in the byte of a backslash.

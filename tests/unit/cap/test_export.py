@@ -3,9 +3,9 @@ from datetime import timedelta
 
 import pytest
 
-from gateway.cap.export import as_exercise, as_json, as_xml, content_digest
-from gateway.cap.model import Scope, Status
-from gateway.cap.reader import read
+from gateway.alerts.cap.export import as_exercise, as_json, as_xml, content_digest
+from gateway.alerts.cap.model import Scope, Status
+from gateway.alerts.cap.reader import read
 from tests.support.alerts import cap, update
 
 SENT = 1_776_840_780  # 2026-04-22T14:53:00+08:00

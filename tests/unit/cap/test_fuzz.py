@@ -8,12 +8,12 @@ from xml.sax.saxutils import escape
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.cap.channel import parse_channel
-from gateway.cap.decoding import decode_config
-from gateway.cap.export import as_json, as_xml, content_digest
-from gateway.cap.findings import Unreadable
-from gateway.cap.reader import read
-from gateway.cap.values import parse_circle, parse_points, parse_references
+from gateway.alerts.cap.channel import parse_channel
+from gateway.alerts.cap.decoding import decode_config
+from gateway.alerts.cap.export import as_json, as_xml, content_digest
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.reader import read
+from gateway.alerts.cap.values import parse_circle, parse_points, parse_references
 from gateway.clock import TAIPEI, iso
 from tests.support.alerts import cap, update
 

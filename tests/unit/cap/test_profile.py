@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from gateway.cap.reader import read
-from gateway.cap.rules import RULES
+from gateway.alerts.cap.reader import read
+from gateway.alerts.cap.rules import RULES
 from tests.support.alerts import cap, info
 from tests.support.samples import ROOT
 
@@ -109,7 +109,9 @@ def test_the_manual_lists_every_finding_as_the_code_has_it():
 
 
 def test_every_rule_is_used():
-    sources = [path for path in (ROOT / "gateway/cap").glob("*.py") if path.name != "rules.py"]
+    sources = [
+        path for path in (ROOT / "gateway/alerts/cap").glob("*.py") if path.name != "rules.py"
+    ]
     sources.append(ROOT / "gateway/cli/check.py")
     code = "".join(path.read_text(encoding="utf-8") for path in sources)
     assert [name for name in RULES if f'"{name}"' not in code] == []

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from gateway.cap import limits
-from gateway.cap.findings import Unreadable
-from gateway.cap.model import Category, Certainty, NamedValue, Resource, Severity
-from gateway.cap.reader import read
-from gateway.cap.resources import safe_type
+from gateway.alerts.cap import limits
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.model import Category, Certainty, NamedValue, Resource, Severity
+from gateway.alerts.cap.reader import read
+from gateway.alerts.cap.resources import safe_type
 from tests.support.alerts import CMAM_TEXT, HUALIEN, cap, info
 
 SENT = "2026-04-22T14:53:00+08:00"

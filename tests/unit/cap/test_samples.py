@@ -3,9 +3,9 @@
 import pytest
 from lxml import etree
 
-from gateway.cap.decoding import looks_garbled
-from gateway.cap.export import as_xml
-from gateway.cap.reader import read
+from gateway.alerts.cap.decoding import looks_garbled
+from gateway.alerts.cap.export import as_xml
+from gateway.alerts.cap.reader import read
 from tests.support.samples import sample, sample_names, shared
 
 NAMES = sample_names("taiwan/*.cap", "from-spec/*.cap", "world/*.cap", "world/*-alert.atom")

@@ -9,9 +9,9 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from lxml import etree
 from signxml import XMLSigner
 
-from gateway.cap.findings import Unreadable
-from gateway.cap.reader import read
-from gateway.cap.signature import verify
+from gateway.alerts.cap.findings import Unreadable
+from gateway.alerts.cap.reader import read
+from gateway.alerts.cap.signature import verify
 from tests.support.alerts import cap
 from tests.support.samples import sample
 

@@ -1,7 +1,13 @@
 import pytest
 
-from gateway.cap.channel import parse_channel
-from gateway.cap.values import parse_circle, parse_list, parse_points, parse_references, parse_time
+from gateway.alerts.cap.channel import parse_channel
+from gateway.alerts.cap.values import (
+    parse_circle,
+    parse_list,
+    parse_points,
+    parse_references,
+    parse_time,
+)
 from gateway.clock import TAIPEI, in_taipei
 
 SENT = "2026-04-22T14:53:00+08:00"

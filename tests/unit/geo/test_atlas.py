@@ -1,9 +1,9 @@
 import pytest
 import shapely
 
-from gateway.geo.atlas import atlas
-from gateway.geo.geocodes import current_code
-from gateway.geo.shapes import square_km
+from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.geocodes import current_code
+from gateway.alerts.geo.shapes import square_km
 from tests.support.samples import sample
 
 

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from channel_adapters.notice import ShapeLimits
-from gateway.cap.reader import read
-from gateway.geo.atlas import atlas
-from gateway.geo.broadcast import broadcast_area
-from gateway.geo.shapes import figure, square_km
+from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.broadcast import broadcast_area
+from gateway.alerts.geo.shapes import figure, square_km
 from tests.support.alerts import HUALIEN, TAIPEI
 from tests.support.areas import area, circle, coastline, polygon
 from tests.support.samples import sample, sample_names

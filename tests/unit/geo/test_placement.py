@@ -5,10 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from channel_adapters.notice import ShapeLimits
-from gateway.cap.reader import read
-from gateway.geo.atlas import atlas
-from gateway.geo.broadcast import broadcast_area
-from gateway.geo.placement import NO_AREA, place
+from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.broadcast import broadcast_area
+from gateway.alerts.geo.placement import NO_AREA, place
 from tests.support.alerts import HUALIEN, TAIPEI, cap
 from tests.support.areas import area, circle, polygon
 from tests.support.samples import sample, sample_names

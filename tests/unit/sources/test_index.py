@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.cap.reader import read
+from gateway.alerts.cap.reader import read
 from gateway.clock import TAIPEI
-from gateway.sources.index import TooSoon, Unavailable, read_index, require_document
+from gateway.delivery.sources.index import TooSoon, Unavailable, read_index, require_document
 from tests.support.alerts import cap
 from tests.support.feeds import ERROR_PAGE, LOG_IN, TOO_SOON, atom, entry
 from tests.support.samples import sample

@@ -1,7 +1,7 @@
 import pytest
 
+from gateway.config.errors import ConfigError
 from gateway.config.load import parse_config
-from gateway.config.mistakes import ConfigError
 
 
 def source(**keys):

@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import computed_field
 from sqlalchemy import Connection, Row, select, update
 
-from gateway.operations.errors import Invalid
-from gateway.operations.steps import Step, digest_of
+from gateway.operations.requests.errors import Invalid
+from gateway.operations.requests.steps import Step, digest_of
 from gateway.operations.values import Time, Value
 from gateway.store.schema import requests, steps_taken
 from gateway.store.transaction import Transaction

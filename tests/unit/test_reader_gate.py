@@ -1,12 +1,12 @@
 import asyncio
 
-from gateway.store import right_of_way
-from gateway.store.right_of_way import RightOfWay
+from gateway.store import reader_gate
+from gateway.store.reader_gate import RightOfWay
 from tests.support.alerts import cap
 
 
 async def test_a_reader_goes_on_only_when_the_last_alert_has_passed(monkeypatch):
-    monkeypatch.setattr(right_of_way, "LONGEST_WAIT", 60)
+    monkeypatch.setattr(reader_gate, "LONGEST_WAIT", 60)
     way, seen = RightOfWay(), []
     with way.taken():
         with way.taken():

@@ -1,0 +1,1 @@
+"""What an alert says: CAP, the places that it covers, and the bulletin that people read."""

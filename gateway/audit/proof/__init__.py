@@ -1,0 +1,1 @@
+"""Proof that the audit log is complete and unchanged."""

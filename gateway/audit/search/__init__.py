@@ -1,0 +1,1 @@
+"""Searches, reports and exports of the deliveries and the audit log."""

@@ -1,0 +1,1 @@
+"""The way of an alert: sources, intake, the life cycle and dispatch."""

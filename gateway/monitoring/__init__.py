@@ -1,1 +1,0 @@
-"""Metrics and logs. `docs/monitoring.md` names each metric and field."""

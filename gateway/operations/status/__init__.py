@@ -1,0 +1,1 @@
+"""What is going on: the board, open items and one alert's detail."""
