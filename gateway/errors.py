@@ -1,8 +1,8 @@
-class Mistake(Exception):
+class UserError(Exception):
     """Something that a person can put right. Commands show its message, and no traceback."""
 
 
-class NotPossible(Mistake):
+class StateConflict(UserError):
     """What an operator asked for cannot be done as things stand."""
 
     def __init__(self, code: str, message: str, replaced_by: str | None = None) -> None:

@@ -23,7 +23,7 @@ from pydantic import Field, model_validator
 from channel_adapters.cell_broadcast.pages import paginate
 from channel_adapters.contract import Adapter, Attempt, Context, Outcome, Payload, Probe, Result
 from channel_adapters.http import HttpSettings
-from channel_adapters.http.endpoint import Answer, Endpoint, Request
+from channel_adapters.http.endpoint import Answer, Endpoint, HttpRequest
 from channel_adapters.notice import Channel, Kind, Notice
 from channel_adapters.settings import Seconds
 
@@ -74,10 +74,12 @@ class _Call:
         self._until = asyncio.get_running_loop().time() + deadline
 
     async def post(self, body: bytes) -> Answer:
-        return await self._centre.ask(Request("POST", self._headers, body, MESSAGES), self._until)
+        return await self._centre.ask(
+            HttpRequest("POST", self._headers, body, MESSAGES), self._until
+        )
 
     async def delete(self, message_id: int) -> Answer:
-        request = Request("DELETE", self._headers, path=f"{MESSAGES}/{message_id}")
+        request = HttpRequest("DELETE", self._headers, path=f"{MESSAGES}/{message_id}")
         return await self._centre.ask(request, self._until)
 
 

@@ -20,7 +20,7 @@ from aiosmtplib import (
 
 from channel_adapters.contract import Result
 from channel_adapters.email.settings import EmailSettings, is_loopback
-from channel_adapters.email.tally import Tally
+from channel_adapters.email.tally import RecipientResults
 from channel_adapters.tls import diagnose
 
 FAREWELL = 0.2
@@ -39,7 +39,7 @@ class LinkFailed(Exception):
     """The conversation cannot go on. The message says why, in words for an operator."""
 
 
-class Server:
+class MailServer:
     def __init__(self, settings: EmailSettings) -> None:
         url = settings.server
         self.name = f"{url.host_subcomponent}:{url.port}"
@@ -126,7 +126,7 @@ class Session:
         await self.smtp.mail(sender)
         await self.smtp.rset()
 
-    async def deliver(self, sender: str, body: bytes, tally: Tally) -> None:
+    async def deliver(self, sender: str, body: bytes, tally: RecipientResults) -> None:
         if not self.smtp.supports_extension("smtputf8"):
             reply = "the address needs SMTPUTF8, which the server does not offer"
             tally.record([a for a in tally.unanswered if not a.isascii()], Result.REJECTED, reply)
@@ -140,7 +140,12 @@ class Session:
                 await self.smtp.rset()
 
     async def _transact(
-        self, sender: str, recipients: list[str], body: bytes, tally: Tally, options: list[str]
+        self,
+        sender: str,
+        recipients: list[str],
+        body: bytes,
+        tally: RecipientResults,
+        options: list[str],
     ) -> None:
         self.step = "at MAIL FROM"
         try:
@@ -159,7 +164,7 @@ class Session:
             tally.record(accepted, _judge(error), _reply(error))
         self.in_doubt = []
 
-    async def _name(self, recipients: list[str], tally: Tally) -> list[str]:
+    async def _name(self, recipients: list[str], tally: RecipientResults) -> list[str]:
         """Those whom the server accepts. Half of the time is kept for the mail itself."""
         self.step = "at RCPT TO"
         clock = asyncio.get_running_loop().time

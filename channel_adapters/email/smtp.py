@@ -6,9 +6,9 @@ from email.utils import format_datetime, formataddr
 from channel_adapters.bulletin import Level
 from channel_adapters.contract import Adapter, Attempt, Context, Outcome, Payload, Probe, Result
 from channel_adapters.email.mime import compose, encode_text
-from channel_adapters.email.server import LinkFailed, Server
+from channel_adapters.email.server import LinkFailed, MailServer
 from channel_adapters.email.settings import EmailSettings
-from channel_adapters.email.tally import Tally
+from channel_adapters.email.tally import RecipientResults
 from channel_adapters.notice import Channel, Kind, Notice
 from channel_adapters.web.message import Wording
 
@@ -23,7 +23,7 @@ class Email(Adapter[EmailSettings]):
 
     def __init__(self, settings: EmailSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._server = Server(settings)
+        self._server = MailServer(settings)
         recipients, size = settings.recipients, settings.batch_size
         self._batches = [recipients[at : at + size] for at in range(0, len(recipients), size)]
         alone = len(recipients) == 1 and recipients[0].isascii()
@@ -64,7 +64,7 @@ class Email(Adapter[EmailSettings]):
 
     async def send(self, attempt: Attempt) -> Outcome:
         payload = attempt.payload
-        tally = Tally(payload.envelope["to"], attempt.progress)
+        tally = RecipientResults(payload.envelope["to"], attempt.progress)
         session = None
         try:
             async with self._server.session(attempt.deadline) as session:

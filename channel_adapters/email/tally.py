@@ -9,7 +9,7 @@ _FINAL = (Result.DELIVERED, Result.REJECTED)
 _WORDS = {Result.UNKNOWN: "in doubt", Result.RETRY: "to retry", Result.REJECTED: "refused"}
 
 
-class Tally:
+class RecipientResults:
     def __init__(self, recipients: Sequence[str], progress: Mapping[str, Any]) -> None:
         self._results = {address: Result(progress.get(address, "retry")) for address in recipients}
         self._replies: dict[str, str] = {}

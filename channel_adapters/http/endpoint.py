@@ -23,7 +23,7 @@ BODY_WAIT = 0.25
 _VISIBLE_ASCII = bytes(range(0x21, 0x7F))
 
 
-class Request(NamedTuple):
+class HttpRequest(NamedTuple):
     method: str
     headers: Mapping[str, str]
     body: bytes | None = None
@@ -47,7 +47,7 @@ class Endpoint:
         self._secrets = sorted(filter(None, settings.secrets()), key=len, reverse=True)
         self._session: aiohttp.ClientSession | None = None
 
-    async def ask(self, request: Request, until: float) -> Answer:
+    async def ask(self, request: HttpRequest, until: float) -> Answer:
         """`until` is a time of the event loop."""
         trip = Trip()
         answer = await self._ask_once(request, until, trip)
@@ -66,7 +66,7 @@ class Endpoint:
         if session:
             await session.close()
 
-    async def _ask_once(self, request: Request, until: float, trip: Trip) -> Answer:
+    async def _ask_once(self, request: HttpRequest, until: float, trip: Trip) -> Answer:
         session = self._session or self._open()
         url = self._url
         if request.path:

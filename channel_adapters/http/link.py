@@ -11,7 +11,7 @@ from dataclasses import replace
 from uuid import uuid4
 
 from channel_adapters.contract import Attempt, Outcome, Payload, Result
-from channel_adapters.http.endpoint import Endpoint, Request
+from channel_adapters.http.endpoint import Endpoint, HttpRequest
 from channel_adapters.http.replies import combined
 from channel_adapters.http.settings import HttpSettings
 
@@ -53,7 +53,7 @@ class HttpLink:
         for endpoint in self._endpoints:
             await endpoint.close()
 
-    async def _fail_over(self, request: Request, until: float) -> Outcome:
+    async def _fail_over(self, request: HttpRequest, until: float) -> Outcome:
         untried = sorted(self._endpoints, key=lambda endpoint: endpoint is not self._last_good)
         running: dict[asyncio.Task[Outcome], Endpoint] = {}
         outcomes = []
@@ -82,12 +82,12 @@ class HttpLink:
                 task.cancel()
 
 
-def _post(payload: Payload, key: str, headers: Mapping[str, str] | None) -> Request:
+def _post(payload: Payload, key: str, headers: Mapping[str, str] | None) -> HttpRequest:
     own = {"Content-Type": payload.content_type, "Idempotency-Key": key}
-    return Request("POST", {**own, **headers} if headers else own, payload.body)
+    return HttpRequest("POST", {**own, **headers} if headers else own, payload.body)
 
 
-async def _ask(endpoint: Endpoint, request: Request, until: float) -> Outcome:
+async def _ask(endpoint: Endpoint, request: HttpRequest, until: float) -> Outcome:
     """The outcome at one of several URLs, which says which."""
     outcome, status = await endpoint.ask(request, until)
     return replace(outcome, reply=f"{endpoint.name} said {outcome.reply}") if status else outcome

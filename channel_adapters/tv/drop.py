@@ -16,8 +16,8 @@ from channel_adapters.notice import Channel, Kind, Notice
 from channel_adapters.tls import diagnose
 from channel_adapters.tv.charset import to_cp950
 from channel_adapters.tv.drop_settings import CONTENT_TEMPLATE, NAME_TEMPLATE, DropSettings
-from channel_adapters.tv.folder import Broken, LocalFolder, Place, Refused
-from channel_adapters.tv.message import Format, concerns_a_station, message
+from channel_adapters.tv.folder import Broken, FileRefused, LocalFolder, Place
+from channel_adapters.tv.message import TvFormat, concerns_a_station, message
 
 UNFINISHED = ".part"
 LONGEST_STEM = 120
@@ -33,8 +33,8 @@ class TvDrop(Adapter[DropSettings]):
     def __init__(self, settings: DropSettings, context: Context) -> None:
         super().__init__(settings, context)
         self._place = _place(settings)
-        self._content = Format(context.templates, settings.template, CONTENT_TEMPLATE)
-        self._name = Format(context.templates, settings.name_template, NAME_TEMPLATE)
+        self._content = TvFormat(context.templates, settings.template, CONTENT_TEMPLATE)
+        self._name = TvFormat(context.templates, settings.name_template, NAME_TEMPLATE)
 
     def render(self, notice: Notice) -> Sequence[Payload]:
         if not concerns_a_station(notice):
@@ -67,9 +67,11 @@ class TvDrop(Adapter[DropSettings]):
                 for old in remove:
                     step = f"removing {old}"
                     await folder.remove(old)
-        except (Refused, OSError) as error:
+        except (FileRefused, OSError) as error:
             # Nothing is final: a password, a permission or a full disk can be put right in time.
-            result = Result.UNKNOWN if in_doubt and not isinstance(error, Refused) else Result.RETRY
+            result = (
+                Result.UNKNOWN if in_doubt and not isinstance(error, FileRefused) else Result.RETRY
+            )
             reply = f"{step}: {_explain(error, attempt.deadline)}"
             return Outcome(result, reply, partly_delivered=written, progress={"written": written})
         done = [f"wrote {name}"] * bool(name) + [f"removed {old}" for old in remove]
@@ -87,7 +89,7 @@ class TvDrop(Adapter[DropSettings]):
                 await folder.rename(first, second)
                 step = "removing a file"
                 await folder.remove(second)
-        except (Refused, OSError) as error:
+        except (FileRefused, OSError) as error:
             return Outcome(Result.RETRY, f"{step}: {_explain(error, probe.deadline)}")
         return Outcome(Result.DELIVERED, "wrote, renamed and removed an empty file")
 
@@ -132,4 +134,4 @@ def _place(settings: DropSettings) -> Place:
 def _explain(error: Exception, deadline: float) -> str:
     if isinstance(error, TimeoutError):
         return f"no answer within {deadline:g} s"
-    return str(error) if isinstance(error, Refused | Broken) else diagnose(error)
+    return str(error) if isinstance(error, FileRefused | Broken) else diagnose(error)

@@ -19,7 +19,7 @@ _KEYS_OF = {
 }
 
 
-class Address(NamedTuple):
+class DropAddress(NamedTuple):
     host: str
     port: int | None
     username: str | None
@@ -48,12 +48,12 @@ class DropSettings(TlsSettings):
         return urlsplit(self.url).scheme if self.url else "path"
 
     @property
-    def address(self) -> Address:
+    def address(self) -> DropAddress:
         url = urlsplit(self.url or "")
         path = url.path.rstrip("/")
         folder = path[3:] if f"{path}/".startswith("/~/") else path
         username = self.username or (unquote(url.username) if url.username else None)
-        return Address(url.hostname or "", url.port, username, unquote_to_bytes(folder))
+        return DropAddress(url.hostname or "", url.port, username, unquote_to_bytes(folder))
 
     @field_validator("host_key", mode="before")
     @classmethod

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Protocol, Self
 
 
-class Refused(Exception):
+class FileRefused(Exception):
     """The server said no, so what was asked of it has not happened."""
 
 
@@ -45,7 +45,7 @@ class LocalFolder:
     @asynccontextmanager
     async def open(self) -> AsyncIterator[Self]:
         if not await asyncio.wrap_future(self._thread.submit(self._path.is_dir)):
-            raise Refused(f"there is no folder {self._path}")
+            raise FileRefused(f"there is no folder {self._path}")
         yield self
 
     async def write(self, name: str, content: bytes) -> None:

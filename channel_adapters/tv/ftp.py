@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 import aioftp
 
 from channel_adapters.tv.drop_settings import DropSettings
-from channel_adapters.tv.folder import Refused
+from channel_adapters.tv.folder import FileRefused
 
 # Latin-1 passes any byte through, so that a greeting in Big5 cannot break the session.
 _WIRE = "latin-1"
@@ -29,7 +29,7 @@ class FtpServer:
             yield FtpFolder(client)
             await client.command("QUIT")  # The work is done; its reply is not worth a wait.
         except aioftp.StatusCodeError as error:
-            raise Refused(f"the server answered {_reply(error)}") from None
+            raise FileRefused(f"the server answered {_reply(error)}") from None
         finally:
             client.close()
 
@@ -44,7 +44,7 @@ class FtpServer:
         try:
             await client.login(_on_wire(address.username or "anonymous"), _on_wire(password))
         except aioftp.StatusCodeError as error:
-            raise Refused(f"the user name or password was refused: {_reply(error)}") from None
+            raise FileRefused(f"the user name or password was refused: {_reply(error)}") from None
         if self._tls:
             await client.command("PBSZ 0", "200")
             await client.command("PROT P", "200")

@@ -41,7 +41,7 @@ def message(notice: Notice) -> dict[str, Any]:
     }
 
 
-class Format:
+class TvFormat:
     """A template that a partner chose, and the usual one for when it fails on some alert."""
 
     def __init__(self, templates: Renderer, chosen: str, usual: str) -> None:

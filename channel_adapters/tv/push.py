@@ -9,25 +9,25 @@ from channel_adapters.contract import Adapter, Attempt, Context, Outcome, Payloa
 from channel_adapters.http import HttpLink, HttpSettings
 from channel_adapters.notice import Channel, Notice
 from channel_adapters.settings import Seconds
-from channel_adapters.tv.message import ACTIONS, Format, concerns_a_station, message
+from channel_adapters.tv.message import ACTIONS, TvFormat, concerns_a_station, message
 
 TEMPLATE = "tv/push.json"
 CONTENT_TYPE = "application/json; charset=utf-8"
 
 
-class PushSettings(HttpSettings):
+class TvPushSettings(HttpSettings):
     template: str = TEMPLATE
     probe_interval: Seconds | None = None
     """Between heartbeats."""
 
 
-class TvPush(Adapter[PushSettings]):
+class TvPush(Adapter[TvPushSettings]):
     channel = Channel.TV
-    settings_type = PushSettings
+    settings_type = TvPushSettings
 
-    def __init__(self, settings: PushSettings, context: Context) -> None:
+    def __init__(self, settings: TvPushSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._format = Format(context.templates, settings.template, TEMPLATE)
+        self._format = TvFormat(context.templates, settings.template, TEMPLATE)
         self._link = HttpLink(settings)
 
     def render(self, notice: Notice) -> Sequence[Payload]:

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 import asyncssh
 
 from channel_adapters.tv.drop_settings import DropSettings
-from channel_adapters.tv.folder import Broken, Refused
+from channel_adapters.tv.folder import Broken, FileRefused
 
 asyncssh.set_log_level(logging.WARNING)  # It tells of every connection in a dozen lines.
 
@@ -34,18 +34,18 @@ class SftpServer:
                 client = await connection.start_sftp_client()
                 folder = self._settings.address.folder or b"."
                 if not await client.isdir(folder):
-                    raise Refused(f"there is no folder {folder.decode(errors='replace')}")
+                    raise FileRefused(f"there is no folder {folder.decode(errors='replace')}")
                 yield SftpFolder(client, folder)
             finally:
                 connection.close()
         except asyncssh.HostKeyNotVerifiable:
-            raise Refused("the server's host key is not the one in `host_key`") from None
+            raise FileRefused("the server's host key is not the one in `host_key`") from None
         except asyncssh.PermissionDenied:
-            raise Refused("the user name, password or private key was refused") from None
+            raise FileRefused("the user name, password or private key was refused") from None
         except (asyncssh.SFTPConnectionLost, asyncssh.SFTPNoConnection) as error:
             raise Broken(f"SFTP failed: {error.reason}") from None
         except asyncssh.SFTPError as error:
-            raise Refused(f"the server answered: {error.reason}") from None
+            raise FileRefused(f"the server answered: {error.reason}") from None
         except asyncssh.Error as error:
             raise Broken(f"SSH failed: {error.reason}") from None
 

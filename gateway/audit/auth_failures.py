@@ -12,7 +12,7 @@ _QUIET_SECONDS = 60
 _ORIGINS_NAMED = 10
 
 
-class Strangers:
+class AuthFailures:
     """The first is audited at once. Those of the next minute make one entry together."""
 
     def __init__(self, store: Store) -> None:

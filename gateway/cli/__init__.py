@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 _COMMANDS = {
     "approvals": "approvals:approvals",
@@ -53,8 +53,8 @@ class _LazyGroup(click.Group):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         try:
             return super().invoke(ctx)
-        except Mistake as mistake:
-            raise click.ClickException(str(mistake)) from None
+        except UserError as error:
+            raise click.ClickException(str(error)) from None
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

@@ -8,8 +8,8 @@ from pathlib import Path
 import click
 import orjson
 
-from gateway.audit.proof.hash_chain import Report
-from gateway.audit.proof.key_files import Safe, read_public_keys
+from gateway.audit.proof.hash_chain import VerifyResult
+from gateway.audit.proof.key_files import KeyFiles, read_public_keys
 from gateway.audit.proof.verify_database import verify_database
 from gateway.audit.proof.verify_file import verify_file
 from gateway.cli.client import printable
@@ -17,7 +17,7 @@ from gateway.cli.options import config_option, json_option
 from gateway.clock import TAIPEI
 from gateway.config.load import load_config
 from gateway.config.signing_key import public_pem
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.operations.database.archive import archive as make_archive
 from gateway.operations.users.accounts import shell_actor
 from gateway.server.event_loop import run
@@ -62,10 +62,10 @@ def verify(
     keys = [key for key_file in key_files for key in _required_keys(key_file)]
     outside, url = list(checkpoints), f"sqlite:///{file}"
     if file and not keys and not config_file.exists():
-        raise Mistake("give the public key with --key, or the gateway's config with --config")
+        raise UserError("give the public key with --key, or the gateway's config with --config")
     if not (file and keys):
         config = load_config(config_file)
-        safe = Safe(config)
+        safe = KeyFiles(config)
         keys = keys or safe.trusted()
         if not file:
             outside, url = [*safe.checkpoint_files(), *outside], config.database_url
@@ -84,10 +84,12 @@ def verify(
 @config_option
 def key(config_file: Path) -> None:
     """Print the public keys that sign the audit log, for `audit verify --key`."""
-    safe = Safe(load_config(config_file))
+    safe = KeyFiles(load_config(config_file))
     keys = safe.trusted()
     if not keys:
-        raise Mistake(f"there is no key in {safe.folder} yet; the gateway makes one when it starts")
+        raise UserError(
+            f"there is no key in {safe.folder} yet; the gateway makes one when it starts"
+        )
     click.echo("".join(map(public_pem, keys)), nl=False)
 
 
@@ -115,7 +117,7 @@ def archive(file: Path, before: datetime, config_file: Path) -> None:
     show(report)
 
 
-def show(report: Report) -> None:
+def show(report: VerifyResult) -> None:
     if report.fault:
         click.secho(printable(f"NOT WHOLE. {report.fault.headline}"), fg="red", bold=True)
     else:
@@ -136,11 +138,11 @@ def show(report: Report) -> None:
 def _required_keys(file: Path) -> list[str]:
     if keys := read_public_keys(file):
         return keys
-    raise Mistake(f"{file} holds no public key in PEM; `cap-gateway audit key` prints one")
+    raise UserError(f"{file} holds no public key in PEM; `cap-gateway audit key` prints one")
 
 
 def _is_database(file: Path) -> bool:
     if not file.is_file():
-        raise Mistake(f"{file} is read twice, so it must be an ordinary file")
+        raise UserError(f"{file} is read twice, so it must be an ordinary file")
     with file.open("rb") as opened:
         return opened.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER

@@ -11,7 +11,7 @@ from gateway.cli import search_options
 from gateway.cli.client import Client, connect, token_option, url_option, with_client
 from gateway.cli.options import config_option, json_option
 from gateway.cli.search_options import print_json, print_table, short_time
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.server.event_loop import run
 
 _LISTED = ("kind", "actor", "identifier", "partner", "state")
@@ -103,7 +103,7 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
     # Slow to import, and not needed through the API.
     from pydantic import ValidationError
 
-    from gateway.audit.proof.signer import Notary
+    from gateway.audit.proof.signer import CheckpointSigner
     from gateway.audit.search.export import start_export
     from gateway.audit.search.filters import EntryExport
     from gateway.config.load import load_config
@@ -115,10 +115,10 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
     except ValidationError as invalid:
         error = invalid.errors()[0]
         where = "".join(f"--{name}: " for name in error["loc"])
-        raise Mistake(where + error["msg"].removeprefix("Value error, ")) from None
+        raise UserError(where + error["msg"].removeprefix("Value error, ")) from None
     config = load_config(config_file)
     async with open_store(config.database_url, create=False) as store:
-        notary = Notary(store, lambda: config, time.time)
+        notary = CheckpointSigner(store, lambda: config, time.time)
         started = await start_export(store, notary, wish, shell_actor())
         await search_options.save(started.chunks, started.rows, wish.format, output)
 

@@ -17,7 +17,7 @@ from gateway.alerts.geo.atlas import atlas
 from gateway.cli.options import json_option
 from gateway.config.load import load_config, parse_config
 from gateway.config.setup import build_setup
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.operations.preview import Json, preview, refused
 
 _STANDARD_INPUT = Path("-")
@@ -50,7 +50,7 @@ def check(files: Sequence[Path], config_file: Path | None, strict: bool, as_json
         raise click.UsageError("name a CAP file or a folder, or pipe an alert in")
     paths = [path for given in files or [_STANDARD_INPUT] for path in _files_in(given)]
     setup = build_setup(load_config(config_file) if config_file else parse_config({}))
-    screen = _Screen(setup.templates.words("reasons.toml"))
+    screen = _CheckOutput(setup.templates.words("reasons.toml"))
     failures = 0
     for path in paths:
         try:
@@ -77,7 +77,7 @@ def _files_in(given: Path) -> list[Path]:
         if path.suffix.lower() in _SUFFIXES and not path.is_dir()
     )
     if not found:
-        raise Mistake(f"{click.format_filename(given)} holds no .cap or .xml file")
+        raise UserError(f"{click.format_filename(given)} holds no .cap or .xml file")
     return found
 
 
@@ -88,7 +88,7 @@ def _content(path: Path) -> bytes:
     return content
 
 
-class _Screen:
+class _CheckOutput:
     def __init__(self, reasons: Mapping[str, Mapping[str, str]]) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a Big5 console lacks some names

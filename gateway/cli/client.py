@@ -15,7 +15,7 @@ from yarl import URL
 
 from gateway.alerts.cap.decoding import decode_config
 from gateway.cli.options import config_option
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.server.event_loop import run
 
 _TIMEOUT = aiohttp.ClientTimeout(connect=10, sock_read=120)
@@ -34,7 +34,7 @@ token_option = click.option(
 )
 
 
-class ApiProblem(Mistake):
+class ApiProblem(UserError):
     """The gateway answered with an error."""
 
     def __init__(self, status: int, problem: dict[str, Any]) -> None:
@@ -61,7 +61,7 @@ class Client:
         try:
             return orjson.loads(body) if body else None
         except orjson.JSONDecodeError:
-            raise Mistake(f"{self._url} did not answer with JSON. Is it the gateway?") from None
+            raise UserError(f"{self._url} did not answer with JSON. Is it the gateway?") from None
 
     @asynccontextmanager
     async def open(
@@ -78,10 +78,10 @@ class Client:
                     raise ApiProblem(response.status, await self._problem(response))
                 yield response
         except aiohttp.ClientPayloadError:
-            raise Mistake(f"the answer from {self._url} was cut off") from None
+            raise UserError(f"the answer from {self._url} was cut off") from None
         except (aiohttp.ClientError, TimeoutError) as error:
             cause = str(error) or "it did not answer in time"
-            raise Mistake(f"cannot reach the gateway at {self._url}: {cause}") from None
+            raise UserError(f"cannot reach the gateway at {self._url}: {cause}") from None
 
     async def _problem(self, response: aiohttp.ClientResponse) -> dict[str, Any]:
         if response.content_type == "application/problem+json":
@@ -93,9 +93,9 @@ class Client:
 async def connect(url: str | None, token: str | None, config_file: Path) -> AsyncIterator[Client]:
     token = (token or "").strip()
     if not token:
-        raise Mistake("give a token, in CAP_GATEWAY_TOKEN or with --token")
+        raise UserError("give a token, in CAP_GATEWAY_TOKEN or with --token")
     if not token.isprintable():
-        raise Mistake("the token has a line break or another control character")
+        raise UserError("the token has a line break or another control character")
     address = _parsed(url or _listening_at(config_file))
     async with aiohttp.ClientSession(
         headers={"Authorization": f"Bearer {token}"},
@@ -133,7 +133,7 @@ def _parsed(written: str) -> URL:
             return url
     except ValueError:
         pass
-    raise Mistake("write the gateway's address like http://127.0.0.1:8080")
+    raise UserError("write the gateway's address like http://127.0.0.1:8080")
 
 
 def _listening_at(config_file: Path) -> str:
@@ -142,7 +142,7 @@ def _listening_at(config_file: Path) -> str:
         document = tomllib.loads(decode_config(config_file.read_bytes()))
     except (OSError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
-        raise Mistake(f"give --url, or a config with `listen` ({config_file}: {cause})") from None
+        raise UserError(f"give --url, or a config with `listen` ({config_file}: {cause})") from None
     host, _, port = str(document.get("listen", "127.0.0.1:8080")).rpartition(":")
     host = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)
     return f"{'https' if 'tls' in document else 'http'}://{host}:{port}"

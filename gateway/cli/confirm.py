@@ -14,7 +14,7 @@ from rich.text import Text
 
 from gateway.cli.client import ApiProblem, Client, printable
 from gateway.config.templates import Templates
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 Json = Mapping[str, Any]
 
@@ -67,7 +67,7 @@ async def place_order(
         show_steps(answer["steps"])
     if not dry_run:
         if all(step["outcome"] == "skipped" for step in answer["steps"]):
-            raise Mistake("there is nothing to send")
+            raise UserError("there is nothing to send")
         if not yes:
             click.confirm("Go ahead?", abort=True)
         answer = await post_showing_steps(client, path, order | {"expect": answer["digest"]})

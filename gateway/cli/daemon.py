@@ -14,7 +14,7 @@ from typing import Protocol
 import click
 
 from gateway.config.load import Config
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.server.event_loop import run, tune_for_latency
 from gateway.server.http.descriptors import raise_limit
 from gateway.server.logs import Log, logging_to_stderr
@@ -79,10 +79,10 @@ async def _reload(running: Running, load: Callable[[], Config], first: Config) -
         config = await asyncio.to_thread(load)
         old, new = dict(first.settings), dict(config.settings)
         if switched := [key for key in _TLS_TABLES if bool(old[key]) != bool(new[key])]:
-            raise Mistake(f"adding or removing [{switched[0]}] takes a restart")
+            raise UserError(f"adding or removing [{switched[0]}] takes a restart")
         await running.reload(config)
-    except Mistake as mistake:
-        log.error("not reloaded; the old config stays in use:\n%s", mistake)
+    except UserError as error:
+        log.error("not reloaded; the old config stays in use:\n%s", error)
     except Exception:
         log.exception("not reloaded; the old config stays in use")
     else:

@@ -6,13 +6,13 @@ from pathlib import Path
 import click
 from pydantic import ValidationError
 
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.verify_database import verify_served
 from gateway.cli.audit_proof import EXISTING_FILE, show
 from gateway.cli.options import config_option
 from gateway.config.load import load_config
 from gateway.config.settings import GatewaySettings
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.operations.database import backup
 from gateway.operations.database.copy import at_rest, copy_database
 from gateway.operations.users.accounts import shell_actor
@@ -37,8 +37,10 @@ def copy(target: str, config_file: Path) -> None:
     try:
         url = GatewaySettings.model_validate({"database": target}).database.get_secret_value()
     except ValidationError as error:
-        raise Mistake(f"TARGET: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
-    safe = Safe(config)
+        raise UserError(
+            f"TARGET: {error.errors()[0]['msg'].removeprefix('Value error, ')}"
+        ) from None
+    safe = KeyFiles(config)
     with at_rest(config.database_url):
         copy_database(config.database_url, url)
         report = verify_served(url, safe)
@@ -60,7 +62,7 @@ def restore(file: Path, replace: bool, config_file: Path) -> None:
     report = run(backup.restore(config, file, actor=shell_actor(), replace=replace))
     show(report)
     if report.fault:
-        raise Mistake("nothing was restored")
+        raise UserError("nothing was restored")
     click.echo("Restored. Broadcasts that were waiting in it are withdrawn.")
 
 

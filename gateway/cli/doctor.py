@@ -15,15 +15,15 @@ from gateway.cli.options import config_option, json_option
 from gateway.config.errors import ConfigError
 from gateway.config.load import load_config
 from gateway.config.setup import Partner, build_setup
-from gateway.operations.doctor.check import Check, Verdict, problem
+from gateway.operations.doctor.check import Check, CheckResult, problem
 from gateway.operations.doctor.database import check_database
 from gateway.operations.doctor.keys import check_audit_key, check_certificates, check_permissions
 from gateway.operations.doctor.setup import check_config, check_link
 
 _MARKS = {
-    Verdict.OK: ("✓", "green"),
-    Verdict.WARNING: ("!", "yellow"),
-    Verdict.PROBLEM: ("✗", "red"),
+    CheckResult.OK: ("✓", "green"),
+    CheckResult.WARNING: ("!", "yellow"),
+    CheckResult.PROBLEM: ("✗", "red"),
 }
 
 
@@ -37,13 +37,15 @@ def doctor(config_file: Path, no_links: bool, as_json: bool) -> None:
     It says what to fix, changes nothing and sends no warning. Run it as the gateway's user,
     whether or not the gateway is running. Exits 1 if there is a problem; warnings do not count.
     """
-    counts: Counter[Verdict] = Counter()
+    counts: Counter[CheckResult] = Counter()
     for check in _checks(config_file, links=not no_links):
         counts[check.verdict] += 1
         click.echo(json.dumps(asdict(check)) if as_json else _shown(check))
     if not as_json:
-        click.echo(f"\nProblems: {counts[Verdict.PROBLEM]}. Warnings: {counts[Verdict.WARNING]}.")
-    sys.exit(1 if counts[Verdict.PROBLEM] else 0)
+        click.echo(
+            f"\nProblems: {counts[CheckResult.PROBLEM]}. Warnings: {counts[CheckResult.WARNING]}."
+        )
+    sys.exit(1 if counts[CheckResult.PROBLEM] else 0)
 
 
 def _checks(file: Path, *, links: bool) -> Iterator[Check]:

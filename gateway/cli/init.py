@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from gateway.cli.options import config_option
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 
 @click.command()
@@ -19,9 +19,9 @@ def init(config_file: Path) -> None:
         config_file.touch(mode=0o600, exist_ok=False)
         config_file.write_text(example.replace("{token}", secrets.token_hex(24)), encoding="utf-8")
     except FileExistsError:
-        raise Mistake(f"{config_file} exists already, and was left as it is") from None
+        raise UserError(f"{config_file} exists already, and was left as it is") from None
     except OSError as error:
-        raise Mistake(f"cannot write {config_file}: {error.strerror}") from None
+        raise UserError(f"cannot write {config_file}: {error.strerror}") from None
     click.echo(
         f"Wrote {config_file}. Next, each in a terminal of its own:\n"
         "  cap-gateway simulate\n"

@@ -15,7 +15,7 @@ from gateway.cli.options import config_option, json_option
 from gateway.config.errors import suggest
 from gateway.config.load import Config, PartnerConfig, load_config
 from gateway.config.setup import Partner, build_setup
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 
 @click.command()
@@ -40,10 +40,10 @@ def test(names: Sequence[str], every: bool, config_file: Path, as_json: bool) ->
 def _chosen(config: Config, names: Sequence[str]) -> tuple[PartnerConfig, ...]:
     known = {partner.settings.name: partner for partner in config.partners}
     if not known:
-        raise Mistake(f"{config.file} has no [[partner]]")
+        raise UserError(f"{config.file} has no [[partner]]")
     for name in names:
         if name not in known:
-            raise Mistake(f"{config.file} has no partner {name!r}; {suggest(name, known)}")
+            raise UserError(f"{config.file} has no partner {name!r}; {suggest(name, known)}")
     return tuple(known[name] for name in dict.fromkeys(names or known))
 
 

@@ -14,7 +14,7 @@ from rich.table import Table
 from yarl import URL
 
 from gateway.cli.client import Client, printable
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 CommandT = TypeVar("CommandT", bound=Callable[..., Any])
 
@@ -127,7 +127,7 @@ def writing(output: Path | None) -> Iterator[IO[bytes]]:
         if not in_place:
             partial.replace(output)
     except OSError as error:
-        raise Mistake(f"cannot write {output}: {error.strerror}") from None
+        raise UserError(f"cannot write {output}: {error.strerror}") from None
     finally:
         if not in_place and partial.is_file():
             partial.unlink()

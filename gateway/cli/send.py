@@ -8,7 +8,7 @@ import click
 from gateway.cli.client import ApiProblem, connect, printable, url_option
 from gateway.cli.options import config_option, json_option
 from gateway.cli.search_options import print_json, print_table
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.server.event_loop import run
 
 _LISTED = ("id", "partner", "channel", "kind", "state", "reason")
@@ -59,7 +59,7 @@ def send(
     if source or (not token and config_file.is_file()):
         token = _token_of(source, config_file)
     if not token:
-        raise Mistake("give a source's token with --token or CAP_GATEWAY_SOURCE_TOKEN")
+        raise UserError("give a source's token with --token or CAP_GATEWAY_SOURCE_TOKEN")
     if not run(send_all(token)):
         raise SystemExit(1)
 
@@ -73,7 +73,7 @@ def _token_of(name: str | None, config_file: Path) -> str:
     if name is None and len(sources) == 1:
         (name,) = sources
     if name not in sources:
-        raise Mistake(f"give --token, or --source with one of: {', '.join(sources) or '(none)'}")
+        raise UserError(f"give --token, or --source with one of: {', '.join(sources) or '(none)'}")
     return sources[name].token.get_secret_value()
 
 

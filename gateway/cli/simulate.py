@@ -36,13 +36,13 @@ NAMED: dict[str, Behaviour] = {
 }
 
 
-class Fault(NamedTuple):
+class SimulatedFault(NamedTuple):
     who: str
     behaviour: Behaviour
     times: int | None
 
 
-def _fault(written: str) -> Fault:
+def _fault(written: str) -> SimulatedFault:
     if not (parts := re.fullmatch(r"([^:]+):([^:]+)(?::([1-9][0-9]{0,5}))?", written)):
         raise ValueError(f"{written!r} is not WHO:WHAT or WHO:WHAT:N, such as carrier:503:2")
     who, what, times = parts.groups()
@@ -56,7 +56,7 @@ def _fault(written: str) -> Fault:
         behaviour = Flaky(int(what[:-1]) / 100)
     else:
         raise ValueError(f"{what!r} is not a status, a share, or one of {', '.join(NAMED)}")
-    return Fault(who, behaviour, int(times) if times else None)
+    return SimulatedFault(who, behaviour, int(times) if times else None)
 
 
 def _port_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -85,7 +85,7 @@ def _port_options(command: Callable[..., None]) -> Callable[..., None]:
 )
 @click.option("--full", is_flag=True, help="Print each message's headers and body too.")
 @click.option("--json", "as_json", is_flag=True, help="Print an object a line.")
-def simulate(faults: Sequence[Fault], full: bool, as_json: bool, **ports: int) -> None:
+def simulate(faults: Sequence[SimulatedFault], full: bool, as_json: bool, **ports: int) -> None:
     """Run a stand-in carrier, broadcaster, website and mail server.
 
     They listen on this machine only, and print what they get until Ctrl-C.
@@ -98,7 +98,9 @@ def simulate(faults: Sequence[Fault], full: bool, as_json: bool, **ports: int) -
         asyncio.run(_run(ports, faults, full, as_json))
 
 
-async def _run(ports: dict[str, int], faults: Sequence[Fault], full: bool, as_json: bool) -> None:
+async def _run(
+    ports: dict[str, int], faults: Sequence[SimulatedFault], full: bool, as_json: bool
+) -> None:
     stopped = asyncio.Event()
     with suppress(NotImplementedError, RuntimeError):  # Not on Windows, nor in a thread.
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopped.set)

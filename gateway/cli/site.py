@@ -43,7 +43,7 @@ def site(config_file: Path, log_format: str, verbose: bool) -> None:
 
 
 @dataclass
-class _Site:
+class _SiteProcess:
     setup: Setup
     addresses: str
 
@@ -52,9 +52,11 @@ class _Site:
 
 
 @asynccontextmanager
-async def _running_site(config: Config) -> AsyncIterator[_Site]:
+async def _running_site(config: Config) -> AsyncIterator[_SiteProcess]:
     with Listener(config.settings, public=True) as listener:
-        site = _Site(build_setup(config, public_url=listener.url), f"website on {listener.url}")
+        site = _SiteProcess(
+            build_setup(config, public_url=listener.url), f"website on {listener.url}"
+        )
         await asyncio.to_thread(_require_current_database, config)
         async with open_store(config.database_url, create=False) as store:
             app = build_site(

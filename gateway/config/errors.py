@@ -6,10 +6,10 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 
-class ConfigError(Mistake):
+class ConfigError(UserError):
     def __init__(self, file: object, mistakes: Sequence[str]) -> None:
         super().__init__("\n".join(f"{file}: {mistake}" for mistake in mistakes))
 

@@ -14,7 +14,7 @@ from gateway.clock import Clock
 from gateway.config.setup import Setup
 from gateway.config.sources import SourceSettings
 from gateway.config.values import matches_sender
-from gateway.delivery.lifecycle.admission import Arrival, Receipt, admit
+from gateway.delivery.lifecycle.admission import Admission, Arrival, admit
 from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
@@ -61,14 +61,14 @@ class Intake:
         *,
         origin: str | None = None,
         news_since: float | None = None,
-    ) -> Receipt:
+    ) -> Admission:
         """Return once the alert is durable. Raises Refused or StoreUnavailable.
 
         An alert that was sent before `news_since` goes to the website, but to no partner.
         """
         self.heard_at[source.name] = self._clock()
         try:
-            with self._store.right_of_way.taken():
+            with self._store.reader_gate.taken():
                 receipt = await self._take(source, raw, origin, news_since)
         except Refused as refusal:
             await self.audit_refusal(refusal, source=source.name, origin=origin, raw=raw)
@@ -109,7 +109,7 @@ class Intake:
 
     async def _take(
         self, source: SourceSettings, raw: bytes, origin: str | None, news_since: float | None
-    ) -> Receipt:
+    ) -> Admission:
         heavy = len(raw) > _LIGHT or raw.count(b"circle") > _FEW_CIRCLE_TAGS
         if heavy or source.certificates:
             arrival = await self._on_thread(partial(self._prepare, source, raw, origin))

@@ -20,12 +20,12 @@ class Choice:
 
 def choose(route: Route, partner: Partner) -> list[Choice] | Reason:
     """What the partner gets, or why it gets nothing."""
-    if refusal := route.gate or barred(route.alert, partner):
+    if refusal := route.gate or exclusion(route.alert, partner):
         return refusal
     if partner.settings.notify_holds == "only":
         return Reason.HOLDS_ONLY
     reason = Reason.CHANNEL_NOT_SELECTED
-    if partner.channel in route.barred:
+    if partner.channel in route.forbidden_channels:
         reason = Reason.SOURCE_NOT_ALLOWED
     choices = []
     for item in route.on(partner.channel):
@@ -38,7 +38,7 @@ def choose(route: Route, partner: Partner) -> list[Choice] | Reason:
     return choices or reason
 
 
-def barred(alert: Alert, partner: Partner) -> Reason | None:
+def exclusion(alert: Alert, partner: Partner) -> Reason | None:
     """What keeps the alert from this partner, whatever its channel and filters."""
     if alert.status is Status.EXERCISE and not partner.settings.exercises:
         return Reason.NO_EXERCISES

@@ -63,7 +63,7 @@ class Route:
         self.placements = [place(info.areas) for info in alert.infos]
         self.findings: list[Finding] = [f for p in self.placements for f in p.findings]
         self.items: list[Item] = []
-        self.barred: set[Channel] = set()
+        self.forbidden_channels: set[Channel] = set()
         """Channels that the alert selects, but that its source may not use."""
         self._bulletins: dict[Infos, Bulletin] = {}
         self._fitted: dict[tuple[Infos, ShapeLimits | None], Fitted] = {}

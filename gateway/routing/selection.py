@@ -39,7 +39,7 @@ def route(
         if channel in allowed:
             result.items += items
         elif items:
-            result.barred.add(channel)
+            result.forbidden_channels.add(channel)
     return result
 
 

@@ -32,8 +32,8 @@ from gateway.operations.status.certificates import Certificate, certificates_of
 from gateway.operations.status.snapshot import (
     ARRIVALS,
     LOSSES,
-    Standing,
-    Tally,
+    QueueCounts,
+    Snapshot,
     empty_tally,
     read_standing,
 )
@@ -78,8 +78,8 @@ class Metrics:
         registry.register(self)
         self._meters: dict[tuple[str, str], _Meters] = {}
         self._certificates: tuple[Config | None, list[Certificate]] = None, []
-        self._tally = Tally(0)
-        self._standing: Standing | None = None
+        self._tally = QueueCounts(0)
+        self._standing: Snapshot | None = None
         self._reading: asyncio.Task[None] | None = None
         self._scraping = asyncio.Lock()
         self._text, self._made_at = b"", -math.inf
@@ -105,13 +105,13 @@ class Metrics:
     def collect(self) -> Iterator[Metric]:
         """Called by the registry, on a thread."""
         service, standing = self._service, self._standing
-        up = standing is not None and not service.upkeep.trouble
+        up = standing is not None and not service.housekeeping.trouble
         yield _gauge("store_up", "1 if the database can be read and written.", (), {(): up})
         yield _gauge(
             "audit_checkpoints_up",
             "1 while this node signs, keeps and sends the audit log's checkpoints.",
             (),
-            {(): not service.notary.trouble},
+            {(): not service.checkpoint_signer.trouble},
         )
         yield _gauge(
             "certificate_expiry_timestamp_seconds",
@@ -169,7 +169,7 @@ async def metrics(request: web.Request) -> web.Response:
     return web.Response(body=await request.app[METRICS].scrape(), headers=_CONTENT_TYPE)
 
 
-def _of_partners(standing: Standing, setup: Setup, now: float) -> Iterator[Metric]:
+def _of_partners(standing: Snapshot, setup: Setup, now: float) -> Iterator[Metric]:
     def gauge(name: str, meaning: str, value_of: Callable[[Partner], float | None]) -> Metric:
         values = {(p.name, p.channel): value_of(p) for p in setup.partners.values()}
         return _gauge(name, meaning, _PARTNER, values)
@@ -200,7 +200,7 @@ def _of_partners(standing: Standing, setup: Setup, now: float) -> Iterator[Metri
     )
 
 
-def _of_sources(standing: Standing) -> Iterator[Metric]:
+def _of_sources(standing: Snapshot) -> Iterator[Metric]:
     yield _gauge(
         "source_stale",
         "1 if the source has been silent for longer than it may.",
@@ -215,7 +215,7 @@ def _of_sources(standing: Standing) -> Iterator[Metric]:
     )
 
 
-def _counted(tally: Tally, setup: Setup) -> Iterator[Metric]:
+def _counted(tally: QueueCounts, setup: Setup) -> Iterator[Metric]:
     yield _counter(
         "alerts",
         "Alerts that could be read: received, duplicate or conflict.",
@@ -239,7 +239,10 @@ def _counted(tally: Tally, setup: Setup) -> Iterator[Metric]:
         },
     )
     yield _counter(
-        "unauthorized_requests", "Requests without valid credentials.", (), {(): tally.strangers}
+        "unauthorized_requests",
+        "Requests without valid credentials.",
+        (),
+        {(): tally.auth_failures},
     )
 
 

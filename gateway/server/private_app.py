@@ -10,7 +10,7 @@ from gateway.server.console.sessions import admit_visitor
 from gateway.server.http.auth import admit_bearer, turn_users_away
 from gateway.server.http.inputs import form_of, from_json, from_pairs, require_plain_text
 from gateway.server.http.responses import SERVICE, as_problem
-from gateway.server.http.routes import Access, Route, is_console_path
+from gateway.server.http.routes import Access, HttpRoute, is_console_path
 from gateway.server.route_table import ROUTES
 from gateway.server.service import Service
 
@@ -26,7 +26,7 @@ def build_api(service: Service) -> web.Application:
     return app
 
 
-def _guarded(route: Route) -> Handler:
+def _guarded(route: HttpRoute) -> Handler:
     async def handle(request: web.Request) -> web.StreamResponse:
         if route.access is Access.SOURCE:
             turn_users_away(request)
@@ -45,7 +45,7 @@ def _guarded(route: Route) -> Handler:
     return handle
 
 
-async def _inputs(route: Route, request: web.Request) -> dict[str, BaseModel]:
+async def _inputs(route: HttpRoute, request: web.Request) -> dict[str, BaseModel]:
     require_plain_text(request.match_info)
     inputs = {}
     if route.query:

@@ -8,15 +8,15 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-from gateway.audit.auth_failures import Strangers
-from gateway.audit.proof.signer import Notary
-from gateway.audit.proof.verify_process import Examiner
+from gateway.audit.auth_failures import AuthFailures
+from gateway.audit.proof.signer import CheckpointSigner
+from gateway.audit.proof.verify_process import VerifyProcess
 from gateway.audit.search.block_index import keep_summarising
 from gateway.clock import Clock
 from gateway.config.load import Config
 from gateway.config.setup import Partner, Setup, build_setup
 from gateway.delivery.dispatch.dispatcher import Dispatcher
-from gateway.delivery.dispatch.housekeeping import INTERVAL, Upkeep
+from gateway.delivery.dispatch.housekeeping import INTERVAL, Housekeeping
 from gateway.delivery.dispatch.link_tests import keep_testing_links
 from gateway.delivery.intake import Intake
 from gateway.operations.database.after_restore import revive
@@ -45,24 +45,24 @@ class Service:
         self._public_url = public_url
         self.setup = self._build(config)
         self.dispatcher = Dispatcher(store, self.setup, clock)
-        self.upkeep = Upkeep(store, self.dispatcher, lambda: self.setup)
+        self.housekeeping = Housekeeping(store, self.dispatcher, lambda: self.setup)
         self.intake = Intake(store, self.dispatcher, lambda: self.setup, clock)
-        self.strangers = Strangers(store)
-        self.logins = Logins(store, self.strangers, clock)
-        self.notary = Notary(store, lambda: self.setup.config, clock)
-        self.examiner = Examiner(store)
+        self.auth_failures = AuthFailures(store)
+        self.logins = Logins(store, self.auth_failures, clock)
+        self.checkpoint_signer = CheckpointSigner(store, lambda: self.setup.config, clock)
+        self.verify_process = VerifyProcess(store)
         self._tasks: set[asyncio.Task[None]] = set()
         self._duties: dict[Duty, asyncio.Task[None]] = {}
 
     async def start(self) -> None:
         self.setup = replace(self.setup, restored_at=await revive(self.store, self.setup.config))
         await self.store.write(self._audit_start)
-        await self.upkeep.once()
+        await self.housekeeping.once()
         self.spawn(self.dispatcher.run())
-        self.spawn(self.upkeep.run())
+        self.spawn(self.housekeeping.run())
         self.spawn(self._keep_tidy())
-        self.spawn(self.strangers.run())
-        self.spawn(self.notary.run())
+        self.spawn(self.auth_failures.run())
+        self.spawn(self.checkpoint_signer.run())
         self.spawn(keep_summarising(self.store))
         if self.store.backend.shared:
             self.spawn(self.store.follow())
@@ -93,10 +93,10 @@ class Service:
         await _cancel(self._duties.values())
         await self.dispatcher.stop(SHUTDOWN_GRACE)
         await _cancel(self._tasks)
-        await self.examiner.close()
+        await self.verify_process.close()
         with suppress(StoreUnavailable):
             await self.store.write(self._audit_stop)
-            await self.notary.close()
+            await self.checkpoint_signer.close()
         await _close(self.setup.partners.values())
         self.intake.close()
 

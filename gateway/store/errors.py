@@ -1,7 +1,7 @@
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 
-class StoreError(Mistake):
+class StoreError(UserError):
     """The database cannot be used as it is; the message says what to do."""
 
 

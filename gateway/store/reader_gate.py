@@ -15,7 +15,7 @@ LONGEST_WAIT = 0.05
 """Seconds. In a burst of alerts, or with a slow store, readers are still served."""
 
 
-class RightOfWay:
+class ReaderGate:
     def __init__(self) -> None:
         self._alerts = 0
         self._taken_until = 0.0

@@ -19,7 +19,7 @@ from gateway.clock import Clock
 from gateway.store.backend import Backend
 from gateway.store.errors import StoreError, StoreUnavailable
 from gateway.store.migrate import migrate
-from gateway.store.reader_gate import RightOfWay
+from gateway.store.reader_gate import ReaderGate
 from gateway.store.schema import head
 from gateway.store.sqlite import Sqlite
 from gateway.store.transaction import Transaction
@@ -71,7 +71,7 @@ class Store:
         """Rises whenever an alert is added or changes state."""
         self.on_wake: Callable[[Collection[str] | None], None] = lambda partners: None
         """Told which partners have new work in the queue; None means that any may have."""
-        self.right_of_way = RightOfWay()
+        self.reader_gate = ReaderGate()
         self._writer = Writer(backend, self.clock, self.node, self._committed)
         self._readers = ThreadPoolExecutor(4, thread_name_prefix="store-reader")
 

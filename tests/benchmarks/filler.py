@@ -17,7 +17,7 @@ from gateway.alerts.cap.model import Reference
 from gateway.alerts.geo.atlas import atlas
 from gateway.audit.search.block_index import summarise
 from gateway.clock import in_taipei, iso
-from gateway.delivery.lifecycle.chain import Mention
+from gateway.delivery.lifecycle.chain import Citation
 from gateway.delivery.lifecycle.stored_alerts import add_member
 from gateway.store import schema
 from gateway.store.audit_entry import AlertName, Event
@@ -110,7 +110,7 @@ class _Story:
         row |= {"event": event, "title": f"{event}警訊", "hazard": self.hazard, "level": "orange"}
         row |= {"counties": " ".join(sorted(counties)), "expires": int(self.at) + 3600}
         tx.insert(schema.alerts, row | {"version": tx.next_alerts_version()})
-        add_member(tx, Mention.of(name.sender, name.identifier, int(self.at)), name.id)
+        add_member(tx, Citation.of(name.sender, name.identifier, int(self.at)), name.id)
         stored = {"blob": blob.id, "digest": blob.digest, "size": len(raw)}
         self.audit(Event.RECEIVED, key=self.key, source="cwa", origin="127.0.0.1", **stored)
         return raw

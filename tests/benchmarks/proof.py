@@ -20,7 +20,7 @@ import psutil
 from sqlalchemy import select
 
 from gateway.audit.proof.checkpoint import Checkpoint, keep
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.config.load import load_config
 from gateway.simulator import HttpStandIn
 from gateway.store.schema import audit
@@ -31,7 +31,7 @@ from tests.support.gateway import COMMAND, GatewayProcess, partner
 
 
 async def sign_throughout(config):
-    safe = Safe(config)
+    safe = KeyFiles(config)
     key = safe.establish_key()
     each = select(*audit.c["seq", "hash", "at"]).where(audit.c.seq % ENTRIES_AN_ALERT == 0)
     async with open_store(config.database_url) as store:

@@ -9,7 +9,7 @@ async def test_an_auditor_has_the_log_verified_and_is_shown_the_first_bad_entry(
     gateway = await start_gateway()
     auditor = await make_user(gateway, "auditor")
     await gateway.accept(cap())
-    await gateway.service.notary.checkpoint()
+    await gateway.service.checkpoint_signer.checkpoint()
     await auditor.log_in(page, "/console/proof")
     assert "BEGIN PUBLIC KEY" in await page.inner_text("#keys")
     await page.click("main button", timeout=90_000)

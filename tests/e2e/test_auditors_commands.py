@@ -101,7 +101,7 @@ async def test_audit_export_verifies_through_the_api_and_from_a_stopped_gateway(
     gateway = await start_gateway()
     auditor, file = await make_user(gateway, "auditor"), tmp_path / "log.jsonl"
     await gateway.accept(cap())
-    await gateway.service.notary.checkpoint()
+    await gateway.service.checkpoint_signer.checkpoint()
     verify = ("audit", "verify", file, "--key", tmp_path / "audit.pub")
 
     await command("audit", "export", "--since", "2020-01-01", "-o", file, *auditor.options)

@@ -16,7 +16,7 @@ from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.placement import place
 from gateway.cli.demo import run as playing
 from gateway.cli.demo.alerts import demo_alerts
-from gateway.cli.demo.output import Screen
+from gateway.cli.demo.output import DemoOutput
 from gateway.cli.demo.script import SCENES
 from gateway.cli.demo.setup import set_stage
 from gateway.simulator import Status
@@ -84,7 +84,7 @@ async def test_it_fails_when_an_alert_does_not_arrive(tmp_path, monkeypatch):
     async with set_stage(tmp_path, 0, 0) as stage:
         stage.stand_ins["tv-station"].script(Status(400))
         with pytest.raises(playing.DemoFailed, match=r"rainfall alert did not reach .*tv-station"):
-            await playing.play(stage, Screen(), pause=0)
+            await playing.play(stage, DemoOutput(), pause=0)
 
 
 async def test_it_fails_when_an_alert_arrives_where_it_should_not(tmp_path, monkeypatch):
@@ -92,7 +92,7 @@ async def test_it_fails_when_an_alert_arrives_where_it_should_not(tmp_path, monk
     monkeypatch.setattr(playing, "SCENES", [tv_only])
     async with set_stage(tmp_path, 0, 0) as stage:
         with pytest.raises(playing.DemoFailed, match="should not have got"):
-            await playing.play(stage, Screen(), pause=0)
+            await playing.play(stage, DemoOutput(), pause=0)
 
 
 @pytest.mark.parametrize("now", [1798732770, 1784433600], ids=["new-years-eve", "july"])

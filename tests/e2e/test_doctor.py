@@ -50,7 +50,7 @@ async def test_a_sound_gateway_passes_and_is_left_as_it_was(start_gateway, http_
     )
     for name in ("one", "two"):
         await add_user(gateway.service.store, name, Role.OPERATOR, actor="test")
-    await gateway.service.notary.checkpoint()
+    await gateway.service.checkpoint_signer.checkpoint()
     await gateway.stop()
     before, tests = await gateway.audit(), len(carrier.received)
 

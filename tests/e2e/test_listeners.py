@@ -167,7 +167,7 @@ async def test_a_full_listener_cuts_the_idlest_and_takes_the_alert(
 
 def at_the_turnstile():
     def awaits_it(step):
-        while step and getattr(step, "cr_code", None) is not rate_limit.Turnstile.wait.__code__:
+        while step and getattr(step, "cr_code", None) is not rate_limit.RateLimit.wait.__code__:
             step = getattr(step, "cr_await", None)
         return bool(step)
 
@@ -200,7 +200,7 @@ async def test_sources_pass_those_who_wait_and_whoever_leaves_waits_no_more(
 
 
 async def test_an_operator_does_not_queue_behind_a_flood_from_elsewhere():
-    gate, passed = rate_limit.Turnstile(), []
+    gate, passed = rate_limit.RateLimit(), []
 
     async def ask(address):
         await gate.wait(address)

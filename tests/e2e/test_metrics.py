@@ -181,7 +181,7 @@ async def test_checkpoints_that_cannot_be_kept_show(start_gateway):
     gateway = await start_gateway()
     assert (await scrape(gateway))("audit_checkpoints_up") == 1
     await gateway.reload(audit={"folder": "gateway.toml/not-a-folder"})
-    await gateway.service.notary.checkpoint()
+    await gateway.service.checkpoint_signer.checkpoint()
     assert (await scrape(gateway))("audit_checkpoints_up") == 0
 
 

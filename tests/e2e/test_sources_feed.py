@@ -9,7 +9,7 @@ import trustme
 from aiohttp import web
 
 from gateway.alerts.cap.limits import MAX_BYTES
-from gateway.delivery.sources.context import Inlet
+from gateway.delivery.sources.context import SourceContext
 from tests.support.alerts import cancel, cap, field, moved_to_now
 from tests.support.feeds import (
     ERROR_PAGE,
@@ -313,14 +313,14 @@ async def test_https_checks_the_certificate_and_never_steps_down_to_http(start_g
 
 
 async def test_an_entry_that_could_not_be_stored_is_not_lost(server, start_gateway, monkeypatch):
-    submit, faults = Inlet.submit, [RuntimeError("a fault of ours")]
+    submit, faults = SourceContext.submit, [RuntimeError("a fault of ours")]
 
     async def failing_once(*arguments, **options):
         if faults:
             raise faults.pop()
         return await submit(*arguments, **options)
 
-    monkeypatch.setattr(Inlet, "submit", failing_once)
+    monkeypatch.setattr(SourceContext, "submit", failing_once)
     publish(server, cap("storm"))
     await until_recorded(await start_gateway(source=[feed(server)]), "storm")
     assert len(server.requests("/storm.cap")) == 2

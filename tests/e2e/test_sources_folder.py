@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from gateway.delivery.sources.context import Inlet
+from gateway.delivery.sources.context import SourceContext
 from gateway.store.errors import StoreUnavailable
 from tests.support.alerts import cap
 from tests.support.feeds import until_recorded, until_state
@@ -98,14 +98,14 @@ async def test_any_file_name_will_do(inbox, start_gateway, name):
 async def test_an_alert_written_over_the_one_being_recorded_is_not_lost(
     inbox, start_gateway, monkeypatch
 ):
-    submit, later = Inlet.submit, [cap("overwriter")]
+    submit, later = SourceContext.submit, [cap("overwriter")]
 
     async def overwritten(*arguments):
         if later:
             (inbox / "latest.cap").write_bytes(later.pop())
         return await submit(*arguments)
 
-    monkeypatch.setattr(Inlet, "submit", overwritten)
+    monkeypatch.setattr(SourceContext, "submit", overwritten)
     (inbox / "latest.cap").write_bytes(cap("first"))
     await until_recorded(await start_gateway(source=folder()), "first", "overwriter")
 
@@ -116,7 +116,7 @@ async def test_a_file_stays_while_the_database_is_away(inbox, start_gateway, mon
 
     gateway = await start_gateway(source=folder())
     with monkeypatch.context() as patch:
-        patch.setattr(Inlet, "submit", unavailable)
+        patch.setattr(SourceContext, "submit", unavailable)
         (inbox / "a.cap").write_bytes(cap("kept"))
         await until_state(gateway, "drop", lambda state: "database" in (state.problem or ""))
         assert names(inbox) == ["a.cap"]

@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 from sqlalchemy import select
 
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.operations.database.backup import make_backup, mark_restored, restore
 from gateway.operations.database.copy import copy_database
 from gateway.simulator import Stall, Status
@@ -53,7 +53,7 @@ async def test_a_backup_made_under_traffic_is_one_private_file_that_verifies(
 ):
     gateway = await start_gateway(partner("carrier", "cbc-cap", carrier), database=database)
     await gateway.accept(cap())
-    await eventually(lambda: gateway.service.notary.latest)
+    await eventually(lambda: gateway.service.checkpoint_signer.latest)
     backing_up = asyncio.create_task(back_up(gateway))
     while not backing_up.done():
         await gateway.accept(cap())
@@ -64,7 +64,7 @@ async def test_a_backup_made_under_traffic_is_one_private_file_that_verifies(
     await gateway.settled()
     assert {row.state for row in await gateway.deliveries()} == {"delivered"}
     assert (await verified(gateway)).fault is None
-    with pytest.raises(Mistake, match="exists already"):
+    with pytest.raises(UserError, match="exists already"):
         await back_up(gateway)
 
 
@@ -78,7 +78,7 @@ async def test_a_broadcast_that_was_open_in_a_backup_is_not_sent_again_but_can_b
     alert = cap("open")
     await gateway.accept(alert, cap("held", sent=gateway.clock() - 900))
     await carrier.wait_for(1)
-    await eventually(lambda: gateway.service.notary.latest)
+    await eventually(lambda: gateway.service.checkpoint_signer.latest)
     file = await back_up(gateway)
     carrier.release()
     await gateway.pass_time(4)
@@ -101,7 +101,7 @@ async def test_after_a_restore_a_repeated_alert_is_held_and_a_new_one_sounds_wit
 ):
     await gateway.accept(cap("before"))
     await gateway.settled()
-    await eventually(lambda: gateway.service.notary.latest)
+    await eventually(lambda: gateway.service.checkpoint_signer.latest)
     if made_by == "backup":
         file = await back_up(gateway)
     else:
@@ -131,7 +131,7 @@ async def test_after_a_restore_a_repeated_alert_is_held_and_a_new_one_sounds_wit
 
 
 async def test_a_restored_copy_verifies_beside_the_checkpoints_of_what_it_lost(gateway, tmp_path):
-    await eventually(lambda: gateway.service.notary.latest)
+    await eventually(lambda: gateway.service.checkpoint_signer.latest)
     older = await back_up(gateway, "older.db")
     await gateway.accept(cap(), cap())
     newer = await back_up(gateway, "newer.db")
@@ -143,7 +143,7 @@ async def test_a_restored_copy_verifies_beside_the_checkpoints_of_what_it_lost(g
         assert report.fault is None
         assert "set aside" in report.notes[-1]
         await gateway.start()
-        await gateway.service.notary.checkpoint()
+        await gateway.service.checkpoint_signer.checkpoint()
         await gateway.accept(cap())
         await gateway.stop()
         report = await verified(gateway)
@@ -161,7 +161,7 @@ async def test_a_database_taken_back_by_other_means_fails_until_it_is_marked(gat
     await gateway.stop()
     plain = shutil.copy(tmp_path / "gateway.db", tmp_path / "plain.db")
     await gateway.start()
-    with pytest.raises(Mistake, match="Stop it first"):
+    with pytest.raises(UserError, match="Stop it first"):
         await mark_restored(config_of(gateway), actor="test")
     await copy_into_place(gateway, plain)
     assert (await verified(gateway)).fault.code == "cut-off"
@@ -192,11 +192,11 @@ async def test_the_commands_back_up_and_restore_after_a_crash(start_process, car
     ran = await run_command("backup", file, *config)
     assert ran.code == 0, ran.err
     await gateway.accept(cap("lost"))
-    with pytest.raises(Mistake, match="--replace"):
+    with pytest.raises(UserError, match="--replace"):
         await restore(config_of(gateway), file, actor="test")
-    with pytest.raises(Mistake, match="Stop it first"):
+    with pytest.raises(UserError, match="Stop it first"):
         await restore(config_of(gateway), file, actor="test", replace=True)
-    with pytest.raises(Mistake, match="not a backup"):
+    with pytest.raises(UserError, match="not a backup"):
         await restore(config_of(gateway), gateway.config_file, actor="test", replace=True)
     await gateway.kill()
     assert (tmp_path / "gateway.db-wal").stat().st_size
@@ -208,7 +208,7 @@ async def test_the_commands_back_up_and_restore_after_a_crash(start_process, car
 
 async def test_a_backup_is_restored_into_postgresql(gateway, postgres_url):
     await gateway.accept(cap("kept"))
-    await eventually(lambda: gateway.service.notary.latest)
+    await eventually(lambda: gateway.service.checkpoint_signer.latest)
     file = await back_up(gateway)
     await gateway.stop()
     gateway.configure(database=postgres_url)
@@ -235,14 +235,14 @@ async def test_db_copy_moves_every_row_to_postgresql_and_the_chain_goes_on(
     ran = await run_command("db", "copy", postgres_url, "--config", old.config_file)
     assert ran.code == 0, ran.err
     assert every_row(postgres_url) == every_row(old.database_url)
-    with pytest.raises(Mistake, match="not empty"):
+    with pytest.raises(UserError, match="not empty"):
         copy_database(old.database_url, postgres_url)
 
     partners = (partner("carrier", "cbc-cap", carrier), partner("portal", "webhook", carrier))
     gateway = await start_gateway(*partners, database=postgres_url)
     await release(gateway, "held")
     await gateway.settled()
-    with pytest.raises(Mistake, match="Stop it first"):
+    with pytest.raises(UserError, match="Stop it first"):
         await mark_restored(config_of(gateway), actor="test")
     await gateway.stop()
     report = await verified(gateway)

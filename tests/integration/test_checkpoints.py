@@ -19,13 +19,13 @@ OFTEN = {"checkpoint_interval": 0.02}
 
 
 def in_file(gateway):
-    lines = gateway.service.notary.safe.checkpoint_file.read_bytes().splitlines()
+    lines = gateway.service.checkpoint_signer.safe.checkpoint_file.read_bytes().splitlines()
     return [Checkpoint.parse(line) for line in lines]
 
 
 async def signed_to_the_end(gateway):
     last = (await gateway.audit())[-1]["seq"]
-    notary = gateway.service.notary
+    notary = gateway.service.checkpoint_signer
     return await eventually(lambda: notary.latest and notary.latest.seq >= last and notary.latest)
 
 
@@ -46,7 +46,7 @@ async def test_the_log_is_signed_again_only_when_it_has_grown(start_gateway):
     await gateway.accept(cap())
     await signed_to_the_end(gateway)
     before = in_file(gateway)
-    await gateway.service.notary.checkpoint()
+    await gateway.service.checkpoint_signer.checkpoint()
     assert in_file(gateway) == before
 
 
@@ -54,7 +54,7 @@ async def test_the_gateway_does_not_sign_a_chain_that_was_rewritten_under_it(
     start_gateway, database
 ):
     gateway = await start_gateway(database=database, audit={"checkpoint_interval": 3600})
-    notary = gateway.service.notary
+    notary = gateway.service.checkpoint_signer
     await gateway.accept(cap("original"))
     await notary.checkpoint()
     signed = notary.latest
@@ -96,7 +96,11 @@ async def test_nodes_that_share_a_key_sign_one_chain(cleanup, tmp_path, postgres
     for node in nodes:
         assert (await signed_to_the_end(node)).key == key.public
         report = await verified(node)
-        assert (report.fault, report.notes, node.service.notary.trouble) == (None, [], None)
+        assert (report.fault, report.notes, node.service.checkpoint_signer.trouble) == (
+            None,
+            [],
+            None,
+        )
     assert not list(tmp_path.glob("*/audit.key"))
 
 
@@ -108,11 +112,11 @@ async def test_a_witness_that_was_down_gets_the_latest_checkpoint_and_its_record
     gateway = await start_gateway(
         audit=OFTEN | {"witness": witness.url, "witness_token": "witness-secret"}
     )
-    trouble = await eventually(lambda: gateway.service.notary.trouble)
+    trouble = await eventually(lambda: gateway.service.checkpoint_signer.trouble)
     assert "witness" in trouble and "witness-secret" not in trouble
     await gateway.accept(cap())
     witness.recover()
-    await eventually(lambda: not gateway.service.notary.trouble)
+    await eventually(lambda: not gateway.service.checkpoint_signer.trouble)
     await gateway.stop()
 
     assert witness.accepted[-1].headers["Authorization"] == "Bearer witness-secret"
@@ -128,14 +132,14 @@ async def test_a_witness_that_was_down_gets_the_latest_checkpoint_and_its_record
 async def test_alerts_go_on_when_checkpoints_cannot_be_kept(start_gateway, tmp_path):
     (tmp_path / "a-file").touch()
     gateway = await start_gateway(audit={"folder": "a-file/keys"})
-    assert "a-file/keys" in await eventually(lambda: gateway.service.notary.trouble)
+    assert "a-file/keys" in await eventually(lambda: gateway.service.checkpoint_signer.trouble)
     await gateway.accept(cap())
 
 
 async def test_a_line_torn_by_a_crash_costs_no_other_checkpoint(start_gateway):
     gateway = await start_gateway()
     await gateway.stop()
-    file = gateway.service.notary.safe.checkpoint_file
+    file = gateway.service.checkpoint_signer.safe.checkpoint_file
     file.write_bytes(file.read_bytes() + b'{"checkpoint":"{\\"seq')
     await gateway.start()
     await gateway.stop()

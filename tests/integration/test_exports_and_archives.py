@@ -10,12 +10,12 @@ from pathlib import Path
 
 import pytest
 
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.verify_database import verify_database
 from gateway.audit.proof.verify_file import verify_file
 from gateway.config.load import load_config
 from gateway.config.signing_key import SigningKey
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.operations.database import pruning
 from gateway.operations.database.archive import archive
 from gateway.operations.database.backup import make_backup
@@ -42,7 +42,9 @@ def exported(tmp_path_factory):
 
     ran = asyncio.run(export())
     assert ran.code == 0, ran.err
-    return ran.out.encode().splitlines(keepends=True), Safe(load_config(folder / "gateway.toml"))
+    return ran.out.encode().splitlines(keepends=True), KeyFiles(
+        load_config(folder / "gateway.toml")
+    )
 
 
 def rehashed(lines):
@@ -112,12 +114,12 @@ async def test_the_export_of_a_period_verifies_too(start_gateway, tmp_path):
     for identifier in ("early", "middle", "late"):
         await gateway.pass_time(60)
         await gateway.accept(cap(identifier, sent=gateway.clock()))
-    await gateway.service.notary.checkpoint()
+    await gateway.service.checkpoint_signer.checkpoint()
     since, until = [(await gateway.audit(identifier=name))[0] for name in ("middle", "late")]
     answer = await auditor.get(
         "/api/v1/audit/export", since=since["at"], until=until["at"], format="jsonl"
     )
-    file, safe = tmp_path / "period.jsonl", gateway.service.notary.safe
+    file, safe = tmp_path / "period.jsonl", gateway.service.checkpoint_signer.safe
     file.write_bytes(answer.body)
     report = verify_file(file, safe.trusted(), safe.checkpoint_files())
     assert (report.fault, report.first, report.signed) == (None, since["seq"], report.last)
@@ -135,7 +137,7 @@ async def aged(start_gateway, http_partner, tmp_path, request):
         **({"database": request.getfixturevalue("database")} if on_both else {}),
     )
     await play(gateway, carrier, portal)
-    await gateway.service.notary.checkpoint()
+    await gateway.service.checkpoint_signer.checkpoint()
     await gateway.pass_time(30 * DAY)
     gateway.portal = portal
     return gateway
@@ -162,7 +164,7 @@ async def test_an_old_period_moves_to_a_file_that_verifies_and_the_live_chain_go
 
     await aged.accept(cap("later", sent=aged.clock()))
     await aged.settled()
-    await aged.service.notary.checkpoint()
+    await aged.service.checkpoint_signer.checkpoint()
     live = await verified(aged)
     assert (live.fault, live.first, live.signed) == (None, old.last + 1, live.last)
     assert await archive_of(aged, "again.jsonl") is None
@@ -170,7 +172,7 @@ async def test_an_old_period_moves_to_a_file_that_verifies_and_the_live_chain_go
     await aged.pass_time(30 * DAY)
     second = await archive_of(aged, "second.jsonl")
     assert (second.first, await aged.alerts()) == (old.last + 1, {})
-    safe = aged.service.notary.safe
+    safe = aged.service.checkpoint_signer.safe
     assert documented_verifier_accepts(tmp_path / "second.jsonl", safe.trusted_file)
     backup = await make_backup(config_of(aged), tmp_path / "backup.db", actor="test")
     assert (backup.fault, backup.first) == (None, second.last + 1)
@@ -208,9 +210,9 @@ async def test_a_removal_that_was_cut_short_verifies_and_is_finished_by_the_next
     aged, monkeypatch
 ):
     def crash(archive, tx):
-        raise Mistake("cut short")
+        raise UserError("cut short")
 
-    with monkeypatch.context() as patch, pytest.raises(Mistake, match="cut short"):
+    with monkeypatch.context() as patch, pytest.raises(UserError, match="cut short"):
         patch.setattr(pruning, "_remove_entries", crash)
         await archive_of(aged)
     report = await verified(aged)
@@ -224,11 +226,11 @@ async def test_a_removal_that_was_cut_short_verifies_and_is_finished_by_the_next
 
 
 async def test_nothing_is_archived_that_is_recent_or_was_changed(aged, tmp_path):
-    with pytest.raises(Mistake, match="7 days"):
+    with pytest.raises(UserError, match="7 days"):
         await archive_of(aged, age=DAY)
     with tampering(aged.database_url) as sql:
         sql("UPDATE deliveries SET state = 'delivered' WHERE state = 'failed'")
-    with pytest.raises(Mistake, match="not whole"):
+    with pytest.raises(UserError, match="not whole"):
         await archive_of(aged)
     assert len(await aged.alerts()) == 5
     assert not (tmp_path / "old.jsonl").exists()
@@ -236,7 +238,7 @@ async def test_nothing_is_archived_that_is_recent_or_was_changed(aged, tmp_path)
 
 async def test_an_archive_must_hold_the_bytes_that_its_entries_cover(aged, tmp_path):
     await archive_of(aged)
-    file, keys = tmp_path / "old.jsonl", aged.service.notary.safe.trusted()
+    file, keys = tmp_path / "old.jsonl", aged.service.checkpoint_signer.safe.trusted()
     lines = file.read_bytes().splitlines(keepends=True)
     for number in (n for n, line in enumerate(lines) if b'"base64"' in line):
         changed = lines[number].replace(b'"base64":"', b'"base64":"AAAA')
@@ -248,7 +250,7 @@ async def test_an_archive_must_hold_the_bytes_that_its_entries_cover(aged, tmp_p
 
 async def test_the_command_cuts_a_long_log_and_its_search_index(tmp_path):
     (config := tmp_path / "gateway.toml").touch()
-    url, safe = load_config(config).database_url, Safe(load_config(config))
+    url, safe = load_config(config).database_url, KeyFiles(load_config(config))
     safe.establish_key()
     await fill(url, entries=6500, days=100)
     day = time.strftime("%Y-%m-%d", time.gmtime(time.time() - 50 * DAY))

@@ -8,7 +8,7 @@ from gateway.alerts.cap.reader import read
 from gateway.delivery.lifecycle.holds import discard_holds, release_holds
 from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
 from gateway.delivery.lifecycle.stops import stop_alert
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from tests.support.alerts import CMAM_TEXT, cancel, cap, update
 from tests.support.carriers import on_air, showing, told
 from tests.support.gateway import partner
@@ -80,7 +80,7 @@ async def test_a_released_broadcast_goes_out_once_under_its_own_id(every_channel
         4371,
     )
     assert on_air(world.carrier) == [CMAM_TEXT]
-    with pytest.raises(NotPossible, match="nothing is held"):
+    with pytest.raises(StateConflict, match="nothing is held"):
         await operate(world.gateway, release_holds, "odd")
 
 
@@ -88,7 +88,7 @@ async def test_a_broadcast_without_an_area_needs_one_from_the_operator(every_cha
     world = await every_channel()
     await world.deliver(cap("nowhere", polygon=None))
 
-    with pytest.raises(NotPossible, match="no usable area"):
+    with pytest.raises(StateConflict, match="no usable area"):
         await operate(world.gateway, release_holds, "nowhere")
     await operate(world.gateway, release_holds, "nowhere", townships=["63000030"])
 
@@ -106,7 +106,7 @@ async def test_a_hold_ends_with_its_alert(every_channel):
 
     states = [row.state for row in await world.gateway.deliveries(partner="carrier")]
     assert states == ["withdrawn", "expired"]
-    with pytest.raises(NotPossible, match="expired"):
+    with pytest.raises(StateConflict, match="expired"):
         await operate(world.gateway, release_holds, "expiring")
 
 
@@ -161,5 +161,5 @@ async def test_an_operator_takes_a_live_alert_off_every_channel(every_channel):
 
     assert (on_air(world.carrier), showing(world.station), showing(world.hook)) == ([], [], [])
     assert (await world.gateway.site("/alerts.json")).json["items"] == []
-    with pytest.raises(NotPossible, match="already stopped"):
+    with pytest.raises(StateConflict, match="already stopped"):
         await operate(world.gateway, stop_alert, "wrong")

@@ -66,7 +66,7 @@ async def test_claims_upkeep_and_chains_read_little_of_a_large_store(
     # Often enough for a server to settle on plans, while the tables are tiny.
     for _ in range(12):
         await service.store.write(look_at_everything)
-        await service.upkeep.once()
+        await service.housekeeping.once()
         await gateway.accept(other := cap(), cancel(other))
     await gateway.settled()
     operator = await make_user(gateway)
@@ -91,7 +91,7 @@ async def test_claims_upkeep_and_chains_read_little_of_a_large_store(
 
     monkeypatch.setattr(service.store, "write", counted)
     await service.store.write(look_at_everything)
-    await service.upkeep.once()
+    await service.housekeeping.once()
     await gateway.accept(cap(), revised := update(storm), cancel(revised))
 
     assert max(efforts)[0] < 300, max(efforts)

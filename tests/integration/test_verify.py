@@ -9,7 +9,7 @@ import pytest
 
 from gateway.alerts.cap.values import FIRST_YEAR, LAST_YEAR
 from gateway.audit.proof.checkpoint import Checkpoint, Purpose
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.verify_database import verify_database, verify_served
 from gateway.config.load import load_config
 from gateway.config.signing_key import SigningKey
@@ -30,7 +30,7 @@ def recorded(tmp_path_factory):
 @pytest.fixture
 def past(recorded, tmp_path):
     config = load_config(shutil.copytree(recorded, tmp_path / "past") / "gateway.toml")
-    url, safe = config.database_url, Safe(config)
+    url, safe = config.database_url, KeyFiles(config)
     return SimpleNamespace(
         file=config.file, url=url, safe=safe, verify=lambda: verify_served(url, safe)
     )

@@ -125,7 +125,7 @@ class Rig:
         # On the real clock, the machine's speed would decide when a lane looks for its retries.
         self._timers = []
         self.service.dispatcher._wake_after = self._set_timer
-        await self.service.upkeep.once()
+        await self.service.housekeeping.once()
 
     async def crash(self):
         """All that is not committed is forgotten."""

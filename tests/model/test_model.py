@@ -27,7 +27,7 @@ from channel_adapters import Outcome, Result
 from gateway.delivery.lifecycle.holds import discard_holds, release_holds
 from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
 from gateway.delivery.lifecycle.stops import stop_alert
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.store.errors import StoreUnavailable
 from gateway.store.schema import alerts, audit, deliveries
 from tests.model.rig import BATCHES, Rig
@@ -132,7 +132,7 @@ class Gateway(RuleBasedStateMachine):
     def time_passes(self, seconds, commit, upkeep):
         self.rig.now += seconds
         if upkeep:
-            self._step(self.rig.service.upkeep.once())
+            self._step(self.rig.service.housekeeping.once())
         self.rig.next_commit = commit
         with suppress(StoreUnavailable):
             self._step(self.rig.service.dispatcher.turn())
@@ -161,7 +161,7 @@ class Gateway(RuleBasedStateMachine):
         alert, before, message.stopped = self._stored(message).id, message.stopped, True
         try:
             self._write(lambda *core: stop_alert(*core, alert, **OPERATOR))
-        except NotPossible:
+        except StateConflict:
             message.stopped = before
 
     @precondition(lambda self: any(message.held for message in self.agency.arrived))
@@ -356,7 +356,7 @@ class Gateway(RuleBasedStateMachine):
                 self._write(lambda *core: release_holds(*core, alert, **OPERATOR))
             else:
                 self._write(lambda tx, *_: discard_holds(tx, alert, **OPERATOR))
-        except NotPossible:
+        except StateConflict:
             message.released = False
 
     def _is_paused(self, partner):

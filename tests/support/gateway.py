@@ -201,7 +201,7 @@ class InProcessGateway(_Gateway):
 
     async def pass_time(self, seconds):
         self.clock.ahead += seconds
-        await self.service.upkeep.once()
+        await self.service.housekeeping.once()
 
 
 class GatewayProcess(_Gateway):

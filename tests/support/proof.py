@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from sqlalchemy import text
 
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.verify_database import verify_served
 from gateway.config.load import load_config
 from gateway.delivery.lifecycle.holds import release_holds
@@ -49,7 +49,7 @@ async def record_past(folder, **keys):
     async with HttpStandIn() as carrier, HttpStandIn() as portal:
         partners = [partner("carrier", "cbc-cap", carrier), partner("portal", "webhook", portal)]
         async with InProcessGateway(folder, partners, **keys) as gateway:
-            await eventually(lambda: gateway.service.notary.latest)
+            await eventually(lambda: gateway.service.checkpoint_signer.latest)
             await play(gateway, carrier, portal)
     return gateway
 
@@ -60,7 +60,7 @@ def config_of(gateway):
 
 async def verified(gateway):
     config = config_of(gateway)
-    return await asyncio.to_thread(verify_served, config.database_url, Safe(config))
+    return await asyncio.to_thread(verify_served, config.database_url, KeyFiles(config))
 
 
 class Database:

@@ -1,13 +1,13 @@
 import asyncio
 
 from gateway.store import reader_gate
-from gateway.store.reader_gate import RightOfWay
+from gateway.store.reader_gate import ReaderGate
 from tests.support.alerts import cap
 
 
 async def test_a_reader_goes_on_only_when_the_last_alert_has_passed(monkeypatch):
     monkeypatch.setattr(reader_gate, "LONGEST_WAIT", 60)
-    way, seen = RightOfWay(), []
+    way, seen = ReaderGate(), []
     with way.taken():
         with way.taken():
             reader = asyncio.create_task(asyncio.to_thread(seen.extend, way.giving("abc")))
@@ -21,6 +21,6 @@ async def test_a_reader_goes_on_only_when_the_last_alert_has_passed(monkeypatch)
 async def test_the_website_answers_even_while_alerts_never_let_go(start_gateway):
     gateway = await start_gateway()
     await gateway.accept(cap("shown"))
-    with gateway.service.store.right_of_way.taken():
+    with gateway.service.store.reader_gate.taken():
         page = await gateway.site("/alerts.json")
     assert [alert["identifier"] for alert in page.json["items"]] == ["shown"]

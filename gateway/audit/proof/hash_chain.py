@@ -12,13 +12,13 @@ import orjson
 
 from gateway.audit.proof.checkpoint import Checkpoint
 from gateway.clock import iso
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.store.audit_entry import chain_hash
 
 Entry = dict[str, Any]
 
 
-class Fault(Exception):
+class ChainFault(Exception):
     """`seq` is the first entry that cannot be relied on; None for a row that has no entry."""
 
     def __init__(self, seq: int | None, code: str, message: str) -> None:
@@ -33,7 +33,7 @@ class Fault(Exception):
 
 
 @dataclass
-class Report:
+class VerifyResult:
     first: int = 1
     last: int = 0
     signed: int | None = None
@@ -43,7 +43,7 @@ class Report:
     alerts: int = 0
     deliveries: int = 0
     notes: list[str] = field(default_factory=list)
-    fault: Fault | None = None
+    fault: ChainFault | None = None
 
     def as_json(self) -> dict[str, Any]:
         fault = self.fault
@@ -61,7 +61,7 @@ def scratch_database() -> Iterator[sqlite3.Connection]:
 class Checkpoints:
     """Those from every place, each once, in the order of the log."""
 
-    def __init__(self, scratch: sqlite3.Connection, report: Report) -> None:
+    def __init__(self, scratch: sqlite3.Connection, report: VerifyResult) -> None:
         self._scratch = scratch
         self._report = report
         scratch.execute("CREATE TABLE found (seq, line, place, PRIMARY KEY (seq, line))")
@@ -81,9 +81,9 @@ class Checkpoints:
                     except ValueError:
                         bad += 1
         except OSError as error:
-            raise Mistake(f"cannot read {path}: {error.strerror}") from None
+            raise UserError(f"cannot read {path}: {error.strerror}") from None
         if bad and not good:
-            raise Mistake(f"{path} holds no checkpoint")
+            raise UserError(f"{path} holds no checkpoint")
         if bad:
             self._report.notes.append(f"Lines of {path.name} that are not checkpoints: {bad}.")
 
@@ -101,7 +101,7 @@ class Walk:
         hash_: str,
         checkpoints: Checkpoints,
         keys: Collection[str],
-        report: Report,
+        report: VerifyResult,
         of_another_copy: Callable[[Checkpoint], bool] = lambda checkpoint: False,
     ) -> None:
         self.seq, self.hash = seq, hash_
@@ -119,16 +119,20 @@ class Walk:
     def step(self, seq: int, body: bytes, hash_: str) -> Entry:
         due = self.seq + 1
         if seq != due:
-            raise Fault(due, "missing", f"it is missing or out of place: {seq} follows {self.seq}")
+            raise ChainFault(
+                due, "missing", f"it is missing or out of place: {seq} follows {self.seq}"
+            )
         try:
             entry: Entry = orjson.loads(body)
             said = entry["seq"]
         except (ValueError, TypeError, KeyError):
-            raise Fault(due, "edited", "it is not an audit entry") from None
+            raise ChainFault(due, "edited", "it is not an audit entry") from None
         if said != due:
-            raise Fault(due, "reordered", f"entry {said!r} stands in its place")
+            raise ChainFault(due, "reordered", f"entry {said!r} stands in its place")
         if chain_hash(self.hash, body) != hash_:
-            raise Fault(due, "edited", "it was changed, or else the entry before it was rehashed")
+            raise ChainFault(
+                due, "edited", "it was changed, or else the entry before it was rehashed"
+            )
         self.seq, self.hash = due, hash_
         self._report.last = due
         if self._next and self._next[0].seq == due:
@@ -143,7 +147,7 @@ class Walk:
             if checkpoint.seq > end:
                 beyond = checkpoint.seq
             elif self._is_binding(checkpoint, place):
-                raise Fault(
+                raise ChainFault(
                     self.seq + 1,
                     "cut-off",
                     f"the log ends at entry {self.seq}, but {_named(checkpoint, place)} "
@@ -169,7 +173,7 @@ class Walk:
                 self._count(checkpoint, place)
             elif self._is_binding(checkpoint, place):
                 first = min(self._agreed + 1, self.seq)
-                raise Fault(
+                raise ChainFault(
                     first,
                     "rewritten",
                     f"the chain was rewritten from one of entries {first} to {self.seq} on: "
@@ -195,7 +199,7 @@ class Walk:
     def _require_genuine(self, checkpoint: Checkpoint, place: str) -> None:
         if not checkpoint.is_genuine():
             message = f"{_named(checkpoint, place)} has a false signature"
-            raise Fault(min(self._agreed + 1, checkpoint.seq), "forged", message)
+            raise ChainFault(min(self._agreed + 1, checkpoint.seq), "forged", message)
 
 
 def _named(checkpoint: Checkpoint, place: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from gateway.audit.proof.checkpoint import Checkpoint, readable
 from gateway.config.load import Config
 from gateway.config.signing_key import SigningKey, public_keys, public_pem
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 _TAIL = 8192
 
@@ -17,9 +17,9 @@ def read_public_keys(file: Path) -> list[str]:
     try:
         return public_keys(file.read_bytes())
     except OSError as error:
-        raise Mistake(f"cannot read {file}: {error.strerror}") from None
+        raise UserError(f"cannot read {file}: {error.strerror}") from None
     except ValueError as error:
-        raise Mistake(f"{file}: {error}") from None
+        raise UserError(f"{file}: {error}") from None
 
 
 def sync_folder(folder: Path) -> None:
@@ -31,7 +31,7 @@ def sync_folder(folder: Path) -> None:
         os.close(descriptor)
 
 
-class Safe:
+class KeyFiles:
     """Files are read at each use, so that a key can be changed without a restart."""
 
     def __init__(self, config: Config) -> None:
@@ -52,20 +52,20 @@ class Safe:
         except FileNotFoundError:
             return None
         except OSError as error:
-            raise Mistake(f"cannot read {self.key_file}: {error.strerror}") from None
+            raise UserError(f"cannot read {self.key_file}: {error.strerror}") from None
         except ValueError as error:
-            raise Mistake(f"{self.key_file}: {error}") from None
+            raise UserError(f"{self.key_file}: {error}") from None
 
     def require_key(self) -> SigningKey:
         """For commands. A key that one of them made might belong to the wrong user."""
         if key := self.key():
             return key
-        raise Mistake(f"there is no key at {self.key_file}; the gateway makes one when it starts")
+        raise UserError(f"there is no key at {self.key_file}; the gateway makes one when it starts")
 
     def trusted(self) -> list[str]:
         """Oldest first. Whoever only verifies needs no access to the private key."""
         keys = self._listed()
-        with suppress(Mistake):
+        with suppress(UserError):
             if key := self.key():
                 keys.append(key.public)
         return list(dict.fromkeys(keys))
@@ -98,7 +98,7 @@ class Safe:
         except FileNotFoundError:
             return None
         except OSError as error:
-            raise Mistake(f"cannot read {self.checkpoint_file}: {error.strerror}") from None
+            raise UserError(f"cannot read {self.checkpoint_file}: {error.strerror}") from None
 
     def add(self, checkpoint: Checkpoint) -> None:
         _append(self.checkpoint_file, checkpoint.line)

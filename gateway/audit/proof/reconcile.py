@@ -15,7 +15,7 @@ from sqlalchemy import Column, ColumnElement, Connection, Row, Text, select, typ
 from sqlalchemy.types import NullType
 
 from gateway.alerts.cap.model import Reference
-from gateway.audit.proof.hash_chain import Entry, Fault, Report
+from gateway.audit.proof.hash_chain import ChainFault, Entry, VerifyResult
 from gateway.store.audit_entry import Event
 from gateway.store.schema import DeliveryState, alerts, audit, blobs, deliveries, to_json
 
@@ -51,13 +51,15 @@ def digests_of(connection: Connection, ids: Collection[int]) -> dict[int, str | 
     }
 
 
-def view_faults(connection: Connection, after_alert: int, report: Report) -> Iterator[Fault]:
+def view_faults(
+    connection: Connection, after_alert: int, report: VerifyResult
+) -> Iterator[ChainFault]:
     """Of the alerts with ids above `after_alert`. The chain must have been checked."""
     low: int | None = after_alert
     while low is not None:
         ahead = select(audit.c.alert).where(audit.c.alert > low).order_by(audit.c.alert)
         high = connection.execute(ahead.offset(_ENTRIES_A_PAGE).limit(1)).scalar()
-        yield from _Page(connection, low, high, report).faults()
+        yield from _Batch(connection, low, high, report).faults()
         low = high
 
 
@@ -78,24 +80,26 @@ class _Logged:
         self.values |= values
         self._changes.append((entry["seq"], values))
 
-    def differences(self, shown: dict[str, Any]) -> Iterator[Fault]:
+    def differences(self, shown: dict[str, Any]) -> Iterator[ChainFault]:
         for name, logged in self.values.items():
             if shown[name] == logged or (name in _TIMES and _same_time(shown[name], logged)):
                 continue
             seq = max(seq for seq, values in self._changes if name in values)
             if name == "digest":
                 message = f"the bytes sent for {self.name} were changed or removed"
-                yield Fault(seq, "bytes", message)
+                yield ChainFault(seq, "bytes", message)
             elif name == "key_of_sent":
                 message = f"{self.name} shows a `sent` that does not give its key"
-                yield Fault(seq, "view", message)
+                yield ChainFault(seq, "view", message)
             else:
                 message = f"{self.name} shows {name} {shown[name]!r}, but the log has {logged!r}"
-                yield Fault(seq, "view", message)
+                yield ChainFault(seq, "view", message)
 
 
-class _Page:
-    def __init__(self, connection: Connection, low: int, high: int | None, report: Report) -> None:
+class _Batch:
+    def __init__(
+        self, connection: Connection, low: int, high: int | None, report: VerifyResult
+    ) -> None:
         self._connection = connection
         self._low, self._high = low, high
         self._report = report
@@ -104,7 +108,7 @@ class _Page:
         self._released: dict[int, float] = {}
         """When each released hold was made, until its new row is met."""
 
-    def faults(self) -> Iterator[Fault]:
+    def faults(self) -> Iterator[ChainFault]:
         bodies = select(audit.c.body).where(self._within(audit.c.alert))
         rows = self._connection.execute(bodies.order_by(audit.c.alert, audit.c.seq))
         for body in rows.scalars().all():
@@ -183,14 +187,18 @@ class _Page:
 
     def _compare(
         self, what: str, logged: dict[int, _Logged], rows: Iterator[dict[str, Any]]
-    ) -> Iterator[Fault]:
+    ) -> Iterator[ChainFault]:
         for shown in rows:
             if expected := logged.pop(shown["id"], None):
                 yield from expected.differences(shown)
             else:
-                yield Fault(None, "view", f"{what} {shown['id']} is shown, but is not in the log")
+                yield ChainFault(
+                    None, "view", f"{what} {shown['id']} is shown, but is not in the log"
+                )
         for missing in logged.values():
-            yield Fault(missing.seq, "view", f"{missing.name} is in the log, but its row is gone")
+            yield ChainFault(
+                missing.seq, "view", f"{missing.name} is in the log, but its row is gone"
+            )
 
 
 def _advance(delivery: _Logged, entry: Entry) -> None:

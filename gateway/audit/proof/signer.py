@@ -14,11 +14,11 @@ from typing import Any
 from sqlalchemy import Connection, func, select
 
 from gateway.audit.proof.checkpoint import Absences, Checkpoint, Purpose, keep, last_archive
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.witness import Witness
 from gateway.clock import Clock, iso
 from gateway.config.load import Config
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.store.audit_entry import GENESIS, chain_hash
 from gateway.store.schema import audit, checkpoints, head
 from gateway.store.store import Store
@@ -29,7 +29,7 @@ _LAST_WORD_SECONDS = 3
 log = logging.getLogger(__name__)
 
 
-class Notary:
+class CheckpointSigner:
     def __init__(self, store: Store, config: Callable[[], Config], clock: Clock) -> None:
         self.latest: Checkpoint | None = None
         self.trouble: str | None = None
@@ -41,8 +41,8 @@ class Notary:
         self._signing = asyncio.Lock()
 
     @property
-    def safe(self) -> Safe:
-        return Safe(self._config())
+    def safe(self) -> KeyFiles:
+        return KeyFiles(self._config())
 
     async def run(self) -> None:
         while True:
@@ -61,8 +61,8 @@ class Notary:
                 await self._sign_growth()
                 if self.latest:
                     await self._witness.tell(self._config().settings.audit, self.latest)
-            except Mistake as mistake:
-                trouble = str(mistake)
+            except UserError as error:
+                trouble = str(error)
             except OSError as error:
                 trouble = f"cannot write in {self.safe.folder}: {error.strerror}; set audit.folder"
         if trouble and trouble != self.trouble:
@@ -81,9 +81,9 @@ class Notary:
             closing = await self._store.read(
                 lambda c: sign_range(c, safe, base, first, last, self._clock(), Purpose.EXPORT)
             )
-        except Mistake as mistake:
+        except UserError as error:
             # An investigation needs the entries all the more. They will not verify.
-            log.error("an export is left unsigned: %s", mistake)
+            log.error("an export is left unsigned: %s", error)
         else:
             yield closing.line
 
@@ -96,7 +96,7 @@ class Notary:
         self.latest = checkpoint or last
 
     def _sign_head(
-        self, safe: Safe, last: Checkpoint | None, connection: Connection
+        self, safe: KeyFiles, last: Checkpoint | None, connection: Connection
     ) -> Checkpoint | None:
         seq, hash_ = connection.execute(select(head.c.audit_seq, head.c.audit_hash)).one()
         if last and (last.seq, last.hash) == (seq, hash_):
@@ -122,7 +122,7 @@ def stored_lines(
 
 def sign_range(
     connection: Connection,
-    safe: Safe,
+    safe: KeyFiles,
     base: Checkpoint | None,
     first: int,
     last: int,
@@ -130,7 +130,7 @@ def sign_range(
     purpose: Purpose,
     **more: Any,
 ) -> Checkpoint:
-    """The checkpoint that closes a file of these entries. Raises Mistake."""
+    """The checkpoint that closes a file of these entries. Raises UserError."""
     key = safe.require_key()
     hash_ = vouched_hash(connection, safe, base, last)
     previous = _stored_hash(connection, first - 1)
@@ -139,8 +139,8 @@ def sign_range(
     )
 
 
-def vouched_hash(connection: Connection, safe: Safe, base: Checkpoint | None, seq: int) -> str:
-    """The hash of entry `seq`, if it is on one chain with `base`. Raises Mistake.
+def vouched_hash(connection: Connection, safe: KeyFiles, base: Checkpoint | None, seq: int) -> str:
+    """The hash of entry `seq`, if it is on one chain with `base`. Raises UserError.
 
     `base` is the file's last checkpoint, read before the connection's view of the log began.
     """
@@ -158,7 +158,7 @@ def vouched_hash(connection: Connection, safe: Safe, base: Checkpoint | None, se
     if seq < base.seq:
         earlier, later = later, earlier
     if _hash_on(connection, *earlier, later[0]) != later[1]:
-        raise Mistake(
+        raise UserError(
             f"the log does not continue the checkpoint of entry {base.seq} in "
             f"{safe.checkpoint_file}, so nothing is signed. Run `cap-gateway audit verify`. "
             "If the database was replaced on purpose, move that file away."

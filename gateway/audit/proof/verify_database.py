@@ -9,8 +9,15 @@ from typing import Any
 from sqlalchemy import Connection, or_, select
 
 from gateway.audit.proof.checkpoint import Absences, Checkpoint, Purpose, last_archive
-from gateway.audit.proof.hash_chain import Checkpoints, Entry, Fault, Report, Walk, scratch_database
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.hash_chain import (
+    ChainFault,
+    Checkpoints,
+    Entry,
+    VerifyResult,
+    Walk,
+    scratch_database,
+)
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.reconcile import digests_of, view_faults
 from gateway.audit.search import block_index
 from gateway.clock import iso
@@ -23,9 +30,9 @@ _SEARCHED = ("at", "kind", "actor", "alert", "delivery", "partner", "channel", "
 _ENTRIES = select(*audit.c[("seq", "hash", "body", *_SEARCHED)]).order_by(audit.c.seq)
 
 
-def verify_database(url: str, keys: Collection[str], outside: Sequence[Path] = ()) -> Report:
-    """`outside` are files of checkpoints. Raises Mistake if the database cannot be read."""
-    report = Report()
+def verify_database(url: str, keys: Collection[str], outside: Sequence[Path] = ()) -> VerifyResult:
+    """`outside` are files of checkpoints. Raises UserError if the database cannot be read."""
+    report = VerifyResult()
     with scratch_database() as scratch:
         found = Checkpoints(scratch, report)
         # The files first: while serving, they only ever sign what is committed already.
@@ -33,20 +40,24 @@ def verify_database(url: str, keys: Collection[str], outside: Sequence[Path] = (
             found.add_file(file)
         with reading(url) as connection:
             try:
-                _Verification(connection, keys, found, report).run()
-            except Fault as fault:
+                _DatabaseCheck(connection, keys, found, report).run()
+            except ChainFault as fault:
                 report.fault = fault
     return report
 
 
-def verify_served(url: str, safe: Safe) -> Report:
+def verify_served(url: str, safe: KeyFiles) -> VerifyResult:
     """With the keys and the checkpoints that this machine keeps."""
     return verify_database(url, safe.trusted(), safe.checkpoint_files())
 
 
-class _Verification:
+class _DatabaseCheck:
     def __init__(
-        self, connection: Connection, keys: Collection[str], found: Checkpoints, report: Report
+        self,
+        connection: Connection,
+        keys: Collection[str],
+        found: Checkpoints,
+        report: VerifyResult,
     ) -> None:
         self._connection = connection
         self._keys = keys
@@ -89,7 +100,7 @@ class _Verification:
             except ValueError:
                 checkpoint = None
             if not checkpoint or (row.seq, row.purpose) != (checkpoint.seq, checkpoint.purpose):
-                raise Fault(None, "forged", f"row {row.id} of the checkpoints was changed")
+                raise ChainFault(None, "forged", f"row {row.id} of the checkpoints was changed")
             self._found.add(checkpoint, "the database")
 
     def _note(self, absences: Absences) -> None:
@@ -107,7 +118,7 @@ class _Verification:
         # Otherwise the old entries could be deleted under a key of the deleter's own making.
         if archive.key not in self._keys and any(c.key in self._keys for c, _ in self._found):
             message = f"entries up to {archive.seq} were removed under a key that is not trusted"
-            raise Fault(1, "missing", message)
+            raise ChainFault(1, "missing", message)
         self._report.notes.append(f"Entries up to {archive.seq} are archived.")
         return archive.seq, archive.hash
 
@@ -122,7 +133,9 @@ class _Verification:
         self._report.blobs += len(digests)
         for entry in cited:
             if digests.get(entry["blob"]) != entry.get("digest", ""):
-                raise Fault(entry["seq"], "bytes", "the bytes received were changed or removed")
+                raise ChainFault(
+                    entry["seq"], "bytes", "the bytes received were changed or removed"
+                )
 
     def _require_head(self, walk: Walk) -> None:
         heads = self._connection.execute(select(head.c.audit_seq, head.c.audit_hash)).all()
@@ -131,10 +144,10 @@ class _Verification:
         seq = heads[0].audit_seq if heads else None
         if isinstance(seq, int) and seq > walk.seq:
             message = f"the log ends at entry {walk.seq}, but the database has counted {seq}"
-            raise Fault(walk.seq + 1, "cut-off", message)
+            raise ChainFault(walk.seq + 1, "cut-off", message)
         if isinstance(seq, int) and seq < walk.seq:
-            raise Fault(seq + 1, "added", "the gateway did not write it")
-        raise Fault(walk.seq, "edited", "its hash is not the last that the database noted")
+            raise ChainFault(seq + 1, "added", "the gateway did not write it")
+        raise ChainFault(walk.seq, "edited", "its hash is not the last that the database noted")
 
     def _require_spans(self, last: int) -> None:
         """A search finds entries through them, so a changed one could hide an entry."""
@@ -143,7 +156,9 @@ class _Verification:
         first_block = (start + 1) // block_index.BLOCK + (start > self._pruned)
         end = block_index.first_unsummarised(self._connection)
         if end > last + 1:
-            raise Fault(last + 1, "cut-off", "the search index covers entries that are not there")
+            raise ChainFault(
+                last + 1, "cut-off", "the search index covers entries that are not there"
+            )
         for block in range(first_block, end // block_index.BLOCK):
             summary = block_index.summary(
                 block * block_index.BLOCK, (block + 1) * block_index.BLOCK - 1
@@ -152,7 +167,9 @@ class _Verification:
             kept = self._connection.execute(stored.where(audit_spans.c.block == block))
             if hidden := set(self._connection.execute(summary)) - set(kept):
                 first = min(span.first_seq for span in hidden)
-                raise Fault(first, "column", "the search index was changed, and may not find it")
+                raise ChainFault(
+                    first, "column", "the search index was changed, and may not find it"
+                )
 
     def _require_nothing_earlier(self) -> None:
         """Rows from before the log's start would be shown, and nothing would check them."""
@@ -173,13 +190,13 @@ class _Verification:
         if self._connection.execute(
             select(or_(*(select(1).where(one).exists() for one in earlier)))
         ).scalar():
-            raise Fault(None, "added", f"there are rows from before entry {start + 1}")
+            raise ChainFault(None, "added", f"there are rows from before entry {start + 1}")
 
 
 def _require_same_columns(shown: list[Any], entry: Entry) -> None:
     if shown != list(map(entry.get, _SEARCHED)):
         name = next(n for n, value in zip(_SEARCHED, shown, strict=True) if value != entry.get(n))
-        raise Fault(entry["seq"], "column", f"its search column `{name}` was changed")
+        raise ChainFault(entry["seq"], "column", f"its search column `{name}` was changed")
 
 
 @lru_cache(maxsize=1)

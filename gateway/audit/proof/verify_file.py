@@ -12,36 +12,43 @@ from typing import Any
 import orjson
 
 from gateway.audit.proof.checkpoint import Checkpoint, Purpose, readable
-from gateway.audit.proof.hash_chain import Checkpoints, Entry, Fault, Report, Walk, scratch_database
+from gateway.audit.proof.hash_chain import (
+    ChainFault,
+    Checkpoints,
+    Entry,
+    VerifyResult,
+    Walk,
+    scratch_database,
+)
 from gateway.clock import iso
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.store.audit_entry import GENESIS, Event
 
 _GZIP = b"\x1f\x8b"
 
 
-def verify_file(path: Path, keys: Collection[str], outside: Sequence[Path] = ()) -> Report:
-    """`outside` are files of checkpoints. Raises Mistake if a file cannot be read."""
-    report = Report()
+def verify_file(path: Path, keys: Collection[str], outside: Sequence[Path] = ()) -> VerifyResult:
+    """`outside` are files of checkpoints. Raises UserError if a file cannot be read."""
+    report = VerifyResult()
     with scratch_database() as scratch:
         found = Checkpoints(scratch, report)
         for file in outside:
             found.add_file(file)
         try:
-            _Verification(path, keys, found, scratch, report).run()
-        except Fault as fault:
+            _FileCheck(path, keys, found, scratch, report).run()
+        except ChainFault as fault:
             report.fault = fault
     return report
 
 
-class _Verification:
+class _FileCheck:
     def __init__(
         self,
         path: Path,
         keys: Collection[str],
         found: Checkpoints,
         scratch: sqlite3.Connection,
-        report: Report,
+        report: VerifyResult,
     ) -> None:
         self._path = path
         self._keys = keys
@@ -65,7 +72,7 @@ class _Verification:
                 continue
             seq, body, hash_ = (line.get(name) for name in ("seq", "body", "hash"))
             if not (isinstance(seq, int) and isinstance(body, str) and isinstance(hash_, str)):
-                raise Fault(walk.seq + 1, "edited", "the line in its place is not an entry")
+                raise ChainFault(walk.seq + 1, "edited", "the line in its place is not an entry")
             entry = walk.step(seq, body.encode(), hash_)
             if closing and closing.purpose == Purpose.ARCHIVE:
                 self._require_bytes(entry)
@@ -90,7 +97,7 @@ class _Verification:
         seq = next((line["seq"] for line in self._lines() if "seq" in line), 1)
         if seq == 1:
             return 0, GENESIS
-        raise Fault(seq if isinstance(seq, int) else 1, "unsigned", _UNSIGNED)
+        raise ChainFault(seq if isinstance(seq, int) else 1, "unsigned", _UNSIGNED)
 
     def _require_bytes(self, entry: Entry) -> None:
         if entry.get("kind") == Event.RECEIVED and self._first_alert is None:
@@ -100,7 +107,7 @@ class _Verification:
         if "blob" in entry or (entry.get("kind") == Event.QUEUED and ours):
             kept = "SELECT 1 FROM kept WHERE digest = ?"
             if not self._scratch.execute(kept, (str(entry.get("digest")),)).fetchone():
-                raise Fault(
+                raise ChainFault(
                     entry["seq"], "bytes", "the bytes that it covers were changed or removed"
                 )
 
@@ -108,14 +115,14 @@ class _Verification:
         report = self._report
         if closing is None:
             walk.finish()
-            raise Fault((report.signed or 0) + 1, "unsigned", _UNSIGNED)
+            raise ChainFault((report.signed or 0) + 1, "unsigned", _UNSIGNED)
         if walk.seq > closing.seq:
-            raise Fault(closing.seq + 1, "added", "it lies past the file's closing checkpoint")
+            raise ChainFault(closing.seq + 1, "added", "it lies past the file's closing checkpoint")
         if beyond := walk.finish(end=closing.seq):
             report.notes.append(f"The log went on after this file, at least to entry {beyond}.")
         if not closing.is_trusted(self._keys):
             message = f"the file is signed by the key {closing.key[:16]}, which is not trusted"
-            raise Fault((report.signed or report.first - 1) + 1, "untrusted", message)
+            raise ChainFault((report.signed or report.first - 1) + 1, "untrusted", message)
         report.notes.append(f"It is an {closing.purpose}, signed at {iso(closing.time)}.")
 
     def _lines(self) -> Iterator[dict[str, Any]]:
@@ -127,7 +134,7 @@ class _Verification:
         except (EOFError, zlib.error, gzip.BadGzipFile):
             yield {}
         except OSError as error:
-            raise Mistake(f"cannot read {self._path}: {error.strerror}") from None
+            raise UserError(f"cannot read {self._path}: {error.strerror}") from None
 
 
 _UNSIGNED = (

@@ -21,7 +21,7 @@ class CannotVerify(Exception):
     pass
 
 
-class Examiner:
+class VerifyProcess:
     """One verification at a time: those who ask meanwhile share its result."""
 
     def __init__(self, store: Store) -> None:

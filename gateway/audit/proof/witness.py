@@ -6,7 +6,7 @@ from channel_adapters import Attempt, Payload, Result
 from channel_adapters.http import HttpLink, HttpSettings
 from gateway.audit.proof.checkpoint import Checkpoint
 from gateway.config.audit import AuditSettings
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 _DEADLINE = 5
 
@@ -18,13 +18,13 @@ class Witness:
         self._told: Checkpoint | None = None
 
     async def tell(self, settings: AuditSettings, checkpoint: Checkpoint) -> None:
-        """Raises Mistake."""
+        """Raises UserError."""
         if settings.witness is None or checkpoint == self._told:
             return
         try:
             http = HttpSettings(url=(settings.witness,), token=settings.witness_token)
         except ValidationError as error:
-            raise Mistake(f"audit.witness: {error.errors()[0]['msg']}") from None
+            raise UserError(f"audit.witness: {error.errors()[0]['msg']}") from None
         link = HttpLink(http)
         payload = Payload(checkpoint.line, "application/json")
         try:
@@ -35,5 +35,5 @@ class Witness:
             reply = outcome.reply
             for secret in sorted(http.secrets(), key=len, reverse=True):
                 reply = reply.replace(secret, "***")
-            raise Mistake(f"the witness did not take the checkpoint: {reply}")
+            raise UserError(f"the witness did not take the checkpoint: {reply}")
         self._told = checkpoint

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Row, select
 
 from gateway.audit.search.queries import DELIVERIES, ENTRIES
 from gateway.audit.search.results import entry_as_json
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.store.audit_entry import Event
 from gateway.store.schema import audit, blobs, deliveries
 
@@ -39,7 +39,7 @@ class Evidence:
 def evidence_of(connection: Connection, delivery_id: int) -> Evidence:
     delivery = connection.execute(DELIVERIES.where(deliveries.c.id == delivery_id)).first()
     if delivery is None:
-        raise NotPossible("no-such-delivery", f"There is no delivery {delivery_id}.")
+        raise StateConflict("no-such-delivery", f"There is no delivery {delivery_id}.")
     about = (audit.c.delivery == delivery.id) | (audit.c.kind + "" == Event.RECEIVED)
     listing = select(audit.c.seq).where(audit.c.alert == delivery.alert, about)
     seqs = sorted(connection.execute(listing).scalars())

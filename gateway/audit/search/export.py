@@ -10,7 +10,7 @@ from typing import Any
 import orjson
 from sqlalchemy import Row
 
-from gateway.audit.proof.signer import Notary
+from gateway.audit.proof.signer import CheckpointSigner
 from gateway.audit.search.filters import DeliveryExport, EntryExport, EntryFilters
 from gateway.audit.search.paging import Search
 from gateway.audit.search.queries import DeliverySearch, EntrySearch
@@ -40,7 +40,7 @@ class Export:
 
 
 async def start_export(
-    store: Store, notary: Notary, wish: DeliveryExport | EntryExport, actor: str
+    store: Store, notary: CheckpointSigner, wish: DeliveryExport | EntryExport, actor: str
 ) -> Export:
     """Audits the export first, so that an export of the whole log records itself."""
     search: Search

@@ -40,7 +40,7 @@ class Window(NamedTuple):
         return [Window(start, min(start + block_index.BLOCK - 1, self.last)) for start in starts]
 
 
-class Page(NamedTuple):
+class ResultPage(NamedTuple):
     rows: Sequence[Row[Any]]
     before: int | None
     """Where the next page begins, if there is one."""
@@ -56,7 +56,7 @@ class Search(ABC):
     def windows(self, connection: Connection) -> list[Window]:
         """Small, in rising order, and holding every match between them."""
 
-    def page(self, connection: Connection, limit: int, before: int | None = None) -> Page:
+    def page(self, connection: Connection, limit: int, before: int | None = None) -> ResultPage:
         keys: list[int] = []
         for statement, window in self._newest_first(connection, (before or _LAST) - 1):
             values = window._asdict() | {"wanted": limit + 1 - len(keys)}
@@ -64,7 +64,9 @@ class Search(ABC):
             if len(keys) > limit:
                 break
         listed = self.rows.where(self.key.in_(keys[:limit])).order_by(self.key.desc())
-        return Page(connection.execute(listed).all(), keys[limit - 1] if keys[limit:] else None)
+        return ResultPage(
+            connection.execute(listed).all(), keys[limit - 1] if keys[limit:] else None
+        )
 
     async def measure(self, store: Store, windows: Sequence[Window]) -> tuple[int, Window | None]:
         """How many rows match, and between which keys."""
@@ -88,7 +90,7 @@ class Search(ABC):
         def read_some(window: Window, connection: Connection) -> tuple[T, int]:
             rows = _fetch(statement, window, connection)
             full = len(rows) == _ROWS_A_READ
-            made = work(store.right_of_way.giving(rows))
+            made = work(store.reader_gate.giving(rows))
             return made, getattr(rows[-1], self.key.name) if full else window.last
 
         for window in windows:
@@ -116,7 +118,7 @@ class Search(ABC):
 
 async def _read_politely(store: Store, query: Callable[[Connection], T]) -> T:
     def after_any_alert(connection: Connection) -> T:
-        store.right_of_way.give()
+        store.reader_gate.give()
         return query(connection)
 
     return await store.read(after_any_alert)

@@ -11,12 +11,12 @@ from sqlalchemy import select
 
 from gateway.audit.search.filters import DeliveryFilters, Filters
 from gateway.audit.search.queries import DeliverySearch
-from gateway.audit.search.results import View
+from gateway.audit.search.results import ResultModel
 from gateway.store.schema import DeliveryState, deliveries
 from gateway.store.store import Store
 
 
-class Latency(View):
+class Latency(ResultModel):
     """Of the delivered, in milliseconds: nearest rank, to three significant digits."""
 
     p50: float
@@ -25,7 +25,7 @@ class Latency(View):
     max: float
 
 
-class Figures(View):
+class Figures(ResultModel):
     total: int
     delivered: int
     failed: int
@@ -43,7 +43,7 @@ class PartnerFigures(Figures):
     channel: str
 
 
-class Report(View):
+class Report(ResultModel):
     filters: dict[str, str]
     partners: list[PartnerFigures]
     overall: Figures

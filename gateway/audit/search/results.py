@@ -11,11 +11,11 @@ from gateway.clock import iso
 from gateway.store.schema import DeliveryState
 
 
-class View(BaseModel):
+class ResultModel(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True, use_attribute_docstrings=True)
 
 
-class Delivery(View):
+class Delivery(ResultModel):
     id: int
     created_at: str
     sender: str
@@ -50,7 +50,7 @@ class Delivery(View):
     alert_key: str
 
 
-class Entry(View):
+class Entry(ResultModel):
     """The members of the entry's body, which vary with its kind, and its hash."""
 
     model_config = ConfigDict(extra="allow")

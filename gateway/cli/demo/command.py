@@ -10,9 +10,9 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from gateway.cli.demo.output import Screen
+from gateway.cli.demo.output import DemoOutput
 from gateway.cli.demo.run import keep_showing, play
-from gateway.cli.demo.setup import Stage, add_users, set_stage
+from gateway.cli.demo.setup import DemoSetup, add_users, set_stage
 from gateway.server.event_loop import run
 
 _PORT = click.IntRange(0, 65535)
@@ -38,7 +38,7 @@ def demo(once: bool, port: int, public_port: int) -> None:
 
 
 async def _demo(folder: Path, ports: tuple[int, int], once: bool) -> None:
-    screen = Screen()
+    screen = DemoOutput()
     screen.opening()
     async with set_stage(folder, *ports) as stage:
         show = asyncio.create_task(_show(stage, screen, once))
@@ -51,7 +51,7 @@ async def _demo(folder: Path, ports: tuple[int, int], once: bool) -> None:
         raise click.Abort
 
 
-async def _show(stage: Stage, screen: Screen, once: bool) -> None:
+async def _show(stage: DemoSetup, screen: DemoOutput, once: bool) -> None:
     await play(stage, screen, pause=_PAUSE if sys.stdout.isatty() and not once else 0)
     if once:
         return

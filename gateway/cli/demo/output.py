@@ -14,7 +14,7 @@ _AUDIENCES = {"cbc-cap": "phones", "tv-push": "TV", "webhook": "web", "email": "
 _WIDEST = 120
 
 
-class Screen:
+class DemoOutput:
     def __init__(self) -> None:
         self._console = Console(highlight=False)
         self._console.width = min(self._console.width, _WIDEST)

@@ -5,10 +5,10 @@ import time
 from collections import Counter
 
 from gateway.cli.demo.alerts import demo_alerts
-from gateway.cli.demo.output import Screen
+from gateway.cli.demo.output import DemoOutput
 from gateway.cli.demo.script import SCENES, Scene
-from gateway.cli.demo.setup import Stage
-from gateway.errors import Mistake
+from gateway.cli.demo.setup import DemoSetup
+from gateway.errors import UserError
 from gateway.simulator import Received
 from gateway.simulator.display import gist
 
@@ -16,12 +16,12 @@ PATIENCE = 60
 """Seconds for one scene."""
 
 
-class DemoFailed(Mistake):
+class DemoFailed(UserError):
     def __init__(self, what: str) -> None:
         super().__init__(f"the demo failed: {what}")
 
 
-async def play(stage: Stage, screen: Screen, *, pause: float) -> None:
+async def play(stage: DemoSetup, screen: DemoOutput, *, pause: float) -> None:
     """Raises DemoFailed. `pause` is the time that a reader gets before each alert."""
     alerts, identifiers = demo_alerts(), []
     for scene in SCENES:
@@ -34,14 +34,14 @@ async def play(stage: Stage, screen: Screen, *, pause: float) -> None:
     screen.passed(await _check_website(stage, identifiers))
 
 
-async def keep_showing(stage: Stage, screen: Screen) -> None:
+async def keep_showing(stage: DemoSetup, screen: DemoOutput) -> None:
     while True:
         partner, message = await stage.arrivals.get()
         stage.stand_ins[partner].received.clear()
         screen.arrival(partner, message)
 
 
-async def _play_scene(stage: Stage, screen: Screen, scene: Scene, alert: bytes) -> str:
+async def _play_scene(stage: DemoSetup, screen: DemoOutput, scene: Scene, alert: bytes) -> str:
     for partner, times in scene.failures.items():
         stand_in = stage.stand_ins[partner]
         stand_in.script(stand_in.try_later, times=times)
@@ -61,7 +61,7 @@ async def _play_scene(stage: Stage, screen: Screen, scene: Scene, alert: bytes) 
     return identifier
 
 
-async def _post(stage: Stage, alert: bytes) -> str:
+async def _post(stage: DemoSetup, alert: bytes) -> str:
     headers = {"Authorization": f"Bearer {stage.token}", "Content-Type": "application/cap+xml"}
     url = f"{stage.server.url}/api/v1/alerts"
     async with stage.client.post(url, data=alert, headers=headers) as answer:
@@ -70,7 +70,7 @@ async def _post(stage: Stage, alert: bytes) -> str:
         return str((await answer.json())["identifier"])
 
 
-def _check_partners(stage: Stage) -> str:
+def _check_partners(stage: DemoSetup) -> str:
     expected = sum((Counter(scene.messages) for scene in SCENES), Counter[str]())
     for partner, stand_in in stage.stand_ins.items():
         if len(stand_in.accepted) != expected[partner]:
@@ -79,7 +79,7 @@ def _check_partners(stage: Stage) -> str:
     return f"All {expected.total()} messages arrived, each once, and only where they belong."
 
 
-def _check_retries(stage: Stage) -> str:
+def _check_retries(stage: DemoSetup) -> str:
     def essence(message: Received) -> tuple[bytes, str | None]:
         return message.body, message.headers.get("Idempotency-Key")
 
@@ -92,7 +92,7 @@ def _check_retries(stage: Stage) -> str:
     return f"The {retries} retries carried the same bytes and the same idempotency key."
 
 
-async def _check_website(stage: Stage, identifiers: list[str]) -> str:
+async def _check_website(stage: DemoSetup, identifiers: list[str]) -> str:
     missing = set(identifiers)
     try:
         async with asyncio.timeout(PATIENCE):

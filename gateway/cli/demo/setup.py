@@ -42,7 +42,7 @@ message_id = 4371
 
 
 @dataclass(frozen=True)
-class Stage:
+class DemoSetup:
     server: Server
     config_file: Path
     token: str
@@ -54,7 +54,7 @@ class Stage:
 
 
 @asynccontextmanager
-async def set_stage(folder: Path, port: int, public_port: int) -> AsyncIterator[Stage]:
+async def set_stage(folder: Path, port: int, public_port: int) -> AsyncIterator[DemoSetup]:
     """A port that is busy gives way to any free one."""
     async with AsyncExitStack() as stack:
         arrivals: asyncio.Queue[tuple[str, Received]] = asyncio.Queue()
@@ -79,10 +79,10 @@ async def set_stage(folder: Path, port: int, public_port: int) -> AsyncIterator[
         config_file.write_text(config, encoding="utf-8")
         server = await stack.enter_async_context(running_server(load_config(config_file)))
         client = await stack.enter_async_context(aiohttp.ClientSession())
-        yield Stage(server, config_file, token, stand_ins, arrivals, client)
+        yield DemoSetup(server, config_file, token, stand_ins, arrivals, client)
 
 
-async def add_users(stage: Stage) -> dict[str, str]:
+async def add_users(stage: DemoSetup) -> dict[str, str]:
     """A user for each role, named after it, and their passwords."""
     store, passwords = stage.server.service.store, {}
     for role in Role:

@@ -74,7 +74,7 @@ class Dispatcher:
         self._take(tx, lane, job)
         return self.node.name
 
-    def holds(self, partner: str, delivery: int) -> bool:
+    def has_claim(self, partner: str, delivery: int) -> bool:
         """Whether this process knows of the claim."""
         lane = self.lanes.get(partner) or self._retired.get(partner)
         return lane is not None and delivery in lane.claimed

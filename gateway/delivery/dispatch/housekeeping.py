@@ -33,7 +33,7 @@ _ANY_WAITING = select(deliveries.c.expires).where(_WAITING).order_by(deliveries.
 log = logging.getLogger(__name__)
 
 
-class Upkeep:
+class Housekeeping:
     def __init__(self, store: Store, dispatcher: Dispatcher, setup: Callable[[], Setup]) -> None:
         self._store = store
         self._dispatcher = dispatcher
@@ -93,7 +93,7 @@ class Upkeep:
             delivery, partner, owner = row.id, row.partner, row.claimed_by
             # A claim of our own is lost if its commit went through while its answer did not.
             ours = owner == node.name
-            if self._dispatcher.holds(partner, delivery) if ours else owner in node.alive:
+            if self._dispatcher.has_claim(partner, delivery) if ours else owner in node.alive:
                 continue
             lane = self._dispatcher.lanes.get(partner)
             take_down = lane is not None and lane.partner.adapter.stops_at_expiry

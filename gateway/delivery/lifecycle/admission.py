@@ -11,7 +11,7 @@ from channel_adapters import Channel
 from gateway.alerts.cap.findings import Finding
 from gateway.alerts.cap.model import MsgType, Status
 from gateway.delivery.lifecycle import stored_alerts
-from gateway.delivery.lifecycle.chain import Chain, Link, Mention
+from gateway.delivery.lifecycle.chain import Chain, ChainMember, Citation
 from gateway.delivery.lifecycle.fan_out import spread, stop_standing
 from gateway.delivery.lifecycle.history import History
 from gateway.delivery.lifecycle.outbox import Lanes, Outbox
@@ -48,7 +48,7 @@ class Arrival:
 
 
 @dataclass(frozen=True, slots=True)
-class Receipt:
+class Admission:
     verdict: Verdict
     arrival: Arrival
     state: str
@@ -57,11 +57,11 @@ class Receipt:
     passed_over: Mapping[str, Reason] = field(default_factory=dict)
 
 
-def admit(tx: Transaction, lanes: Lanes, arrival: Arrival) -> Receipt:
-    return _Admission(tx, lanes, arrival).run()
+def admit(tx: Transaction, lanes: Lanes, arrival: Arrival) -> Admission:
+    return _Admitter(tx, lanes, arrival).run()
 
 
-class _Admission:
+class _Admitter:
     def __init__(self, tx: Transaction, lanes: Lanes, arrival: Arrival) -> None:
         self._tx = tx
         self._lanes = lanes
@@ -69,9 +69,9 @@ class _Admission:
         self._route = arrival.plan.route
         self._partners = self._route.setup.partners.values()
 
-    def run(self) -> Receipt:
+    def run(self) -> Admission:
         tx, key, alert = self._tx, self._route.key, self._route.alert
-        itself = Mention.of(alert.sender, alert.identifier, alert.sent.timestamp())
+        itself = Citation.of(alert.sender, alert.identifier, alert.sent.timestamp())
         cites = _effective_references(self._route)
         known = stored_alerts.is_known(tx, itself)
         if known and (first := tx.execute(select(alerts).where(alerts.c.key == key)).first()):
@@ -91,7 +91,7 @@ class _Admission:
             return self._send(link, chain, chain_id)
         return self._record_latecomer(link, chain, chain_id, last_words)
 
-    def _send(self, link: Link, chain: Chain, chain_id: int) -> Receipt:
+    def _send(self, link: ChainMember, chain: Chain, chain_id: int) -> Admission:
         tx, route = self._tx, self._route
         ended = chain.ended_by(link)
         state = AlertState.RECORDED if route.gate else AlertState.LIVE
@@ -107,11 +107,13 @@ class _Admission:
         if route.lifts:
             leave_to_other_nodes(tx, history, {other.id for other in ended}, route.setup)
         self._audit_routing(stored_alerts.name_of(link), state, route.gate, passed_over, published)
-        return Receipt(Verdict.RECORDED, self._arrival, state, route.gate, outbox.made, passed_over)
+        return Admission(
+            Verdict.RECORDED, self._arrival, state, route.gate, outbox.made, passed_over
+        )
 
     def _record_latecomer(
-        self, link: Link, chain: Chain, chain_id: int, last_words: Sequence[Link]
-    ) -> Receipt:
+        self, link: ChainMember, chain: Chain, chain_id: int, last_words: Sequence[ChainMember]
+    ) -> Admission:
         """It is over already. But it may be the missing link to alerts that are still out."""
         tx, last = self._tx, last_words[-1]
         state, reason = _ending(last)[0], Reason.ARRIVED_LATE
@@ -131,9 +133,9 @@ class _Admission:
             if word.lifts:
                 leave_to_other_nodes(tx, history, {other.id for other in ended}, self._route.setup)
             made += outbox.made
-        return Receipt(Verdict.RECORDED, self._arrival, state, reason, made)
+        return Admission(Verdict.RECORDED, self._arrival, state, reason, made)
 
-    def _end(self, ended: Sequence[Link], *, by: Link) -> None:
+    def _end(self, ended: Sequence[ChainMember], *, by: ChainMember) -> None:
         state, reason = _ending(by)
         ids = [link.id for link in ended if link.state == AlertState.LIVE]
         if ids:
@@ -142,18 +144,18 @@ class _Admission:
                 stored_alerts.end_alert(self._tx, row, state, reason, by=by)
             withdraw_warnings(self._tx, ids, reason)
 
-    def _seen_before(self, first: Row[Any]) -> Receipt:
+    def _seen_before(self, first: Row[Any]) -> Admission:
         tx, arrival, name = self._tx, self._arrival, stored_alerts.name_of(first)
         if first.content_digest != arrival.content_digest:
             self._audit_receipt(Event.CONFLICT, name)
-            return Receipt(Verdict.CONFLICT, arrival, first.state)
+            return Admission(Verdict.CONFLICT, arrival, first.state)
         tx.audit(Event.DUPLICATE, alert=name, source=arrival.source, origin=arrival.origin)
         more_channels = arrival.channels.difference(first.channels)
         if not more_channels or first.state != AlertState.LIVE or self._route.gate:
-            return Receipt(Verdict.DUPLICATE, arrival, first.state, first.reason)
+            return Admission(Verdict.DUPLICATE, arrival, first.state, first.reason)
         return self._send_on(first, more_channels)
 
-    def _send_on(self, first: Row[Any], channels: frozenset[Channel]) -> Receipt:
+    def _send_on(self, first: Row[Any], channels: frozenset[Channel]) -> Admission:
         """A feed's copy that came first must not cost the agency's own push its broadcast."""
         tx, name = self._tx, stored_alerts.name_of(first)
         published = stored_alerts.published_columns(self._route)
@@ -178,15 +180,15 @@ class _Admission:
         else:
             spread(tx, outbox, ended, partners)
         self._audit_routing(name, first.state, None, {}, published)
-        return Receipt(Verdict.DUPLICATE, self._arrival, first.state, None, outbox.made)
+        return Admission(Verdict.DUPLICATE, self._arrival, first.state, None, outbox.made)
 
-    def _link(self, alert_id: int, cites: list[Mention]) -> Link:
+    def _link(self, alert_id: int, cites: list[Citation]) -> ChainMember:
         route, alert = self._route, self._route.alert
         names = (route.key, alert.sender, alert.identifier, alert.sent.timestamp())
         nature = (alert.status, alert.msg_type, alert.scope, route.lifts)
-        return Link(alert_id, *names, *nature, cites, AlertState.LIVE)
+        return ChainMember(alert_id, *names, *nature, cites, AlertState.LIVE)
 
-    def _store(self, link: Link, chain_id: int, **columns: Any) -> None:
+    def _store(self, link: ChainMember, chain_id: int, **columns: Any) -> None:
         tx, arrival = self._tx, self._arrival
         row = stored_alerts.summary_columns(self._route) | {
             "id": link.id,
@@ -244,18 +246,18 @@ class _Admission:
         )
 
 
-def _ending(by: Link) -> tuple[AlertState, Reason]:
+def _ending(by: ChainMember) -> tuple[AlertState, Reason]:
     if by.lifts:
         return AlertState.CANCELLED, Reason.CANCELLED
     return AlertState.SUPERSEDED, Reason.SUPERSEDED
 
 
-def _any_published(tx: Transaction, links: Sequence[Link]) -> bool:
+def _any_published(tx: Transaction, links: Sequence[ChainMember]) -> bool:
     among = alerts.c.id.in_([link.id for link in links])
     return bool(links and tx.execute(select(1).where(among, alerts.c.web.is_not(None))).first())
 
 
-def _effective_references(route: Route) -> list[Mention]:
+def _effective_references(route: Route) -> list[Citation]:
     """Only an Update or a Cancel ends alerts, and only those of its own agency."""
     alert = route.alert
     if alert.msg_type not in (MsgType.UPDATE, MsgType.CANCEL):
@@ -263,4 +265,4 @@ def _effective_references(route: Route) -> list[Mention]:
     if alert.status not in (Status.ACTUAL, Status.EXERCISE):
         return []
     own = (ref for ref in alert.references if route.speaks_for(ref.sender))
-    return sorted({Mention.of(ref.sender, ref.identifier, ref.sent.timestamp()) for ref in own})
+    return sorted({Citation.of(ref.sender, ref.identifier, ref.sent.timestamp()) for ref in own})

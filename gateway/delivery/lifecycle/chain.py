@@ -12,19 +12,19 @@ LEEWAY = 3600
 """Seconds by which the time in a reference may be off. CWA's real ones often are, by one."""
 
 
-class Mention(NamedTuple):
+class Citation(NamedTuple):
     """An alert as a reference gives it."""
 
     name: str
     sent: float
 
     @classmethod
-    def of(cls, sender: str, identifier: str, sent: float) -> "Mention":
+    def of(cls, sender: str, identifier: str, sent: float) -> "Citation":
         return cls(sha256(f"{sender.lower()}\n{identifier}".encode()).hexdigest()[:24], sent)
 
 
 @dataclass(frozen=True, slots=True)
-class Link:
+class ChainMember:
     """One alert, as far as references are concerned."""
 
     id: int
@@ -40,10 +40,10 @@ class Link:
     state: str
 
     @property
-    def mention(self) -> Mention:
-        return Mention.of(self.sender, self.identifier, self.sent)
+    def mention(self) -> Citation:
+        return Citation.of(self.sender, self.identifier, self.sent)
 
-    def may_end(self, other: "Link") -> bool:
+    def may_end(self, other: "ChainMember") -> bool:
         """An exercise cannot end a real warning, nor a private message a public one."""
         return self.status == other.status and (
             self.scope == Scope.PUBLIC or other.scope != Scope.PUBLIC
@@ -51,13 +51,13 @@ class Link:
 
 
 class Chain:
-    def __init__(self, links: Iterable[Link]) -> None:
+    def __init__(self, links: Iterable[ChainMember]) -> None:
         self.links = {link.key: link for link in links}
-        self._by_name: defaultdict[str, list[Link]] = defaultdict(list)
+        self._by_name: defaultdict[str, list[ChainMember]] = defaultdict(list)
         for link in self.links.values():
             self._by_name[link.mention.name].append(link)
         self._cites = {
-            key: {self._resolve(Mention(*cited), link) for cited in link.cites}
+            key: {self._resolve(Citation(*cited), link) for cited in link.cites}
             for key, link in self.links.items()
         }
         self._ends = {key: self._ended_directly(link) for key, link in self.links.items()}
@@ -65,11 +65,11 @@ class Chain:
             if link.msg_type == MsgType.CANCEL:
                 self._ends[key] |= self._overlooked_by(link)
 
-    def ended_by(self, link: Link) -> list[Link]:
+    def ended_by(self, link: ChainMember) -> list[ChainMember]:
         """All that it references, and what those referenced."""
         return [self.links[key] for key in sorted(_reachable(self._ends, [link.key]) - {link.key})]
 
-    def last_words_on(self, link: Link) -> list[Link]:
+    def last_words_on(self, link: ChainMember) -> list[ChainMember]:
         """The alerts that end this one and are not ended themselves; else this one alone."""
         ended = set().union(*self._ends.values())
         if link.key not in ended:
@@ -81,7 +81,7 @@ class Chain:
         ]
         return sorted(last, key=lambda other: (other.sent, other.id)) or [link]
 
-    def _resolve(self, cited: Mention, citing: Link) -> str:
+    def _resolve(self, cited: Citation, citing: ChainMember) -> str:
         """The key of the alert that is meant, or a stand-in if it has not arrived."""
         # Some agencies use an identifier again, so a near miss must not take a later alert.
         candidates = [
@@ -92,10 +92,10 @@ class Chain:
         miss, key = min(candidates, default=(LEEWAY + 1, ""))
         return key if miss <= LEEWAY else f"absent {cited.name}"
 
-    def _may_end(self, link: Link, key: str) -> bool:
+    def _may_end(self, link: ChainMember, key: str) -> bool:
         return key != link.key and key in self.links and link.may_end(self.links[key])
 
-    def _ended_directly(self, link: Link) -> set[str]:
+    def _ended_directly(self, link: ChainMember) -> set[str]:
         """What it cites, and what a private link between them could not end by itself."""
         ended: set[str] = set()
         frontier = list(self._cites[link.key])
@@ -107,7 +107,7 @@ class Chain:
                     frontier += self._cites[key]
         return ended
 
-    def _overlooked_by(self, cancel: Link) -> set[str]:
+    def _overlooked_by(self, cancel: ChainMember) -> set[str]:
         """A Cancel that cites an alert which was since updated means those Updates too.
 
         Otherwise partners would be told 解除 while the Update stayed in force.

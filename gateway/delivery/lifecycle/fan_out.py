@@ -7,7 +7,7 @@ from gateway.config.setup import Partner
 from gateway.delivery.lifecycle.history import Delivery
 from gateway.delivery.lifecycle.outbox import Outbox
 from gateway.delivery.lifecycle.stored_alerts import replan, stored_alert
-from gateway.routing.filters import barred, has_left_area
+from gateway.routing.filters import exclusion, has_left_area
 from gateway.routing.reasons import Reason
 from gateway.store.transaction import Transaction
 
@@ -41,7 +41,7 @@ def stop_standing(
     route = outbox.plan.route
     if route.lifts:
         cause = StopCause.CANCELLED
-    elif partner.channel in route.barred:
+    elif partner.channel in route.forbidden_channels:
         # The Update does ask for this channel. The old warning is better than none.
         return
     else:
@@ -84,6 +84,6 @@ def _stop(
 ) -> None:
     route = outbox.plan.route
     wording = None
-    if barred(route.alert, partner):
+    if exclusion(route.alert, partner):
         wording = replan(stored_alert(tx, targets[-1].alert), route.setup, tx.now)
     outbox.stop(partner, cause, targets, outbox.history.got(partner.name, ended), worded_by=wording)

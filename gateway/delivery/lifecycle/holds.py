@@ -19,8 +19,8 @@ from gateway.delivery.lifecycle import stored_alerts
 from gateway.delivery.lifecycle.history import History
 from gateway.delivery.lifecycle.outbox import Lanes, Outbox
 from gateway.delivery.lifecycle.withdrawal import end_deliveries
-from gateway.errors import NotPossible
-from gateway.routing.filters import Choice, barred
+from gateway.errors import StateConflict
+from gateway.routing.filters import Choice, exclusion
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Item
@@ -43,7 +43,7 @@ def release_holds(
     townships: Collection[str] = (),
     plan: Plan | None = None,
 ) -> Sequence[Mapping[str, Any]]:
-    """Queue the alert's held deliveries, or `only` those ids. Raises NotPossible.
+    """Queue the alert's held deliveries, or `only` those ids. Raises StateConflict.
 
     `message_id` replaces the fallback of a broadcast whose sub-code is unknown, and `townships`
     give an area to one that has none. A `plan` from `plan_release` spares the writer the drawing.
@@ -89,7 +89,7 @@ def plan_release(
     townships: Collection[str],
     plan: Plan | None = None,
 ) -> tuple[Plan, list[tuple[Row[Any], Choice]]]:
-    """What a release would send in place of each held delivery. Raises NotPossible."""
+    """What a release would send in place of each held delivery. Raises StateConflict."""
     held = _held(database, alert_id, now, only)
     if plan is None:
         alert = stored_alerts.reread(stored_alerts.stored_alert(database, alert_id))
@@ -100,9 +100,9 @@ def plan_release(
     for row in held:
         partner = setup.partners.get(row.partner)
         if partner is None or partner.channel != row.channel:
-            raise NotPossible("partner-removed", f"{row.partner} is no longer in the config")
-        if barred(plan.route.alert, partner):
-            raise NotPossible("no-exercises", f"{row.partner} no longer takes exercises")
+            raise StateConflict("partner-removed", f"{row.partner} is no longer in the config")
+        if exclusion(plan.route.alert, partner):
+            raise StateConflict("no-exercises", f"{row.partner} no longer takes exercises")
         item = _item(row, message_id)
         choices.append((row, Choice(partner, item, item.infos)))
     return plan, choices
@@ -111,7 +111,7 @@ def plan_release(
 def discard_holds(
     tx: Transaction, alert_id: int, *, actor: str, why: str, only: Collection[int] | None = None
 ) -> list[int]:
-    """Returns the ids of the deliveries that were withdrawn. Raises NotPossible."""
+    """Returns the ids of the deliveries that were withdrawn. Raises StateConflict."""
     held = _held(tx, alert_id, tx.now, only)
     for row in held:
         which = deliveries.c.id == row.id
@@ -138,7 +138,9 @@ def _held(
     if not held:
         stored = stored_alerts.stored_alert(database, alert_id)
         state = "expired" if stored.expires <= now else stored.state
-        raise NotPossible("not-held", f"nothing is held; the alert is {state}", stored.replaced_by)
+        raise StateConflict(
+            "not-held", f"nothing is held; the alert is {state}", stored.replaced_by
+        )
     return held
 
 
@@ -153,7 +155,7 @@ def _infos(held: Row[Any]) -> tuple[int, ...]:
 def _item(held: Row[Any], message_id: int | None) -> Item:
     kept = held.envelope
     if looks_garbled(kept["text"]):
-        raise NotPossible("garbled", "the text is garbled; ask the agency to send it again")
+        raise StateConflict("garbled", "the text is garbled; ask the agency to send it again")
     if message_id is None or not _has(held, Reason.UNKNOWN_SUB_CODE):
         message_id = kept["message_id"]
     return Item(
@@ -169,7 +171,7 @@ def _item(held: Row[Any], message_id: int | None) -> Item:
 
 def _placed(alert: Alert, arealess: Collection[int], townships: Collection[str]) -> Alert:
     if not townships:
-        raise NotPossible("no-area", "it has no usable area: name the counties or townships")
+        raise StateConflict("no-area", "it has no usable area: name the counties or townships")
     codes = sorted(townships)
     area = Area(
         " ".join(atlas().townships[code].full_name for code in codes),

@@ -13,8 +13,8 @@ from gateway.delivery.lifecycle.chain import Chain
 from gateway.delivery.lifecycle.history import History, is_open, may_have_arrived
 from gateway.delivery.lifecycle.outbox import Lanes, Outbox
 from gateway.delivery.lifecycle.withdrawal import withdraw_warnings
-from gateway.errors import NotPossible
-from gateway.routing.filters import barred
+from gateway.errors import StateConflict
+from gateway.routing.filters import exclusion
 from gateway.routing.reasons import Reason
 from gateway.store.schema import AlertState, deliveries
 from gateway.store.transaction import Transaction
@@ -28,10 +28,10 @@ _CAUSES = {AlertState.CANCELLED: StopCause.CANCELLED, AlertState.STOPPED: StopCa
 def stop_alert(
     tx: Transaction, lanes: Lanes, setup: Setup, alert_id: int, *, actor: str, why: str
 ) -> Sequence[Mapping[str, Any]]:
-    """Take a live alert off every channel. Returns the stops. Raises NotPossible."""
+    """Take a live alert off every channel. Returns the stops. Raises StateConflict."""
     stored = stored_alerts.stored_alert(tx, alert_id)
     if stored.state != AlertState.LIVE:
-        raise NotPossible("not-live", f"the alert is already {stored.state}", stored.replaced_by)
+        raise StateConflict("not-live", f"the alert is already {stored.state}", stored.replaced_by)
     reason = Reason.OPERATOR_STOPPED
     stored_alerts.end_alert(tx, stored, AlertState.STOPPED, reason, actor=actor, why=why)
     withdraw_warnings(tx, [alert_id], reason, actor=actor)
@@ -69,7 +69,7 @@ def stop_again(tx: Transaction, lanes: Lanes, setup: Setup, late: Job) -> None:
     if not stops or (partner.channel is Channel.EMAIL and not stops[-1].cause):
         return
     stored = stored_alerts.stored_alert(tx, stops[-1].alert)
-    if barred(stored_alerts.reread(stored), partner):
+    if exclusion(stored_alerts.reread(stored), partner):
         stored = stored_alerts.stored_alert(tx, late.alert.id)
     warning = [row for row in rows if row.id == late.delivery]
     outbox = Outbox(

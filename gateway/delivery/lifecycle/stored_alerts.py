@@ -12,7 +12,7 @@ from gateway.alerts.cap.findings import Finding
 from gateway.alerts.cap.model import Alert
 from gateway.alerts.cap.reader import read
 from gateway.config.setup import Setup
-from gateway.delivery.lifecycle.chain import LEEWAY, Link, Mention
+from gateway.delivery.lifecycle.chain import LEEWAY, ChainMember, Citation
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Route
@@ -28,43 +28,43 @@ _MEMBERS = Prepared(
         chain_members.c.sent.between(bindparam("low"), bindparam("high")),
     )
 )
-_LINKS = select(*(alerts.c[field.name] for field in fields(Link)))
+_LINKS = select(*(alerts.c[field.name] for field in fields(ChainMember)))
 _WITH_BYTES = select(alerts, blobs.c.body).join(blobs, blobs.c.id == alerts.c.blob)
 
 
-def name_of(alert: Link | Row[Any]) -> AlertName:
+def name_of(alert: ChainMember | Row[Any]) -> AlertName:
     return AlertName(alert.id, alert.sender, alert.identifier)
 
 
-def is_known(tx: Transaction, alert: Mention) -> bool:
+def is_known(tx: Transaction, alert: Citation) -> bool:
     """Whether this alert may have arrived before, or another may have cited it."""
     return any(row["name"] == alert.name for row in tx.new_rows(chain_members)) or bool(
         tx.peek(_MEMBERS, _near(alert))
     )
 
 
-def join_chains(tx: Transaction, mentions: Collection[Mention], new_chain: int) -> int:
+def join_chains(tx: Transaction, mentions: Collection[Citation], new_chain: int) -> int:
     """Put these alerts, and all that are chained to any of them, in one chain."""
     members = [row for mention in mentions for row in tx.run(_MEMBERS, _near(mention))]
     chain, *merged = sorted({chain for _, _, chain in members}) or [new_chain]
     if merged:
         for table in (chain_members, alerts):
             tx.execute(update(table).where(table.c.chain.in_(merged)).values(chain=chain))
-    for mention in set(mentions) - {Mention(name, sent) for name, sent, _ in members}:
+    for mention in set(mentions) - {Citation(name, sent) for name, sent, _ in members}:
         add_member(tx, mention, chain)
     return int(chain)
 
 
-def add_member(tx: Transaction, mention: Mention, chain: int) -> None:
+def add_member(tx: Transaction, mention: Citation, chain: int) -> None:
     tx.insert(chain_members, {"name": mention.name, "sent": mention.sent, "chain": chain})
 
 
-def _near(mention: Mention) -> dict[str, Any]:
+def _near(mention: Citation) -> dict[str, Any]:
     return {"name": mention.name, "low": mention.sent - LEEWAY, "high": mention.sent + LEEWAY}
 
 
-def links_of(database: Connection | Transaction, chain: int) -> list[Link]:
-    return [Link(*row) for row in database.execute(_LINKS.where(alerts.c.chain == chain))]
+def links_of(database: Connection | Transaction, chain: int) -> list[ChainMember]:
+    return [ChainMember(*row) for row in database.execute(_LINKS.where(alerts.c.chain == chain))]
 
 
 def stored_alert(database: Connection | Transaction, alert_id: int) -> Row[Any]:
@@ -83,11 +83,11 @@ def replan(stored: Row[Any], setup: Setup, now: float) -> Plan:
 
 def end_alert(
     tx: Transaction,
-    alert: Link | Row[Any],
+    alert: ChainMember | Row[Any],
     state: AlertState,
     reason: Reason,
     *,
-    by: Link | None = None,
+    by: ChainMember | None = None,
     **audited: Any,
 ) -> None:
     change = update(alerts).where(alerts.c.id == alert.id)

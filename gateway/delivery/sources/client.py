@@ -24,7 +24,7 @@ class Forbidden(Exception):
     """A link that is not followed."""
 
 
-class Page(NamedTuple):
+class FetchedPage(NamedTuple):
     body: bytes
     url: URL
     """Where it came from in the end."""
@@ -95,7 +95,9 @@ class FeedClient:
             raise Forbidden(f"its link leads to {host}, which is not among this source's hosts")
         return url.with_user(None)
 
-    async def get(self, url: URL, conditions: Mapping[str, str] | None = None) -> Page | None:
+    async def get(
+        self, url: URL, conditions: Mapping[str, str] | None = None
+    ) -> FetchedPage | None:
         """None if `conditions` say that nothing changed. The caller has waited for its turn."""
         for _ in range(_MOST_REDIRECTS + 1):
             answer = await self._ask(url, conditions or {})
@@ -108,7 +110,7 @@ class FeedClient:
             await self.pace.turn()
         raise Unavailable("it redirects too many times")
 
-    async def _ask(self, url: URL, conditions: Mapping[str, str]) -> Page | str | None:
+    async def _ask(self, url: URL, conditions: Mapping[str, str]) -> FetchedPage | str | None:
         """The page, or where it has moved to."""
         headers = dict(conditions)
         if self._settings.authorization and url.origin() == self.home.origin():
@@ -120,7 +122,7 @@ class FeedClient:
             ):
                 self.pace.answered()
                 if response.status == 200:
-                    return Page(await _body(response), url, _conditions(response))
+                    return FetchedPage(await _body(response), url, _conditions(response))
                 if response.status == 304 and conditions:
                     return None
                 if response.status in _REDIRECTS and "Location" in response.headers:

@@ -19,7 +19,7 @@ _CONFLICT = (
 log = logging.getLogger(__name__)
 
 
-class Inlet:
+class SourceContext:
     def __init__(self, engine: Engine, source: SourceSettings) -> None:
         self.memory = StoredMemory(engine.store, f"source:{source.name}")
         self._engine = engine

@@ -14,8 +14,14 @@ from yarl import URL
 from gateway.clock import Clock
 from gateway.config.sources import FeedSettings
 from gateway.delivery.sources.client import FeedClient, Forbidden, Pace
-from gateway.delivery.sources.context import Inlet
-from gateway.delivery.sources.index import Entry, TooSoon, Unavailable, read_index, require_document
+from gateway.delivery.sources.context import SourceContext
+from gateway.delivery.sources.index import (
+    IndexEntry,
+    TooSoon,
+    Unavailable,
+    read_index,
+    require_document,
+)
 from gateway.delivery.sources.position import Position
 from gateway.store.errors import StoreUnavailable
 
@@ -30,7 +36,7 @@ _KEPT_UNLISTED = 3600.0
 
 @dataclass(slots=True)
 class _Wanted:
-    entry: Entry
+    entry: IndexEntry
     base: URL
     found_at: float
     listed_at: float
@@ -44,12 +50,14 @@ class _Wanted:
 
 
 class Feed:
-    def __init__(self, settings: FeedSettings, inlet: Inlet, pace: Pace, clock: Clock) -> None:
+    def __init__(
+        self, settings: FeedSettings, context: SourceContext, pace: Pace, clock: Clock
+    ) -> None:
         self._settings = settings
-        self._inlet = inlet
+        self._context = context
         self._clock = clock
         self._client = FeedClient(settings, pace)
-        self._position = Position(inlet.memory, settings)
+        self._position = Position(context.memory, settings)
         self._conditions: dict[str, str] = {}
         self._listed: set[str] = set()
         self._wanted: dict[str, _Wanted] = {}
@@ -73,11 +81,11 @@ class Feed:
             await self._poll()
         except Unavailable as error:
             self._heed(error)
-            await self._inlet.failed(str(error))
+            await self._context.failed(str(error))
         except StoreUnavailable:
-            await self._inlet.failed("the database is unavailable")
+            await self._context.failed("the database is unavailable")
         else:
-            await self._inlet.heard()
+            await self._context.heard()
 
     async def _poll(self) -> None:
         await self._client.pace.turn()
@@ -133,15 +141,15 @@ class Feed:
                 if after:
                     await asyncio.wait(after, timeout=_SLOW)
                 news_since = self._position.news_since(entry.key)
-                await self._inlet.submit(alert, entry.name, news_since=news_since)
+                await self._context.submit(alert, entry.name, news_since=news_since)
             except Forbidden as error:
-                await self._inlet.refuse(entry.name, str(error))
+                await self._context.refuse(entry.name, str(error))
             except Unavailable as error:
                 await self._note_missing(wanted, error)
                 raise
         except Exception as error:  # Whatever one entry does, the others go on.
             if not isinstance(error, Unavailable | StoreUnavailable):
-                self._inlet.log_fault()
+                self._context.log_fault()
             # Soon at first, since the index often runs ahead of its files.
             wanted.due = _now() + min(_LONGEST_WAIT, max(1, (_now() - wanted.found_at) / 2))
             self._changed.set()
@@ -164,7 +172,7 @@ class Feed:
             wanted.entry.key
         ):
             reason = f"its file cannot be fetched ({error}); it will be tried again"
-            await self._inlet.refuse(wanted.entry.name, reason)
+            await self._context.refuse(wanted.entry.name, reason)
             self._position.reported(wanted.entry.key)
 
     def _heed(self, error: Unavailable) -> None:

@@ -17,7 +17,7 @@ from gateway.alerts.cap.findings import Unreadable
 from gateway.alerts.cap.limits import MAX_BYTES
 from gateway.alerts.cap.rules import Report
 from gateway.config.sources import FolderSettings
-from gateway.delivery.sources.context import Inlet
+from gateway.delivery.sources.context import SourceContext
 from gateway.store.errors import StoreUnavailable
 
 DONE, REFUSED = "done", "refused"
@@ -48,19 +48,19 @@ class _File:
     refusal: str | None = None
 
 
-class Folder:
-    def __init__(self, settings: FolderSettings, inlet: Inlet) -> None:
+class FolderSource:
+    def __init__(self, settings: FolderSettings, context: SourceContext) -> None:
         self._settings = settings
-        self._inlet = inlet
+        self._context = context
         self._files: dict[Path, _File] = {}
 
     async def run(self) -> None:
         """Until cancelled."""
         while True:
             if problem := await self._sweep():
-                await self._inlet.failed(problem)
+                await self._context.failed(problem)
             else:
-                await self._inlet.heard()
+                await self._context.heard()
             await asyncio.sleep(self._settings.interval)
 
     async def _sweep(self) -> str | None:
@@ -85,7 +85,7 @@ class Folder:
             except StoreUnavailable:
                 return "the database is unavailable"
             except Exception:  # Whatever one file does, the others go on.
-                problem = self._inlet.log_fault()
+                problem = self._context.log_fault()
                 file.due = time.monotonic() + self._settings.patience
         return problem
 
@@ -99,7 +99,7 @@ class Folder:
             if file.due is None and (wait := await asyncio.to_thread(self._wait_for, raw)):
                 file.due = time.monotonic() + wait
                 return
-            file.refusal = await self._inlet.submit(raw, _name(path))
+            file.refusal = await self._context.submit(raw, _name(path))
             file.recorded = True
         await asyncio.to_thread(_put_away, path, file)
 

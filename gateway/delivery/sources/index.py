@@ -35,7 +35,7 @@ class TooSoon(Unavailable):
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class IndexEntry:
     key: str
     """Differs once the entry does. An id alone would not do: NCDR repeats them."""
     name: str
@@ -45,7 +45,7 @@ class Entry:
     """The CAP message, if the index itself holds it."""
 
 
-def read_index(body: bytes, zone: tzinfo) -> list[Entry]:
+def read_index(body: bytes, zone: tzinfo) -> list[IndexEntry]:
     """Raises Unavailable."""
     if (document := _json(body)) is not None:
         return list(_json_entries(document, zone))
@@ -114,7 +114,7 @@ def _cause(error: Unreadable) -> str:
     return f"the answer cannot be read: {error}"
 
 
-def _json_entries(document: dict[str, Any], zone: tzinfo) -> Iterator[Entry]:
+def _json_entries(document: dict[str, Any], zone: tzinfo) -> Iterator[IndexEntry]:
     feed = document.get("feed", document)
     if not (isinstance(feed, dict) and ("entry" in feed or feed.keys() >= {"id", "updated"})):
         raise Unavailable("the answer is JSON, but not NCDR's index; ask for CAP or Atom")
@@ -134,7 +134,7 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value] if value else []
 
 
-def _xml_entry(item: Element, zone: tzinfo) -> Entry:
+def _xml_entry(item: Element, zone: tzinfo) -> IndexEntry:
     name = _text(item, "id") or _text(item, "guid") or _text(item, "title")
     updated = _text(item, "updated") or _text(item, "pubdate") or _text(item, "published")
     links = []
@@ -170,9 +170,11 @@ def _best(links: list[tuple[str, str, str]]) -> str | None:
 
 def _entry(
     name: str, updated: str, link: str | None, zone: tzinfo, alert: bytes | None = None
-) -> Entry:
+) -> IndexEntry:
     key = sha256(alert or f"{name}\n{updated}\n{link}".encode()).hexdigest()[:16]
-    return Entry(key, name[:200] or "an entry without an id", _time(updated, zone), link, alert)
+    return IndexEntry(
+        key, name[:200] or "an entry without an id", _time(updated, zone), link, alert
+    )
 
 
 def _time(text: str, zone: tzinfo) -> float | None:

@@ -8,9 +8,9 @@ from functools import partial
 from gateway.config.sources import FeedSettings, FolderSettings
 from gateway.delivery.engine import Engine
 from gateway.delivery.sources.client import Pace
-from gateway.delivery.sources.context import Inlet
+from gateway.delivery.sources.context import SourceContext
 from gateway.delivery.sources.feed import Feed
-from gateway.delivery.sources.folder import Folder
+from gateway.delivery.sources.folder import FolderSource
 from gateway.delivery.sources.freshness import save_arrivals
 
 _GLANCE = 0.25
@@ -28,13 +28,13 @@ async def run_sources(engine: Engine) -> None:
     paces = {feed.address.origin(): Pace(feed.request_gap) for feed in feeds}
     async with asyncio.TaskGroup() as tasks:
         for feed in feeds:
-            inlet, pace = Inlet(engine, feed), paces[feed.address.origin()]
-            work = partial(_follow_while_leading, engine, feed, inlet, pace)
-            tasks.create_task(_keep_going(work, inlet))
+            context, pace = SourceContext(engine, feed), paces[feed.address.origin()]
+            work = partial(_follow_while_leading, engine, feed, context, pace)
+            tasks.create_task(_keep_going(work, context))
         for source in sources:
             if isinstance(source, FolderSettings):  # On every node: each may have its own disk.
-                inlet = Inlet(engine, source)
-                tasks.create_task(_keep_going(Folder(source, inlet).run, inlet))
+                context = SourceContext(engine, source)
+                tasks.create_task(_keep_going(FolderSource(source, context).run, context))
         names = [source.name for source in sources]
         while True:
             try:
@@ -44,23 +44,23 @@ async def run_sources(engine: Engine) -> None:
                 await asyncio.sleep(_AFTER_A_FAULT)
 
 
-async def _keep_going(work: Callable[[], Awaitable[None]], inlet: Inlet) -> None:
+async def _keep_going(work: Callable[[], Awaitable[None]], context: SourceContext) -> None:
     while True:
         try:
             await work()
         except Exception:
-            await inlet.failed(inlet.log_fault())
+            await context.failed(context.log_fault())
             await asyncio.sleep(_AFTER_A_FAULT)
 
 
 async def _follow_while_leading(
-    engine: Engine, source: FeedSettings, inlet: Inlet, pace: Pace
+    engine: Engine, source: FeedSettings, context: SourceContext, pace: Pace
 ) -> None:
     node = engine.dispatcher.node
     while not node.leads:
         await asyncio.sleep(_GLANCE)
     async with asyncio.TaskGroup() as tasks:
-        following = tasks.create_task(Feed(source, inlet, pace, engine.clock).run())
+        following = tasks.create_task(Feed(source, context, pace, engine.clock).run())
         while node.leads:
             await asyncio.sleep(_GLANCE)
         following.cancel()

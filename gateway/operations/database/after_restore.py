@@ -14,13 +14,13 @@ from sqlalchemy import delete, func, select, update
 
 from channel_adapters import Channel, Kind
 from gateway.audit.proof.checkpoint import Checkpoint
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.clock import iso
 from gateway.config.load import Config
 from gateway.config.values import TAIWAN_MESSAGE_IDS
 from gateway.delivery.lifecycle.serials import SERIALS
 from gateway.delivery.lifecycle.withdrawal import AT_A_TIME, end_deliveries
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.routing.reasons import Reason
 from gateway.store.audit_entry import Event
 from gateway.store.key_values import recall, recall_all, remember
@@ -52,8 +52,8 @@ def mark(tx: Transaction, *, made_at: float, actor: str | None) -> None:
 async def revive(store: Store, config: Config) -> float:
     """At each start, before anything is sent. Returns when the database was last restored."""
     signed = None
-    with suppress(Mistake):  # the notary reports it
-        signed = await asyncio.to_thread(Safe(config).last_checkpoint)
+    with suppress(UserError):  # the notary reports it
+        signed = await asyncio.to_thread(KeyFiles(config).last_checkpoint)
     return await store.write(lambda tx: _revive(tx, config, signed, store.backend.shared))
 
 

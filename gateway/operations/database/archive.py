@@ -14,14 +14,14 @@ import orjson
 from sqlalchemy import Connection, Select, func, or_, select
 
 from gateway.audit.proof.checkpoint import Checkpoint, Purpose, keep, last_archive
-from gateway.audit.proof.hash_chain import Report
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.hash_chain import VerifyResult
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.signer import sign_range
 from gateway.audit.proof.verify_database import verify_served
 from gateway.audit.proof.verify_file import verify_file
 from gateway.clock import Clock, iso
 from gateway.config.load import Config
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.operations.database.backup import drafting
 from gateway.operations.database.pruning import prune
 from gateway.store.audit_entry import Event
@@ -46,11 +46,11 @@ class _Period:
 
 async def archive(
     config: Config, file: Path, before: float, *, actor: str, clock: Clock = time.time
-) -> Report | None:
-    """The file's report, or None if nothing is that old. Safe while serving. Raises Mistake."""
+) -> VerifyResult | None:
+    """The file's report, or None if nothing is that old. Safe while serving. Raises UserError."""
     if before > clock() - LEAST_AGE:
-        raise Mistake(f"the last {LEAST_AGE // 86400} days always stay; give an earlier date")
-    url, safe = config.database_url, Safe(config)
+        raise UserError(f"the last {LEAST_AGE // 86400} days always stay; give an earlier date")
+    url, safe = config.database_url, KeyFiles(config)
     # Removing rows must not remove the evidence that they were changed.
     _require_whole(await asyncio.to_thread(verify_served, url, safe), "the log")
     async with open_store(url, clock=clock, create=False) as store:
@@ -71,7 +71,7 @@ async def archive(
                 checkpoints.c.purpose == Purpose.ARCHIVE
             )
             if (tx.execute(earlier).scalar() or 0) != period.first - 1:
-                raise Mistake(f"another archive was made meanwhile; delete {file}")
+                raise UserError(f"another archive was made meanwhile; delete {file}")
             keep(tx, closing)
             tx.audit(
                 Event.ARCHIVED,
@@ -88,9 +88,9 @@ async def archive(
     return report
 
 
-def _require_whole(report: Report, what: str) -> None:
+def _require_whole(report: VerifyResult, what: str) -> None:
     if report.fault:
-        raise Mistake(f"nothing was archived, since {what} is not whole. {report.fault.headline}")
+        raise UserError(f"nothing was archived, since {what} is not whole. {report.fault.headline}")
 
 
 def _period(connection: Connection, before: float) -> _Period | None:
@@ -131,7 +131,7 @@ def _period(connection: Connection, before: float) -> _Period | None:
 
 
 def _write(
-    url: str, safe: Safe, period: _Period, draft: Path, compressed: bool, now: float
+    url: str, safe: KeyFiles, period: _Period, draft: Path, compressed: bool, now: float
 ) -> Checkpoint:
     base = safe.last_checkpoint()
     with (

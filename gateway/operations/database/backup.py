@@ -12,13 +12,13 @@ from pathlib import Path
 from sqlalchemy import Connection, select
 
 from gateway.audit.proof.checkpoint import Absences, Checkpoint, Purpose, keep
-from gateway.audit.proof.hash_chain import Report
-from gateway.audit.proof.key_files import Safe, sync_folder
+from gateway.audit.proof.hash_chain import VerifyResult
+from gateway.audit.proof.key_files import KeyFiles, sync_folder
 from gateway.audit.proof.signer import vouched_hash
 from gateway.audit.proof.verify_database import verify_served
 from gateway.clock import Clock, in_taipei, iso
 from gateway.config.load import Config
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.operations.database import after_restore
 from gateway.operations.database.copy import at_rest, copy_database, copy_pages, snapshot
 from gateway.store.audit_entry import Event
@@ -32,9 +32,9 @@ _SQLITE = "sqlite:///"
 
 async def make_backup(
     config: Config, file: Path, *, actor: str, clock: Clock = time.time
-) -> Report:
+) -> VerifyResult:
     """Safe while serving. The file is kept even if the report has a fault."""
-    url, safe = config.database_url, Safe(config)
+    url, safe = config.database_url, KeyFiles(config)
     with reading(url):  # before `open_store`, which would migrate it
         pass
     with drafting(file) as draft:
@@ -53,12 +53,12 @@ async def make_backup(
 
 async def restore(
     config: Config, file: Path, *, actor: str, replace: bool = False, clock: Clock = time.time
-) -> Report:
+) -> VerifyResult:
     """Put a backup in the place of the config's database, unless the report has a fault."""
-    url, safe = config.database_url, Safe(config)
+    url, safe = config.database_url, KeyFiles(config)
     target = Path(url.removeprefix(_SQLITE)) if url.startswith(_SQLITE) else None
     if target and target.exists() and not replace:
-        raise Mistake(f"{target} exists. With --replace it is moved aside.")
+        raise UserError(f"{target} exists. With --replace it is moved aside.")
     with _scratch_file(target.parent if target else None) as draft:
         await asyncio.to_thread(_copy_file, file, draft)
         notes = await _mark_unless_marked(f"{_SQLITE}{draft}", safe, actor, clock)
@@ -73,9 +73,9 @@ async def restore(
     return report
 
 
-async def mark_restored(config: Config, *, actor: str, clock: Clock = time.time) -> Report:
+async def mark_restored(config: Config, *, actor: str, clock: Clock = time.time) -> VerifyResult:
     """For a database that other tools have taken back in time."""
-    url, safe = config.database_url, Safe(config)
+    url, safe = config.database_url, KeyFiles(config)
     with at_rest(url):
         with reading(url):
             pass
@@ -89,13 +89,13 @@ async def mark_restored(config: Config, *, actor: str, clock: Clock = time.time)
 def drafting(file: Path) -> Iterator[Path]:
     """The file appears whole or not at all, in mode 600, and never in another's place."""
     if os.path.lexists(file):
-        raise Mistake(f"{file} exists already; choose another name")
+        raise UserError(f"{file} exists already; choose another name")
     with _scratch_file(file.parent) as draft:
         yield draft
         with draft.open("rb") as written:
             os.fsync(written.fileno())
         if os.path.lexists(file):
-            raise Mistake(f"{file} exists already; choose another name")
+            raise UserError(f"{file} exists already; choose another name")
         draft.rename(file)
         sync_folder(file.parent)
 
@@ -108,7 +108,7 @@ def _scratch_file(parent: Path | None) -> Iterator[Path]:
             draft.touch(mode=0o600)
             yield draft
     except OSError as error:
-        raise Mistake(f"cannot write in {parent or 'TMPDIR'}: {error.strerror}") from None
+        raise UserError(f"cannot write in {parent or 'TMPDIR'}: {error.strerror}") from None
 
 
 def _copy_file(file: Path, draft: Path) -> None:
@@ -119,7 +119,7 @@ def _copy_file(file: Path, draft: Path) -> None:
             origin.execute("SELECT * FROM head")
             copy_pages(origin, draft)
     except sqlite3.Error as error:
-        raise Mistake(f"{file} is not a backup: {error}") from None
+        raise UserError(f"{file} is not a backup: {error}") from None
 
 
 def _put_in_place(draft: Path, target: Path, now: float) -> list[str]:
@@ -136,7 +136,7 @@ def _put_in_place(draft: Path, target: Path, now: float) -> list[str]:
     return [f"The former database is now {aside}."] if existed else []
 
 
-async def _mark_unless_marked(url: str, safe: Safe, actor: str, clock: Clock) -> list[str]:
+async def _mark_unless_marked(url: str, safe: KeyFiles, actor: str, clock: Clock) -> list[str]:
     async with open_store(url, clock=clock, create=False) as store:
         if await store.write(after_restore.is_marked):
             return []
@@ -145,7 +145,7 @@ async def _mark_unless_marked(url: str, safe: Safe, actor: str, clock: Clock) ->
 
 
 async def _mark(
-    store: Store, safe: Safe, base: Checkpoint | None, made_at: float, actor: str, clock: Clock
+    store: Store, safe: KeyFiles, base: Checkpoint | None, made_at: float, actor: str, clock: Clock
 ) -> list[str]:
     """Returns notes for the report."""
 
@@ -160,7 +160,7 @@ async def _mark(
     await store.write(lambda tx: after_restore.mark(tx, made_at=made_at, actor=actor))
     try:
         seal = await store.read(sign)
-    except Mistake as mistake:
-        return [f"It is not signed as a backup: {mistake}"]
+    except UserError as error:
+        return [f"It is not signed as a backup: {error}"]
     await store.write(lambda tx: keep(tx, seal))
     return []

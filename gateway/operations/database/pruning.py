@@ -11,7 +11,7 @@ from sqlalchemy import delete, exists, func, insert, select, text
 
 from gateway.audit.proof.checkpoint import Checkpoint, last_archive
 from gateway.audit.search import block_index
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
 from gateway.store.schema import (
@@ -73,7 +73,7 @@ def _remove_alerts(archive: Checkpoint, tx: Transaction) -> bool:
     theirs = deliveries.c.alert.in_([row.id for row in rows])
     sent = tx.execute(select(deliveries.c.blob, deliveries.c.state).where(theirs)).all()
     if any(row.state in (DeliveryState.PENDING, DeliveryState.HELD) for row in sent):
-        raise Mistake("an archived alert has a new delivery; run this again when that has ended")
+        raise UserError("an archived alert has a new delivery; run this again when that has ended")
     tx.execute(delete(blobs).where(blobs.c.id.in_({row.blob for row in sent})))
     tx.execute(delete(deliveries).where(theirs))
     tx.execute(delete(alerts).where(alerts.c.id.in_([row.id for row in rows])))

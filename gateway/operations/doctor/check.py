@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 
-class Verdict(StrEnum):
+class CheckResult(StrEnum):
     OK = "ok"
     WARNING = "warning"
     PROBLEM = "problem"
@@ -13,19 +13,19 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Check:
-    verdict: Verdict
+    verdict: CheckResult
     subject: str
     found: str
     fix: str | None = None
 
 
 def ok(subject: str, found: str) -> Check:
-    return Check(Verdict.OK, subject, found)
+    return Check(CheckResult.OK, subject, found)
 
 
 def warning(subject: str, found: str, fix: str) -> Check:
-    return Check(Verdict.WARNING, subject, found, fix)
+    return Check(CheckResult.WARNING, subject, found, fix)
 
 
 def problem(subject: str, found: str, fix: str) -> Check:
-    return Check(Verdict.PROBLEM, subject, found, fix)
+    return Check(CheckResult.PROBLEM, subject, found, fix)

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from datetime import MAXYEAR, datetime, timedelta
 from pathlib import Path
 
-from gateway.audit.proof.key_files import Safe
+from gateway.audit.proof.key_files import KeyFiles
 from gateway.clock import in_taipei
 from gateway.config.load import Config
 from gateway.config.sources import PushSettings
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.operations.doctor.check import Check, ok, problem, warning
 from gateway.operations.status.certificates import certificates_of, files_of
 
@@ -34,7 +34,7 @@ def check_certificates(config: Config, now: datetime) -> Iterator[Check]:
 
 def check_permissions(config: Config) -> Iterator[Check]:
     keys = {file: use for use, file in files_of(config) if b"PRIVATE KEY-----" in _content(file)}
-    keys.setdefault(Safe(config).key_file, "audit key")
+    keys.setdefault(KeyFiles(config).key_file, "audit key")
     tokens = (source.token for source in config.sources if isinstance(source, PushSettings))
     if any(token.get_secret_value().encode() in _content(config.file) for token in tokens):
         keys[config.file] = "config"
@@ -45,7 +45,7 @@ def check_permissions(config: Config) -> Iterator[Check]:
 
 
 def check_audit_key(config: Config) -> Iterator[Check]:
-    safe, subject = Safe(config), "audit key"
+    safe, subject = KeyFiles(config), "audit key"
     folder = next(path for path in (safe.folder, *safe.folder.parents) if path.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         fix = "Set audit.folder to a folder that the gateway's user can write in."
@@ -53,8 +53,8 @@ def check_audit_key(config: Config) -> Iterator[Check]:
         return
     try:
         key, trusted, checkpoint = safe.key(), safe.trusted(), safe.last_checkpoint()
-    except Mistake as mistake:
-        yield problem(subject, str(mistake), "Put the file back from your copy of it.")
+    except UserError as error:
+        yield problem(subject, str(error), "Put the file back from your copy of it.")
         return
     if key:
         yield ok(subject, f"checkpoints are signed with {key.public}")

@@ -14,7 +14,7 @@ from channel_adapters import Kind
 from gateway.clock import iso
 from gateway.delivery.engine import Engine
 from gateway.delivery.lifecycle.pauses import is_paused
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.operations.requests import stored_requests
 from gateway.operations.requests.commands import ORDERS, AnyOrder, Rehearsal, Release, Replay
 from gateway.operations.requests.errors import Declined, Invalid
@@ -22,7 +22,7 @@ from gateway.operations.requests.rehearsal import Rehearsing
 from gateway.operations.requests.release import Releasing
 from gateway.operations.requests.replay import Replaying
 from gateway.operations.requests.runner import Repeated, Run
-from gateway.operations.requests.steps import Mandate, Outcome, Step, Task
+from gateway.operations.requests.steps import Authorization, Step, StepState, Task
 from gateway.operations.requests.stored_requests import Request, State
 from gateway.operations.users.accounts import active_user
 from gateway.store.audit_entry import AlertName, Event
@@ -34,9 +34,9 @@ SAME_KEY_WITHIN = 24 * 3600
 
 
 async def submit(engine: Engine, order: AnyOrder, actor: str, key: str | None = None) -> Request:
-    """`key` is the caller's idempotency key. Raises Invalid or NotPossible."""
+    """`key` is the caller's idempotency key. Raises Invalid or StateConflict."""
     terms = order.model_dump(mode="json", exclude={"dry_run", "expect"}, exclude_none=True)
-    twin = _Twin(order.kind, terms, key and f"{actor}\n{key}")
+    twin = _DuplicateCheck(order.kind, terms, key and f"{actor}\n{key}")
     task, now = _task(order), engine.clock()
 
     def foresee(connection: Connection) -> Request:
@@ -58,14 +58,14 @@ async def submit(engine: Engine, order: AnyOrder, actor: str, key: str | None = 
     steps = foreseen.steps
     if order.expect not in (None, foreseen.digest):
         raise Declined("changed", "things have changed since the dry run; nothing was sent", steps)
-    if len(foreseen.having(Outcome.SKIPPED)) == len(steps):
+    if len(foreseen.having(StepState.SKIPPED)) == len(steps):
         raise Declined("nothing-to-send", "there is nothing to send", steps)
     begin = partial(_open, twin, foreseen)
     if isinstance(order, Rehearsal):
         # One admission serves all partners, so a rehearsal waits or goes as a whole.
-        going = [not foreseen.having(Outcome.AWAITING_APPROVAL)] * len(steps)
+        going = [not foreseen.having(StepState.AWAITING_APPROVAL)] * len(steps)
     else:
-        going = [step.outcome in (Outcome.QUEUED, Outcome.HELD) for step in steps]
+        going = [step.outcome in (StepState.QUEUED, StepState.HELD) for step in steps]
     return await Run(engine, order, task, steps, going, begin).start()
 
 
@@ -75,18 +75,18 @@ async def approve(engine: Engine, request_id: int, actor: str, why: str | None =
     _check_approvable(request, actor)
     order = ORDERS[request.kind].model_validate(request.order)
 
-    def begin(tx: Transaction) -> Mandate:
+    def begin(tx: Transaction) -> Authorization:
         _check_approvable(stored_requests.find(tx, request_id, tx.now), actor)
         author = active_user(tx, request.requested_by)
         if author is None or not author.may("operator"):
-            raise NotPossible("author-gone", f"{request.requested_by} is no longer an operator")
+            raise StateConflict("author-gone", f"{request.requested_by} is no longer an operator")
         stored_requests.amend(tx, request_id, state=State.RUNNING, decided_by=actor)
         _audit(tx, Event.APPROVED, request, actor, why, requested_by=request.requested_by)
-        return Mandate(request_id, request.requested_by, order.reason or "")
+        return Authorization(request_id, request.requested_by, order.reason or "")
 
-    waiting = [step.outcome == Outcome.AWAITING_APPROVAL for step in request.steps]
+    waiting = [step.outcome == StepState.AWAITING_APPROVAL for step in request.steps]
     steps = [
-        replace(step, outcome=Outcome.QUEUED, reason=None) if waits else step
+        replace(step, outcome=StepState.QUEUED, reason=None) if waits else step
         for step, waits in zip(request.steps, waiting, strict=True)
     ]
     going = [True] * len(steps) if isinstance(order, Rehearsal) else waiting
@@ -103,7 +103,7 @@ def reject(tx: Transaction, request_id: int, actor: str, why: str) -> Request:
     return stored_requests.find(tx, request_id, tx.now)
 
 
-class _Twin:
+class _DuplicateCheck:
     """Recognises a request that was made before, on any node."""
 
     def __init__(self, kind: str, terms: dict[str, Any], key: str | None) -> None:
@@ -148,15 +148,15 @@ def _gated(
         replace(
             step,
             paused=step.partner in names and step.action == Kind.SHOW,
-            outcome=Outcome.AWAITING_APPROVAL
-            if strict and (step.sounds_phones or (all_wait and step.outcome == Outcome.QUEUED))
+            outcome=StepState.AWAITING_APPROVAL
+            if strict and (step.sounds_phones or (all_wait and step.outcome == StepState.QUEUED))
             else step.outcome,
         )
         for step in steps
     ]
 
 
-def _open(twin: _Twin, foreseen: Request, tx: Transaction) -> Mandate:
+def _open(twin: _DuplicateCheck, foreseen: Request, tx: Transaction) -> Authorization:
     if first := twin.find(tx, tx.now):
         raise Repeated(first)
     request = foreseen.model_copy(update={"id": tx.next_id()})
@@ -175,7 +175,7 @@ def _open(twin: _Twin, foreseen: Request, tx: Transaction) -> Mandate:
     why = terms.pop("reason")
     outcomes = Counter(str(step.outcome) for step in request.steps)
     _audit(tx, Event.REQUESTED, request, request.requested_by, why, terms=terms, steps=outcomes)
-    return Mandate(row["id"], request.requested_by, why)
+    return Authorization(row["id"], request.requested_by, why)
 
 
 def _check_approvable(request: Request, actor: str) -> None:
@@ -185,11 +185,11 @@ def _check_approvable(request: Request, actor: str) -> None:
         raise Invalid(403, "own-request", "another operator must approve what you asked for")
 
 
-def _closed(request: Request) -> NotPossible:
+def _closed(request: Request) -> StateConflict:
     if request.state is State.LAPSED and request.lapses_at:
-        return NotPossible("lapsed", f"it lapsed at {iso(request.lapses_at)}; ask again")
+        return StateConflict("lapsed", f"it lapsed at {iso(request.lapses_at)}; ask again")
     by = f", by {request.decided_by}" if request.decided_by else ""
-    return NotPossible("closed", f"request {request.id} is already {request.state}{by}")
+    return StateConflict("closed", f"request {request.id} is already {request.state}{by}")
 
 
 def _audit(

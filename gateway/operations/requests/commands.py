@@ -42,7 +42,7 @@ class NamingAlert(Value):
         return self
 
 
-class Order(NamingAlert):
+class Command(NamingAlert):
     kind: ClassVar[str]
 
     reason: Text | None = None
@@ -58,7 +58,7 @@ class Order(NamingAlert):
         return self
 
 
-class Replay(Order):
+class Replay(Command):
     kind = "replay"
 
     partners: Names | None = None
@@ -80,7 +80,7 @@ class Replay(Order):
         return self
 
 
-class Release(Order):
+class Release(Command):
     kind = "release"
 
     partners: Names | None = None
@@ -91,7 +91,7 @@ class Release(Order):
     """For a broadcast whose sub-code is unknown."""
 
 
-class Rehearsal(Order):
+class Rehearsal(Command):
     kind = "rehearsal"
 
     day: date | None = None

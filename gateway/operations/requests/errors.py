@@ -1,10 +1,10 @@
 from collections.abc import Sequence
 
-from gateway.errors import Mistake, NotPossible
+from gateway.errors import StateConflict, UserError
 from gateway.operations.requests.steps import Step
 
 
-class Invalid(Mistake):
+class Invalid(UserError):
     """The request names something that does not exist, or cannot be meant."""
 
     def __init__(self, status: int, code: str, message: str) -> None:
@@ -13,7 +13,7 @@ class Invalid(Mistake):
         self.code = code
 
 
-class Declined(NotPossible):
+class Declined(StateConflict):
     """Nothing was sent, and the steps say why."""
 
     def __init__(self, code: str, message: str, steps: Sequence[Step]) -> None:

@@ -24,11 +24,11 @@ from gateway.delivery.lifecycle import stored_alerts
 from gateway.delivery.lifecycle.admission import Arrival, admit
 from gateway.delivery.lifecycle.chain import Chain
 from gateway.delivery.lifecycle.outbox import Lanes
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.operations.requests.commands import Rehearsal
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.requests.lookup import alert_by_key, alert_of, partners_named
-from gateway.operations.requests.steps import Mandate, Outcome, Step, Work
+from gateway.operations.requests.steps import Authorization, Step, StepState, Work
 from gateway.routing.plan import NO_PAST, Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.selection import route
@@ -62,7 +62,7 @@ class Rehearsing:
             for name, partner in setup.partners.items():
                 found = _steps(stored, plan, partner, bool(standing[name] & ended), bool(ended))
                 standing[name] -= ended
-                if any(s.action == Kind.SHOW and s.outcome == Outcome.QUEUED for s in found):
+                if any(s.action == Kind.SHOW and s.outcome == StepState.QUEUED for s in found):
                     standing[name].add(stored.key)
                 steps += found
         return steps
@@ -78,7 +78,7 @@ class Rehearsing:
         copy = Reference(alert.sender, alert.identifier, alert.sent)
         self._copies[_name(stored)].append((stored.sent, copy))
         # The config may have changed since. No phone sounds with what nobody has seen.
-        agreed = {step.substance for step in steps if step.outcome != Outcome.SKIPPED}
+        agreed = {step.substance for step in steps if step.outcome != StepState.SKIPPED}
         for name, choices in list(plan.choices.items()):
             blank = Step.of(stored, name, setup.partners[name].channel)
             if blank.channel == Channel.CELL_BROADCAST and any(
@@ -88,9 +88,9 @@ class Rehearsing:
                 plan.passed_over[name] = Reason.CHANGED
         plan.work_ahead()
 
-        def work(tx: Transaction, lanes: Lanes, mandate: Mandate) -> list[Step]:
-            origin = f"{stored.identifier}, request {mandate.request}"
-            receipt = admit(tx, lanes, replace(arrival, actor=mandate.actor, origin=origin))
+        def work(tx: Transaction, lanes: Lanes, authorization: Authorization) -> list[Step]:
+            origin = f"{stored.identifier}, request {authorization.request}"
+            receipt = admit(tx, lanes, replace(arrival, actor=authorization.actor, origin=origin))
             done = []
             for step in steps:
                 wanted = (step.partner, step.action, step.item)
@@ -109,9 +109,9 @@ class Rehearsing:
         willing = [partner.name for partner in partners if partner.settings.exercises]
         if unwilling := [name for name in self._order.partners or () if name not in willing]:
             message = f"{unwilling[0]} takes no exercises: it needs exercises = true"
-            raise NotPossible("no-exercises", message)
+            raise StateConflict("no-exercises", message)
         if not willing:
-            raise NotPossible("no-exercises", "no partner has exercises = true")
+            raise StateConflict("no-exercises", "no partner has exercises = true")
         return willing
 
     def _alerts(self, connection: Connection) -> Sequence[int]:

@@ -11,11 +11,11 @@ from gateway.config.values import TAIWAN_MESSAGE_IDS
 from gateway.delivery.lifecycle.holds import held_deliveries, plan_release, release_holds
 from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.delivery.lifecycle.stored_alerts import stored_alert
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.operations.requests.commands import Release
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.requests.lookup import alert_by_key, alert_of, partners_named, why_over
-from gateway.operations.requests.steps import Mandate, Outcome, Step, Work
+from gateway.operations.requests.steps import Authorization, Step, StepState, Work
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.store.transaction import Transaction
@@ -49,11 +49,11 @@ class Releasing:
         stored = alert_by_key(connection, steps[0].alert)
         try:
             plan, fresh = self._steps(connection, setup, now, stored)
-        except (NotPossible, Invalid):
+        except (StateConflict, Invalid):
             plan, fresh = None, []
         unchanged = {step.follows: step for step in fresh if _among(step, steps)}
 
-        def work(tx: Transaction, lanes: Lanes, mandate: Mandate) -> list[Step]:
+        def work(tx: Transaction, lanes: Lanes, authorization: Authorization) -> list[Step]:
             only = [row.id for row in held_deliveries(tx, stored.id, tx.now) if row.id in unchanged]
             made = {}
             if only:
@@ -62,8 +62,8 @@ class Releasing:
                     lanes,
                     setup,
                     stored.id,
-                    actor=mandate.actor,
-                    why=mandate.why,
+                    actor=authorization.actor,
+                    why=authorization.why,
                     only=only,
                     message_id=self._order.message_id,
                     townships=self._townships,
@@ -110,5 +110,5 @@ class Releasing:
 
 
 def _among(step: Step, agreed: Sequence[Step]) -> bool:
-    going = step.outcome != Outcome.SKIPPED
+    going = step.outcome != StepState.SKIPPED
     return going and any(step.substance == other.substance for other in agreed)

@@ -10,12 +10,12 @@ from sqlalchemy import Connection, Row, select
 from channel_adapters import Kind
 from gateway.config.setup import Setup
 from gateway.delivery.lifecycle import stored_alerts
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.operations.requests.commands import Replay
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.requests.lookup import alert_by_key, alert_of, partners_named, why_over
-from gateway.operations.requests.replay_alert import MISSED, Resending
-from gateway.operations.requests.steps import Outcome, Step, Work
+from gateway.operations.requests.replay_alert import MISSED, AlertReplay
+from gateway.operations.requests.steps import Step, StepState, Work
 from gateway.routing.reasons import Reason
 from gateway.store.schema import alerts, deliveries
 
@@ -30,18 +30,18 @@ class Replaying:
         if order.failed_since:
             steps: list[Step] = []
             for key, names in self._with_failures(connection, partners).items():
-                again = Resending(order, alert_by_key(connection, key), setup, now)
+                again = AlertReplay(order, alert_by_key(connection, key), setup, now)
                 steps += (move.step for move in again.moves(connection, names, now))
             return steps
         if order.delivery:
             stored, partners = self._of_delivery(connection)
         else:
             stored = alert_of(connection, order)
-        moves = Resending(order, stored, setup, now).moves(connection, partners, now)
+        moves = AlertReplay(order, stored, setup, now).moves(connection, partners, now)
         steps = [move.step for move in moves]
         # Of an alert that is over, only a stop is replayed: one that is missing, or named.
         about_a_stop = any(
-            step.action == Kind.STOP and (order.delivery or step.outcome != Outcome.SKIPPED)
+            step.action == Kind.STOP and (order.delivery or step.outcome != StepState.SKIPPED)
             for step in steps
         )
         if (over := why_over(stored, now)) and not about_a_stop:
@@ -51,7 +51,7 @@ class Replaying:
     def prepare(
         self, connection: Connection, setup: Setup, now: float, steps: Sequence[Step]
     ) -> Work:
-        again = Resending(self._order, alert_by_key(connection, steps[0].alert), setup, now)
+        again = AlertReplay(self._order, alert_by_key(connection, steps[0].alert), setup, now)
         again.moves(connection, {step.partner for step in steps}, now)  # draws the areas
         return partial(again.carry_out, steps)
 
@@ -85,10 +85,10 @@ class Replaying:
 
 def _no_longer_live(
     connection: Connection, setup: Setup, stored: Row[Any], why: Reason
-) -> NotPossible:
+) -> StateConflict:
     words = setup.templates.words("reasons.toml")[why]["en"]
     message = f"{stored.identifier} is not live. {words}."
     if stored.replaced_by:
         successor = select(alerts.c.identifier).where(alerts.c.key == stored.replaced_by)
         message += f" See {connection.execute(successor).scalar()}."
-    return NotPossible("not-live", message, stored.replaced_by)
+    return StateConflict("not-live", message, stored.replaced_by)

@@ -20,8 +20,8 @@ from gateway.delivery.lifecycle.history import Delivery, History, is_open, may_h
 from gateway.delivery.lifecycle.outbox import Lanes, Outbox
 from gateway.operations.requests.commands import Replay
 from gateway.operations.requests.lookup import why_over
-from gateway.operations.requests.steps import Mandate, Step
-from gateway.routing.filters import Choice, barred
+from gateway.operations.requests.steps import Authorization, Step
+from gateway.routing.filters import Choice, exclusion
 from gateway.routing.plan import ANY_SERIAL, Plan, Rendering
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Item
@@ -35,12 +35,12 @@ Database = Connection | Transaction
 
 
 @dataclass(frozen=True, slots=True)
-class _Move:
+class _PlannedStep:
     step: Step
-    make: Callable[[Outbox, Mandate], None] | None = None
+    make: Callable[[Outbox, Authorization], None] | None = None
 
 
-class Resending:
+class AlertReplay:
     def __init__(self, order: Replay, stored: Row[Any], setup: Setup, now: float) -> None:
         self._order = order
         self._stored = stored
@@ -48,7 +48,7 @@ class Resending:
         self._routed_at = now
 
     def carry_out(
-        self, agreed: Sequence[Step], tx: Transaction, lanes: Lanes, mandate: Mandate
+        self, agreed: Sequence[Step], tx: Transaction, lanes: Lanes, authorization: Authorization
     ) -> list[Step]:
         stored = self._stored = stored_alerts.stored_alert(tx, self._stored.id)
         moves = self.moves(tx, {step.partner for step in agreed}, tx.now)
@@ -62,13 +62,17 @@ class Resending:
                 done.append(step.skipped(over or Reason.CHANGED, over and stored.replaced_by))
                 continue
             name = stored_alerts.name_of(stored)
-            outbox = outbox or Outbox(tx, lanes, self._plan, name, history, actor=mandate.actor)
+            outbox = outbox or Outbox(
+                tx, lanes, self._plan, name, history, actor=authorization.actor
+            )
             before = len(outbox.made)
-            move.make(outbox, mandate)
+            move.make(outbox, authorization)
             done.append(replace(move.step, paused=step.paused).made(outbox.made[before:]))
         return done
 
-    def moves(self, database: Database, partners: Collection[str], now: float) -> list[_Move]:
+    def moves(
+        self, database: Database, partners: Collection[str], now: float
+    ) -> list[_PlannedStep]:
         stored = self._stored
         history = History.of_chain(database, stored.chain)
         chain = Chain(stored_alerts.links_of(database, stored.chain))
@@ -85,7 +89,7 @@ class Resending:
                 moves += found or self._passed_over(partner, own, over)
             elif own:
                 step = Step.of(stored, name, own[-1].channel)
-                moves.append(_Move(step.skipped(Reason.PARTNER_REMOVED)))
+                moves.append(_PlannedStep(step.skipped(Reason.PARTNER_REMOVED)))
         return moves
 
     @cached_property
@@ -118,7 +122,7 @@ class Resending:
 
     def _passed_over(
         self, partner: Partner, own: Sequence[Delivery], over: Reason | None
-    ) -> list[_Move]:
+    ) -> list[_PlannedStep]:
         asked = self._asked_for([row for row in own if row.kind != Kind.HOLD])
         if asked == []:
             return []
@@ -126,9 +130,9 @@ class Resending:
         if asked:
             step = replace(step, replay_of=asked[0].id)
         if over:
-            return [_Move(step.skipped(over, self._stored.replaced_by))]
+            return [_PlannedStep(step.skipped(over, self._stored.replaced_by))]
         unserved = Reason.NEVER_GOT_WARNING if self._stored.lifts else Reason.ALERT_EXPIRED
-        return [_Move(step.skipped(self._plan.passed_over.get(partner.name, unserved)))]
+        return [_PlannedStep(step.skipped(self._plan.passed_over.get(partner.name, unserved)))]
 
     def _warnings(
         self,
@@ -137,7 +141,7 @@ class Resending:
         own: Sequence[Delivery],
         ended: Collection[int],
         over: Reason | None,
-    ) -> Iterator[_Move]:
+    ) -> Iterator[_PlannedStep]:
         stored = self._stored
         # Of an alert that lifts, only phones get a message of its own. The rest get its stop.
         if over or (stored.lifts and partner.channel is not Channel.CELL_BROADCAST):
@@ -167,7 +171,7 @@ class Resending:
         history: History,
         own: Sequence[Delivery],
         over: Reason | None,
-    ) -> Iterator[_Move]:
+    ) -> Iterator[_PlannedStep]:
         alike = defaultdict(list)
         for row in own:
             if row.kind == Kind.STOP:
@@ -182,10 +186,10 @@ class Resending:
             step = Step.of(self._stored, partner.name, partner.channel, action=Kind.STOP)
             targets = [row for row in history.of(partner.name) if row.id in ids]
             if _overtaken(earlier[0], partner, history, self._stored.lifts):
-                yield _Move(replace(step, replay_of=earlier[0].id).skipped(Reason.OVERTAKEN))
+                yield _PlannedStep(replace(step, replay_of=earlier[0].id).skipped(Reason.OVERTAKEN))
                 continue
             plan = self._plan
-            if targets and barred(plan.route.alert, partner):
+            if targets and exclusion(plan.route.alert, partner):
                 warning = stored_alerts.stored_alert(database, targets[-1].alert)
                 plan = stored_alerts.replan(warning, self._setup, self._routed_at)
             thread = history.got(partner.name, {row.alert for row in history.of(partner.name)})
@@ -200,7 +204,7 @@ class Resending:
         earlier: Sequence[Delivery],
         rendering: Rendering | None,
         make: Callable[..., None],
-    ) -> _Move:
+    ) -> _PlannedStep:
         """`earlier` are the partner's deliveries of this same message."""
         asked = self._asked_for(earlier)
         if earlier:
@@ -218,10 +222,12 @@ class Resending:
             parts = {to_json(dict(payload.envelope) or None) for payload in rendering.payloads}
             wanted = bool(parts - leave_out)
         if rendering and rendering.error:
-            return _Move(replace(step, notes=[rendering.error]).skipped(Reason.RENDER_FAILED))
+            return _PlannedStep(
+                replace(step, notes=[rendering.error]).skipped(Reason.RENDER_FAILED)
+            )
         if not wanted:
-            return _Move(step.skipped(_why_needless(served)))
-        return _Move(step, partial(make, leave_out=leave_out, replay_of=step.replay_of))
+            return _PlannedStep(step.skipped(_why_needless(served)))
+        return _PlannedStep(step, partial(make, leave_out=leave_out, replay_of=step.replay_of))
 
 
 def _show(
@@ -229,11 +235,11 @@ def _show(
     replaces: Sequence[Delivery],
     thread: Sequence[Delivery],
     outbox: Outbox,
-    mandate: Mandate,
+    authorization: Authorization,
     **more: Any,
 ) -> None:
     choice = replace(choice, item=replace(choice.item, reason=Reason.REPLAY))
-    outbox.show(choice, replaces, thread, suffix=f"-r{mandate.request}", **more)
+    outbox.show(choice, replaces, thread, suffix=f"-r{authorization.request}", **more)
 
 
 def _stop(
@@ -243,7 +249,7 @@ def _stop(
     thread: Sequence[Delivery],
     plan: Plan,
     outbox: Outbox,
-    mandate: Mandate,
+    authorization: Authorization,
     **more: Any,
 ) -> None:
     suffix = f"-{more['replay_of']}"

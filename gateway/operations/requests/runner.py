@@ -17,7 +17,7 @@ from gateway.delivery.engine import Engine
 from gateway.operations.requests import stored_requests
 from gateway.operations.requests.commands import AnyOrder, Rehearsal
 from gateway.operations.requests.errors import Declined
-from gateway.operations.requests.steps import Mandate, Outcome, Step, Task, Work
+from gateway.operations.requests.steps import Authorization, Step, StepState, Task, Work
 from gateway.operations.requests.stored_requests import Request, State
 from gateway.store.schema import requests, steps_taken
 from gateway.store.transaction import Transaction
@@ -41,7 +41,7 @@ class Run:
         task: Task,
         steps: Sequence[Step],
         going: Sequence[bool],
-        begin: Callable[[Transaction], Mandate],
+        begin: Callable[[Transaction], Authorization],
     ) -> None:
         """`going` marks the steps to carry out. `begin` commits with the first of them."""
         self._engine = engine
@@ -52,65 +52,67 @@ class Run:
         self._shares = deque([list(places) for _, places in by_alert] or [[]])
         self._interval = order.interval if isinstance(order, Rehearsal) else 0
         self._begin = begin
-        self._some_wait = any(step.outcome == Outcome.AWAITING_APPROVAL for step in steps)
+        self._some_wait = any(step.outcome == StepState.AWAITING_APPROVAL for step in steps)
         self._some_went = False
 
     async def start(self) -> Request:
         """A rehearsal's later alerts follow in the background."""
         engine = self._engine
         try:
-            mandate = await self._take_share(self._begin)
+            authorization = await self._take_share(self._begin)
         except Repeated as repeated:
             return repeated.first
         if self._interval:
-            engine.spawn(self._go_on(mandate))
+            engine.spawn(self._go_on(authorization))
         else:
-            await self._go_on(mandate)
+            await self._go_on(authorization)
         now = engine.clock()
-        request = await engine.store.read(lambda c: stored_requests.find(c, mandate.request, now))
+        request = await engine.store.read(
+            lambda c: stored_requests.find(c, authorization.request, now)
+        )
         if request.state is State.VOID:
             steps = [request.steps[place] for place in self._places]
             raise Declined("changed", "things have changed since; nothing was sent", steps)
         return request
 
-    async def _go_on(self, mandate: Mandate) -> None:
+    async def _go_on(self, authorization: Authorization) -> None:
         while self._shares:
             await asyncio.sleep(self._interval)
-            await self._take_share(lambda _: mandate)
+            await self._take_share(lambda _: authorization)
 
-    async def _take_share(self, begin: Callable[[Transaction], Mandate]) -> Mandate:
+    async def _take_share(self, begin: Callable[[Transaction], Authorization]) -> Authorization:
         engine, places = self._engine, self._shares.popleft()
         work = None
         if steps := [self._steps[place] for place in places]:
             work = await engine.store.read(
                 lambda c: self._task.prepare(c, engine.setup, engine.clock(), steps)
             )
-        mandate, went = await engine.store.write(partial(self._commit, begin, places, work))
+        authorization, went = await engine.store.write(partial(self._commit, begin, places, work))
         if went is None:
             self._shares.clear()
         self._some_went |= bool(went)
-        return mandate
+        return authorization
 
     def _commit(
         self,
-        begin: Callable[[Transaction], Mandate],
+        begin: Callable[[Transaction], Authorization],
         places: Sequence[int],
         work: Work | None,
         tx: Transaction,
-    ) -> tuple[Mandate, bool | None]:
+    ) -> tuple[Authorization, bool | None]:
         """Also returns whether anything went out; None if an operator has halted the request."""
-        mandate = begin(tx)
-        state = select(requests.c.state).where(requests.c.id == mandate.request)
+        authorization = begin(tx)
+        state = select(requests.c.state).where(requests.c.id == authorization.request)
         if tx.execute(state).scalar() != State.RUNNING:
-            return mandate, None
-        done = work(tx, self._engine.dispatcher, mandate) if work else []
+            return authorization, None
+        done = work(tx, self._engine.dispatcher, authorization) if work else []
         for place, step in zip(places, done, strict=True):
-            tx.insert(steps_taken, {"request": mandate.request, "place": place, "step": step})
-        went = any(step.outcome != Outcome.SKIPPED for step in done)
+            tx.insert(steps_taken, {"request": authorization.request, "place": place, "step": step})
+        went = any(step.outcome != StepState.SKIPPED for step in done)
         stored_requests.amend(
-            tx, mandate.request, **self._standing(went or self._some_went, tx.now)
+            tx, authorization.request, **self._standing(went or self._some_went, tx.now)
         )
-        return mandate, went
+        return authorization, went
 
     def _standing(self, went: bool, now: float) -> dict[str, Any]:
         if self._shares:

@@ -19,7 +19,7 @@ from gateway.routing.reasons import Reason
 from gateway.store.transaction import Transaction
 
 
-class Outcome(StrEnum):
+class StepState(StrEnum):
     QUEUED = auto()
     AWAITING_APPROVAL = auto()
     HELD = auto()
@@ -38,7 +38,7 @@ class Step:
     action: str = Kind.SHOW
     item: int = 0
     """Which of the alert's texts on this channel."""
-    outcome: Outcome = Outcome.QUEUED
+    outcome: StepState = StepState.QUEUED
     reason: str | None = None
     """Why it is held or skipped."""
     replaced_by: str | None = None
@@ -65,14 +65,14 @@ class Step:
 
     @property
     def sounds_phones(self) -> bool:
-        going = self.outcome in (Outcome.QUEUED, Outcome.AWAITING_APPROVAL)
+        going = self.outcome in (StepState.QUEUED, StepState.AWAITING_APPROVAL)
         return going and self.channel == Channel.CELL_BROADCAST and self.action == Kind.SHOW
 
     @property
     def substance(self) -> tuple[object, ...]:
         """What an operator agreed to. A step whose substance has changed is not carried out."""
         message = (self.alert, self.partner, self.action, self.item, self.follows)
-        return (*message, self.outcome == Outcome.HELD, self.text, self.message_id, self.area)
+        return (*message, self.outcome == StepState.HELD, self.text, self.message_id, self.area)
 
     def showing(self, plan: Plan, choice: Choice) -> "Step":
         item, notes = choice.item, choice.item.notes
@@ -84,7 +84,7 @@ class Step:
         return replace(
             self,
             item=item.number,
-            outcome=Outcome.HELD if item.holds else Outcome.QUEUED,
+            outcome=StepState.HELD if item.holds else StepState.QUEUED,
             reason=item.holds[0] if item.holds else None,
             text=item.text,
             message_id=item.message_id,
@@ -94,24 +94,24 @@ class Step:
         )
 
     def skipped(self, reason: str, replaced_by: str | None = None) -> "Step":
-        return replace(self, outcome=Outcome.SKIPPED, reason=reason, replaced_by=replaced_by)
+        return replace(self, outcome=StepState.SKIPPED, reason=reason, replaced_by=replaced_by)
 
     def made(self, rows: Sequence[Mapping[str, Any]]) -> "Step":
         done = replace(self, deliveries=[row["id"] for row in rows])
         for row in rows:
             if row["state"] != "pending":
-                outcome = Outcome.HELD if row["state"] == "held" else Outcome.SKIPPED
+                outcome = StepState.HELD if row["state"] == "held" else StepState.SKIPPED
                 return replace(done, outcome=outcome, reason=row["reason"])
         return done
 
 
 def digest_of(steps: Iterable[Step]) -> str:
-    going = [step.substance for step in steps if step.outcome != Outcome.SKIPPED]
+    going = [step.substance for step in steps if step.outcome != StepState.SKIPPED]
     return sha256(orjson.dumps(going)).hexdigest()[:24]
 
 
 @dataclass(frozen=True, slots=True)
-class Mandate:
+class Authorization:
     """On whose word steps are carried out."""
 
     request: int
@@ -119,7 +119,7 @@ class Mandate:
     why: str
 
 
-Work = Callable[[Transaction, Lanes, Mandate], list[Step]]
+Work = Callable[[Transaction, Lanes, Authorization], list[Step]]
 """One short transaction. It returns what became of each step that it was prepared for."""
 
 

@@ -56,7 +56,7 @@ class DeliverySummary:
     ended_at: Time | None
 
 
-class Story(Value):
+class AlertDetail(Value):
     alert: AlertSummary
     chain: list[AlertSummary]
     """The latest alerts that references connect it with, itself included, oldest first."""
@@ -105,7 +105,7 @@ def delivery_summaries(connection: Connection, ids: list[int]) -> list[DeliveryS
     return [DeliverySummary(**row._mapping) for row in connection.execute(query)]
 
 
-def read_story(connection: Connection, stored: Row[Any], now: float) -> Story:
+def read_story(connection: Connection, stored: Row[Any], now: float) -> AlertDetail:
     own = _select(deliveries, DeliverySummary).where(deliveries.c.alert == stored.id)
     made = [DeliverySummary(**row._mapping) for row in connection.execute(own.order_by("id"))]
     timeline, left_out = _timeline(connection, stored)
@@ -113,7 +113,7 @@ def read_story(connection: Connection, stored: Row[Any], now: float) -> Story:
     served = {delivery.partner for delivery in made}
     relatives = _ALERTS.where(alerts.c.chain == stored.chain)
     newest = relatives.order_by(alerts.c.sent.desc(), alerts.c.id.desc()).limit(_RELATIVES)
-    return Story(
+    return AlertDetail(
         alert=_summaries(connection, _ALERTS.where(alerts.c.id == stored.id))[0],
         chain=_summaries(connection, newest)[::-1],
         findings=stored.findings,

@@ -35,7 +35,7 @@ _HELD = select(_HOLDER, func.count()).where(_c.state == DeliveryState.HELD).grou
 
 
 @dataclass
-class Tally:
+class QueueCounts:
     """Counts of the audit entries up to `seq`. Counting there costs an alert nothing."""
 
     seq: int
@@ -43,27 +43,27 @@ class Tally:
     refusals: Counter[str] = field(default_factory=Counter)
     losses: Counter[tuple[str, str]] = field(default_factory=Counter)
     """By partner and state."""
-    strangers: int = 0
+    auth_failures: int = 0
 
 
 @dataclass(frozen=True)
-class Standing:
+class Snapshot:
     waiting: Counter[str]
     waiting_since: Mapping[str, float]
     held: Mapping[str, int]
     paused: Sequence[str]
     links: Mapping[str, Any]
     sources: Sequence[SourceState]
-    tally: Tally
+    tally: QueueCounts
 
 
-def empty_tally(connection: Connection) -> Tally:
-    return Tally(connection.execute(select(head.c.audit_seq)).scalar_one())
+def empty_tally(connection: Connection) -> QueueCounts:
+    return QueueCounts(connection.execute(select(head.c.audit_seq)).scalar_one())
 
 
 def read_standing(
-    sources: Sequence[SourceSettings], before: Tally, now: float, connection: Connection
-) -> Standing:
+    sources: Sequence[SourceSettings], before: QueueCounts, now: float, connection: Connection
+) -> Snapshot:
     waiting: Counter[str] = Counter()
     since: dict[str, float] = {}
     for partner, size, created_at in connection.execute(_WAITING):
@@ -71,7 +71,7 @@ def read_standing(
     for partner, created_at in connection.execute(_IN_FLIGHT):
         waiting[partner] += 1
         since[partner] = min(created_at, since.get(partner, created_at))
-    return Standing(
+    return Snapshot(
         waiting,
         since,
         dict(connection.execute(_HELD).all()),
@@ -82,12 +82,12 @@ def read_standing(
     )
 
 
-def _counted_on(before: Tally, connection: Connection) -> Tally:
+def _counted_on(before: QueueCounts, connection: Connection) -> QueueCounts:
     tally = empty_tally(connection)
     tally.arrivals += before.arrivals
     tally.refusals += before.refusals
     tally.losses += before.losses
-    tally.strangers = before.strangers
+    tally.auth_failures = before.auth_failures
     new, kind = audit.c.seq > before.seq, audit.c.kind + ""
     groups = (audit.c.kind, audit.c.partner, audit.c.state)
     counted = select(*groups, func.count()).where(
@@ -103,5 +103,5 @@ def _counted_on(before: Tally, connection: Connection) -> Tally:
         if "source" in entry:
             tally.refusals[entry["source"]] += 1
         else:
-            tally.strangers += entry.get("count", 1)
+            tally.auth_failures += entry.get("count", 1)
     return tally

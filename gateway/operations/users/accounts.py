@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, delete, insert, select, update
 
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.operations.users.passwords import hash_password, random_password
 from gateway.operations.users.roles import Role, User
 from gateway.operations.users.tokens import Issued, end_sessions, issue_token
@@ -52,13 +52,13 @@ async def add_user(
 ) -> Issued:
     """Returns the user's first API token. Without a password, the console is closed to them."""
     if not NAME.fullmatch(name):
-        raise NotPossible("bad-name", "A name has up to 64 letters, digits and . @ _ - only.")
+        raise StateConflict("bad-name", "A name has up to 64 letters, digits and . @ _ - only.")
     hashed = None if password is None else await hash_password(password)
 
     def add(tx: Transaction) -> Issued:
         for taken in tx.execute(select(users.c.name)).scalars().all():
             if taken.casefold() == name.casefold():
-                raise NotPossible("name-taken", f"There is already a user named {taken}.")
+                raise StateConflict("name-taken", f"There is already a user named {taken}.")
         row = {"name": name, "role": role, "password": hashed, "disabled": False}
         tx.execute(insert(users), row | {"created_at": tx.now})
         tx.audit(Event.USER_ADDED, actor=actor, user=name, role=role)
@@ -86,7 +86,7 @@ async def change_user(
 ) -> None:
     """A new password ends the user's sessions. Disabling also revokes their tokens, for good."""
     if name == actor and (disabled or role not in (None, Role.ADMIN)):
-        raise NotPossible("own-account", "Another admin must disable or demote you.")
+        raise StateConflict("own-account", "Another admin must disable or demote you.")
     hashed = None if password is None else await hash_password(password)
 
     def change(tx: Transaction) -> None:
@@ -115,7 +115,7 @@ async def change_user(
 async def add_token(store: Store, name: str, label: str, *, actor: str) -> Issued:
     def add(tx: Transaction) -> Issued:
         if _existing(tx, name).disabled:
-            raise NotPossible("user-disabled", f"{name} is disabled. Enable the user first.")
+            raise StateConflict("user-disabled", f"{name} is disabled. Enable the user first.")
         return issue_token(tx, name, label, actor=actor)
 
     return await store.write(add)
@@ -124,4 +124,4 @@ async def add_token(store: Store, name: str, label: str, *, actor: str) -> Issue
 def _existing(tx: Transaction, name: str) -> Row[Any]:
     if user := find_user(tx, name):
         return user
-    raise NotPossible("no-such-user", f"There is no user named {name!r}.")
+    raise StateConflict("no-such-user", f"There is no user named {name!r}.")

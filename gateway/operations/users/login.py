@@ -16,7 +16,7 @@ from typing import Any
 
 from sqlalchemy import Row
 
-from gateway.audit.auth_failures import Strangers
+from gateway.audit.auth_failures import AuthFailures
 from gateway.clock import Clock
 from gateway.operations.users.accounts import find_user
 from gateway.operations.users.passwords import password_matches
@@ -85,9 +85,9 @@ class Throttle:
 
 
 class Logins:
-    def __init__(self, store: Store, strangers: Strangers, clock: Clock) -> None:
+    def __init__(self, store: Store, auth_failures: AuthFailures, clock: Clock) -> None:
         self._store = store
-        self._strangers = strangers
+        self._auth_failures = auth_failures
         self._clock = clock
         self._throttle = Throttle(clock)
         self._turn = asyncio.Lock()
@@ -108,7 +108,7 @@ class Logins:
             else:
                 await self._check_in_turn(name, user, password, origin)
         except Throttled:
-            self._strangers.note(origin)
+            self._auth_failures.note(origin)
             raise
         assert user is not None
 
@@ -154,7 +154,7 @@ class Logins:
         """By name once a minute; the rest are only counted. An unknown name may be a password."""
         now = self._clock()
         if user is None or now < self._audited.get(user.name, 0) + _AUDIT_EVERY:
-            self._strangers.note(origin)
+            self._auth_failures.note(origin)
             return
         self._audited[user.name] = now
         await self._store.write(

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
-from gateway.errors import Mistake
+from gateway.errors import UserError
 
 SHORTEST = 12
 LONGEST = 256
@@ -18,7 +18,7 @@ _HASHER = PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)
 _THREAD = ThreadPoolExecutor(1, thread_name_prefix="passwords")
 
 
-class WeakPassword(Mistake):
+class WeakPassword(UserError):
     pass
 
 

@@ -10,7 +10,7 @@ from hashlib import sha256
 
 from sqlalchemy import bindparam, delete, insert, select
 
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.operations.users.roles import Role, User
 from gateway.store.audit_entry import Event
 from gateway.store.schema import tokens, users
@@ -59,7 +59,7 @@ def issue_token(tx: Transaction, owner: str, label: str, *, actor: str) -> Issue
 def revoke_token(tx: Transaction, owner: str, token_id: int, *, actor: str) -> None:
     theirs = (tokens.c.id == token_id, tokens.c.owner == owner, tokens.c.expires.is_(None))
     if not tx.execute(delete(tokens).where(*theirs)).rowcount:
-        raise NotPossible("no-such-token", f"{owner} has no token {token_id}.")
+        raise StateConflict("no-such-token", f"{owner} has no token {token_id}.")
     tx.audit(Event.TOKEN_REVOKED, actor=actor, user=owner, token_id=token_id)
 
 

@@ -41,7 +41,7 @@ class EntryPage(Model):
     """The path and query of the next page, which has older items."""
 
 
-class Payload(Model):
+class SentPayload(Model):
     url: str
     content_type: str
     size: int
@@ -51,7 +51,7 @@ class Payload(Model):
 
 class DeliveryEvidence(Delivery):
     received_at: str
-    payload: Payload | None
+    payload: SentPayload | None
     envelope: dict[str, Any] | None
     """What goes with the bytes, such as a mail's recipients."""
     entries: list[Entry]
@@ -184,7 +184,7 @@ async def find_evidence(request: web.Request) -> Evidence:
 
 async def _stream(request: web.Request, wish: DeliveryExport | EntryExport) -> web.StreamResponse:
     service = request.app[SERVICE]
-    export = await start_export(service.store, service.notary, wish, request[USER].name)
+    export = await start_export(service.store, service.checkpoint_signer, wish, request[USER].name)
     name = f"{export.subject}-{in_taipei(service.clock()):%Y%m%d-%H%M%S}.{wish.format}"
     response = web.StreamResponse(headers=_as_download(name) | {"X-Total-Count": str(export.rows)})
     response.content_type, response.charset = MEDIA_TYPES[wish.format], "utf-8"

@@ -10,7 +10,12 @@ from gateway.operations.preview import preview
 from gateway.operations.requests.commands import RowId, Text
 from gateway.operations.requests.lookup import alert_by_key
 from gateway.operations.status import open_items
-from gateway.operations.status.alert_detail import AlertSummary, Story, list_alerts, read_story
+from gateway.operations.status.alert_detail import (
+    AlertDetail,
+    AlertSummary,
+    list_alerts,
+    read_story,
+)
 from gateway.operations.status.board import Board, read_board
 from gateway.operations.status.open_items import Hold, Trouble
 from gateway.server.api.requests import explained
@@ -93,10 +98,13 @@ async def search_alerts(request: web.Request, query: AlertSearch) -> Alerts:
 
 
 @routes.get(
-    "/api/v1/alerts/{key}", Access.AUDITOR, "All that happened to one alert", answers={200: Story}
+    "/api/v1/alerts/{key}",
+    Access.AUDITOR,
+    "All that happened to one alert",
+    answers={200: AlertDetail},
 )
 @explained
-async def show_alert(request: web.Request) -> Story:
+async def show_alert(request: web.Request) -> AlertDetail:
     service, key = request.app[SERVICE], request.match_info["key"]
     return await service.store.read(lambda c: read_story(c, alert_by_key(c, key), service.clock()))
 

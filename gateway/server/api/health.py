@@ -21,6 +21,6 @@ async def healthz(request: web.Request) -> web.Response:
     problems={503: "It cannot"},
 )
 async def readyz(request: web.Request) -> web.Response:
-    if request.app[SERVICE].upkeep.trouble:
+    if request.app[SERVICE].housekeeping.trouble:
         raise Problem(503, "store-unavailable", "The database cannot be written to; see the log.")
     return json_answer({"status": "ready"})

@@ -30,7 +30,7 @@ async def receive(request: web.Request) -> web.Response:
     service = request.app[SERVICE]
     source = _source(service, request.match_info["source"], request.match_info["token"])
     if source is None:
-        service.strangers.note(request.remote)
+        service.auth_failures.note(request.remote)
         raise web.HTTPNotFound
     try:
         raw = await read_alert(request, source)

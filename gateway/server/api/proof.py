@@ -9,7 +9,7 @@ from sqlalchemy import select
 from gateway.audit.proof.verify_process import CannotVerify, last_verification
 from gateway.clock import iso
 from gateway.config.signing_key import public_pem
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.server.http.responses import SERVICE, Problem
 from gateway.server.http.routes import USER, Access, Model, Routes
 from gateway.server.service import Service
@@ -85,7 +85,7 @@ async def show_proof(request: web.Request) -> Proof:
 async def verify(request: web.Request) -> Verification:
     service = request.app[SERVICE]
     try:
-        entry = await service.examiner.verify(service.setup.config.file, request[USER].name)
+        entry = await service.verify_process.verify(service.setup.config.file, request[USER].name)
     except CannotVerify as error:
         log.error("the audit log could not be verified: %s", error)
         detail = "The verification could not be run; the gateway's log says why."
@@ -94,11 +94,15 @@ async def verify(request: web.Request) -> Verification:
 
 
 async def proof_of(service: Service) -> Proof:
-    notary, latest, trouble = service.notary, service.notary.latest, service.notary.trouble
+    notary, latest, trouble = (
+        service.checkpoint_signer,
+        service.checkpoint_signer.latest,
+        service.checkpoint_signer.trouble,
+    )
     try:
         keys = await asyncio.to_thread(notary.safe.trusted)
-    except Mistake as mistake:
-        keys, trouble = [], str(mistake)
+    except UserError as error:
+        keys, trouble = [], str(error)
     last_entry, entry = await service.store.read(
         lambda c: (c.execute(select(head.c.audit_seq)).scalar_one(), last_verification(c))
     )
@@ -116,6 +120,6 @@ async def proof_of(service: Service) -> Proof:
         public_keys="".join(map(public_pem, keys)),
         witnessed=service.setup.config.settings.audit.witness is not None,
         trouble=trouble,
-        verifying=service.examiner.busy,
+        verifying=service.verify_process.busy,
         verification=verification,
     )

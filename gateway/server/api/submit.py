@@ -9,7 +9,7 @@ from aiohttp import web
 from gateway.alerts.cap.limits import MAX_BYTES
 from gateway.config.sources import SourceSettings
 from gateway.delivery.intake import Refused
-from gateway.delivery.lifecycle.admission import Receipt, Verdict
+from gateway.delivery.lifecycle.admission import Admission, Verdict
 from gateway.delivery.lifecycle.stored_alerts import findings_as_json
 from gateway.server.http.responses import SERVICE, Problem, json_answer
 from gateway.server.http.tokens import bearer_token, source_with_token
@@ -24,7 +24,7 @@ async def submit_alert(request: web.Request) -> web.Response:
     source = source_with_token(service, token)
     if source is None:
         cause = "The token is not a source's." if token else "Send Authorization: Bearer TOKEN."
-        service.strangers.note(request.remote)
+        service.auth_failures.note(request.remote)
         raise Problem(401, "unauthorized", cause, headers={"WWW-Authenticate": "Bearer"})
     try:
         raw = await read_alert(request, source)
@@ -63,7 +63,7 @@ async def read_alert(request: web.Request, source: SourceSettings) -> bytes:
     raise refusal
 
 
-def receipt_as_json(receipt: Receipt) -> Mapping[str, Any]:
+def receipt_as_json(receipt: Admission) -> Mapping[str, Any]:
     route = receipt.arrival.plan.route
     return {
         "result": receipt.verdict,

@@ -8,7 +8,7 @@ from aiohttp import web
 from sqlalchemy import Connection
 
 from gateway.clock import in_taipei
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.operations.requests import approval, stored_requests
 from gateway.operations.requests.commands import ORDERS, AnyOrder, Reasoned
 from gateway.operations.requests.errors import Invalid
@@ -80,7 +80,7 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
             foreseen = await approval.submit(service, order, request[USER].name)
         except Invalid as error:
             problem = Problem(error.status, error.code, str(error))
-        except (NotPossible, Problem) as error:
+        except (StateConflict, Problem) as error:
             problem = as_problem(request, error)
     return page(
         request,
@@ -135,7 +135,7 @@ async def request_page(request: web.Request) -> web.Response:
 async def approve(request: web.Request) -> web.Response:
     try:
         return _on_to(await api.approve(request, body=api.Approval()))
-    except NotPossible as refusal:
+    except StateConflict as refusal:
         if refusal.code != "closed":
             raise
         # A second click, or a colleague was quicker. The request's page says who decided what.

@@ -20,7 +20,7 @@ routes = Routes()
 Password = Annotated[str, Field(max_length=LONGEST)]
 
 
-class Standing(Model):
+class AccountChange(Model):
     role: Role | None = None
     disabled: bool | None = None
 
@@ -93,8 +93,8 @@ async def user_page(request: web.Request) -> web.Response:
     return await _account_page(request, _subject(request))
 
 
-@routes.post("/console/users/{name}", Access.ADMIN, body=Standing)
-async def change(request: web.Request, body: Standing) -> web.Response:
+@routes.post("/console/users/{name}", Access.ADMIN, body=AccountChange)
+async def change(request: web.Request, body: AccountChange) -> web.Response:
     store, actor = request.app[SERVICE].store, request[USER].name
     await change_user(store, _subject(request), **body.model_dump(), actor=actor)
     return see_other(request.rel_url.raw_path)

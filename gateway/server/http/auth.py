@@ -12,7 +12,7 @@ from gateway.server.http.tokens import bearer_token, source_with_token
 def turn_users_away(request: web.Request) -> None:
     """On the way of every alert, so a user's token is told by its form, without the store."""
     if has_form(bearer_token(request), API_PREFIX):
-        request.app[SERVICE].strangers.note(request.remote)
+        request.app[SERVICE].auth_failures.note(request.remote)
         raise Problem(403, "forbidden", "A user's token cannot submit alerts. Use a source's.")
 
 
@@ -22,7 +22,7 @@ async def admit_bearer(request: web.Request, access: Access) -> None:
     if user is None:
         if source_with_token(service, token):
             raise Problem(403, "forbidden", "A source's token only submits alerts.")
-        service.strangers.note(request.remote)
+        service.auth_failures.note(request.remote)
         cause = "The token is unknown or revoked." if token else "Send Authorization: Bearer TOKEN."
         raise Problem(401, "unauthorized", cause, headers={"WWW-Authenticate": "Bearer"})
     request[USER] = user

@@ -19,7 +19,7 @@ def requiring_client_certificates(listener: Listener) -> Middleware:
         required = submits and isinstance(tls, IntakeTls) and tls.client_ca
         # A certificate that OpenSSL could not verify has already ended the connection.
         if required and not request.get_extra_info("peercert"):
-            request.app[SERVICE].strangers.note(request.remote)
+            request.app[SERVICE].auth_failures.note(request.remote)
             detail = "A source must show a client certificate from an authority in tls.client_ca."
             raise Problem(403, "client-certificate-required", detail)
         return await handler(request)

@@ -23,10 +23,10 @@ from aiohttp.typedefs import Handler
 from gateway.config.listeners import ListenerTls
 from gateway.config.settings import GatewaySettings
 from gateway.config.values import Address
-from gateway.errors import Mistake
+from gateway.errors import UserError
 from gateway.server.http.descriptors import shares
 from gateway.server.http.forwarded import as_forwarded
-from gateway.server.http.rate_limit import Turnstile, is_from_a_source
+from gateway.server.http.rate_limit import RateLimit, is_from_a_source
 
 FIRST_REQUEST_DEADLINE = 10.0
 """Seconds for the TLS handshake and the first request's headers."""
@@ -55,8 +55,8 @@ class Listener:
         self._first_tls = settings.public_tls if public else settings.tls
         self._room = shares().public if public else shares().private
         self._socket = _bind(settings.public_listen if public else settings.listen, self._key)
-        self._connections: OrderedDict[_Connection, None] = OrderedDict()
-        self._turnstile = Turnstile()
+        self._connections: OrderedDict[_ClientConnection, None] = OrderedDict()
+        self._turnstile = RateLimit()
         self._warn_at = 0.0
         scheme = "https" if self._first_tls else "http"
         self.url = f"{scheme}://{Address(*self._socket.getsockname()[:2])}"
@@ -115,7 +115,7 @@ class Listener:
                 self._loop.call_later(0.1, self._listen)
                 return
             tls = self.tls
-            _Connection(self._server, self._connections, peer, tls.context if tls else None)
+            _ClientConnection(self._server, self._connections, peer, tls.context if tls else None)
             if len(self._connections) > self._room:
                 self._warn(f"full, with {self._room} connections; the idlest are being cut")
                 next(iter(self._connections)).cut()
@@ -124,7 +124,7 @@ class Listener:
     def _begin_request(
         self, message: Any, payload: Any, handler: web.RequestHandler, writer: Any, task: Any
     ) -> web.BaseRequest:
-        cast(_Connection, handler).note_request()
+        cast(_ClientConnection, handler).note_request()
         request = self._make_request(message, payload, handler, writer, task)
         proxies = self._settings().trusted_proxies
         return as_forwarded(request, proxies) if proxies else request
@@ -132,7 +132,7 @@ class Listener:
     @web.middleware
     async def _sources_first(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if not is_from_a_source(request):
-            with cast(_Connection, request.protocol).while_connected():
+            with cast(_ClientConnection, request.protocol).while_connected():
                 await self._turnstile.wait(request.remote)
         return await handler(request)
 
@@ -142,7 +142,7 @@ class Listener:
             log.warning("%s: %s", self._key, what)
 
 
-class _Connection(web.RequestHandler):
+class _ClientConnection(web.RequestHandler):
     """It stands in `among` from its acceptance until its descriptor is given back."""
 
     __slots__ = ("_among", "_first_deadline", "_opening", "_waiting", "_wire")
@@ -150,7 +150,7 @@ class _Connection(web.RequestHandler):
     def __init__(
         self,
         server: web.Server,
-        among: OrderedDict["_Connection", None],
+        among: OrderedDict["_ClientConnection", None],
         peer: socket.socket,
         tls: SSLContext | None,
     ) -> None:
@@ -231,7 +231,7 @@ def _bind(address: Address, key: str) -> socket.socket:
     try:
         bound = socket.create_server(address, family=family, backlog=_BACKLOG)
     except OSError as error:
-        raise Mistake(f"cannot listen on {address}: {error.strerror}. Change {key}.") from None
+        raise UserError(f"cannot listen on {address}: {error.strerror}. Change {key}.") from None
     bound.setblocking(False)
     # Accepted sockets inherit these.
     bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
-from gateway.server.http.routes import Access, Content, Model, Route
+from gateway.server.http.routes import Access, Content, HttpRoute, Model
 
 Schema = dict[str, Any]
 
@@ -33,7 +33,7 @@ class ProblemDetails(Model):
     detail: str
 
 
-def describe(routes: Iterable[Route]) -> Schema:
+def describe(routes: Iterable[HttpRoute]) -> Schema:
     listed = [route for route in routes if not route.in_console]
     schemas = _Schemas(listed)
     paths: dict[str, Schema] = {}
@@ -54,7 +54,7 @@ def describe(routes: Iterable[Route]) -> Schema:
 
 
 class _Schemas:
-    def __init__(self, routes: list[Route]) -> None:
+    def __init__(self, routes: list[HttpRoute]) -> None:
         used: list[tuple[Content, JsonSchemaMode]] = [(ProblemDetails, "serialization")]
         for route in routes:
             used += [(route.query, "validation"), (route.body, "validation")]
@@ -81,7 +81,7 @@ class _Schemas:
         ]
 
 
-def _operation(route: Route, schemas: _Schemas) -> Schema:
+def _operation(route: HttpRoute, schemas: _Schemas) -> Schema:
     in_path = [
         {"name": name, "in": "path", "required": True}
         | {"schema": {"type": "integer" if name == "id" else "string"}}
@@ -108,13 +108,13 @@ def _operation(route: Route, schemas: _Schemas) -> Schema:
     }
 
 
-def _security(route: Route) -> list[dict[str, list[str]]]:
+def _security(route: HttpRoute) -> list[dict[str, list[str]]]:
     if route.access is Access.ANYONE or "{token}" in route.path:
         return []
     return [{"source": []} if route.access is Access.SOURCE else {"user": [route.access.value]}]
 
 
-def _problems(route: Route) -> dict[int, str]:
+def _problems(route: HttpRoute) -> dict[int, str]:
     problems = {}
     if route.query or isinstance(route.body, type):
         problems[400] = "An unknown name or a bad value; `errors` names each"

@@ -28,7 +28,7 @@ def is_from_a_source(request: web.Request) -> bool:
     )
 
 
-class Turnstile:
+class RateLimit:
     def __init__(self) -> None:
         self._lines: WeakValueDictionary[str | None, asyncio.Lock] = WeakValueDictionary()
         self._gate = asyncio.Lock()

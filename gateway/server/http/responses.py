@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 from aiohttp import web
 
-from gateway.errors import NotPossible
+from gateway.errors import StateConflict
 from gateway.operations.users.passwords import WeakPassword
 from gateway.server.service import Service
 from gateway.store.errors import StoreUnavailable
@@ -60,7 +60,7 @@ def as_problem(request: web.Request, error: Exception) -> Problem:
     match error:
         case Problem():
             return error
-        case NotPossible():
+        case StateConflict():
             status = 404 if error.code.startswith("no-such-") else 409
             return Problem(status, error.code, str(error), replaced_by=error.replaced_by)
         case WeakPassword():

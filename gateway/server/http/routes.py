@@ -53,7 +53,7 @@ class Details(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Route:
+class HttpRoute:
     method: str
     path: str
     """In it, `{id}` matches a whole number only."""
@@ -72,7 +72,7 @@ class Route:
         return is_console_path(self.path)
 
 
-class Routes(list[Route]):
+class Routes(list[HttpRoute]):
     def get(
         self, path: str, access: Access, summary: str = "", **details: Unpack[Details]
     ) -> Callable[[EndpointT], EndpointT]:
@@ -87,7 +87,7 @@ class Routes(list[Route]):
         self, method: str, path: str, access: Access, summary: str = "", **details: Any
     ) -> Callable[[EndpointT], EndpointT]:
         def declare(endpoint: EndpointT) -> EndpointT:
-            self.append(Route(method, path, access, summary, endpoint, **details))
+            self.append(HttpRoute(method, path, access, summary, endpoint, **details))
             return endpoint
 
         return declare

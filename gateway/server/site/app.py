@@ -15,17 +15,17 @@ from gateway.clock import Clock
 from gateway.config.templates import Templates
 from gateway.server.site import feeds, headers, pages, queries
 from gateway.server.site.cached import Document, Documents
-from gateway.server.site.context import Draft, NotFound, Order, frame
+from gateway.server.site.context import Draft, NotFound, PageContext, frame
 from gateway.server.site.entries import embedded
 from gateway.server.site.events import Events
-from gateway.server.site.in_force import Boards
+from gateway.server.site.in_force import InForceCache
 from gateway.server.site.queries import Content
-from gateway.server.site.query_string import BadQuery, View, view_of
+from gateway.server.site.query_string import BadQuery, SiteQuery, view_of
 from gateway.store.errors import StoreUnavailable
 from gateway.store.store import Store
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
-Maker = Callable[[Order], Awaitable[Draft]]
+Maker = Callable[[PageContext], Awaitable[Draft]]
 
 _ALERT = "/alerts/{key:[0-9a-f]{24}}"
 _COOKIE = "township"
@@ -38,7 +38,7 @@ def build_site(
     store: Store, templates: Callable[[], Templates], *, public_url: str, clock: Clock
 ) -> web.Application:
     """`templates` is called for each request, so a reload takes effect at once."""
-    boards = Boards(store, clock)
+    boards = InForceCache(store, clock)
     events = Events(boards, clock)
     site = _Site(boards, templates, public_url.rstrip("/"), clock)
     feed, tv = headers.feed, headers.tv_feed
@@ -82,7 +82,11 @@ async def _not_found(request: web.Request) -> web.Response:
 
 class _Site:
     def __init__(
-        self, boards: Boards, templates: Callable[[], Templates], public_url: str, clock: Clock
+        self,
+        boards: InForceCache,
+        templates: Callable[[], Templates],
+        public_url: str,
+        clock: Clock,
     ) -> None:
         self._boards = boards
         self._templates = templates
@@ -96,7 +100,7 @@ class _Site:
         boards, clock = self._boards, self._clock
         tells_time = maker is pages.home
 
-        async def make(order: Order) -> Document:
+        async def make(order: PageContext) -> Document:
             draft = await maker(order)
             marked = {**head, **headers.STALE} if order.board.stale else head
             return await boards.in_thread(lambda: Document(draft(), marked))
@@ -107,7 +111,7 @@ class _Site:
             key, templates = request.match_info.get("key", ""), self._templates()
             name = (maker, view, key, templates, tells_time and clock() // 60)
             if not (document := board.documents.get(name)):
-                order = Order(view, key, board, boards, templates, self._public_url, clock)
+                order = PageContext(view, key, board, boards, templates, self._public_url, clock)
                 document = await board.documents.fetch(name, partial(make, order))
             return document.answer(request)
 
@@ -192,7 +196,7 @@ class _Site:
         return handle
 
     async def _error_page(self, request: web.Request, status: HTTPStatus) -> Document:
-        view = View(lang="en" if request.query.get("lang") == "en" else "zh")
+        view = SiteQuery(lang="en" if request.query.get("lang") == "en" else "zh")
         templates = self._templates()
 
         def make() -> Document:
@@ -215,6 +219,6 @@ class _Site:
 
         return (await self._files.fetch(request.path, load)).answer(request)
 
-    def _to_home(self, view: View) -> web.Response:
+    def _to_home(self, view: SiteQuery) -> web.Response:
         location = f"{self._root}/{view.query()}"
         return web.Response(status=303, headers={"Location": location, "Cache-Control": "no-store"})

@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 from gateway.clock import Clock
 from gateway.config.templates import Templates
-from gateway.server.site.in_force import Board, Boards
-from gateway.server.site.query_string import View
+from gateway.server.site.in_force import InForce, InForceCache
+from gateway.server.site.query_string import SiteQuery
 
 Draft = Callable[[], str | bytes]
 """The last step of making a document, which runs on a thread."""
@@ -18,14 +18,14 @@ class NotFound(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
+class PageContext:
     """One document that somebody asked for, with all that it takes to make it."""
 
-    view: View
+    view: SiteQuery
     key: str
     """Of the alert, on the routes that name one."""
-    board: Board
-    boards: Boards
+    board: InForce
+    boards: InForceCache
     templates: Templates
     public_url: str
     clock: Clock
@@ -43,7 +43,7 @@ class Order:
         return self.templates.render_paced(f"site/{name}", values, self.boards.way.giving)
 
 
-def frame(public_url: str, view: View) -> dict[str, object]:
+def frame(public_url: str, view: SiteQuery) -> dict[str, object]:
     """The values that every template gets. `root` is the path below which the site is served."""
     root = urlsplit(public_url).path
     return {"public_url": public_url, "root": root, "view": view, "lang": view.lang}

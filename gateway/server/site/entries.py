@@ -28,7 +28,7 @@ class Attachment(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Entry:
+class SiteEntry:
     bulletin: Bulletin
     """Only the infos that are for the website. Every block has its `expires`."""
     layers: Mapping[int, Layer]
@@ -44,7 +44,7 @@ class Entry:
 class Shown(NamedTuple):
     """An alert in force, cut down to the blocks that concern the reader. Worst first."""
 
-    entry: Entry
+    entry: SiteEntry
     blocks: list[Block]
 
     @property
@@ -59,7 +59,7 @@ def end_of(block: Block) -> datetime:
     return block.expires
 
 
-def entry_of(content: Content) -> Entry:
+def entry_of(content: Content) -> SiteEntry:
     try:
         return _entry(content, _alert(content), content.infos)
     except Exception:
@@ -77,7 +77,7 @@ def _alert(content: Content) -> model.Alert:
     return read(content.raw, zone=ZoneInfo(content.zone)).alert
 
 
-def _entry(content: Content, alert: model.Alert, infos: list[int]) -> Entry:
+def _entry(content: Content, alert: model.Alert, infos: list[int]) -> SiteEntry:
     townships = [place(info.areas).townships for info in alert.infos]
     bulletin = present(alert, townships, infos=infos)
     last = in_taipei(content.expires)
@@ -85,7 +85,7 @@ def _entry(content: Content, alert: model.Alert, infos: list[int]) -> Entry:
     layers = {b.index: Layer.of(b.level, alert.infos[b.index].areas) for b in blocks}
     # A few letters of a circle or a county's code stand for much more.
     parts = sum(len(b.townships) * 150 + len(layers[b.index].shapes) * 1500 for b in blocks)
-    return Entry(
+    return SiteEntry(
         replace(bulletin, blocks=blocks, title=bulletin.title or content.title, cap={}),
         layers,
         tuple(_attachments(alert, infos)),

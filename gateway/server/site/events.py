@@ -10,7 +10,7 @@ from aiohttp import web
 
 from gateway.clock import Clock
 from gateway.server.http.descriptors import shares
-from gateway.server.site.in_force import Boards
+from gateway.server.site.in_force import InForceCache
 from gateway.store.errors import StoreUnavailable
 
 _KEEP_ALIVE = 15.0
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 
 class Events:
-    def __init__(self, boards: Boards, clock: Clock) -> None:
+    def __init__(self, boards: InForceCache, clock: Clock) -> None:
         self._boards = boards
         self._clock = clock
         self._listeners: dict[asyncio.Event, tuple[web.Request, web.StreamResponse]] = {}

@@ -17,11 +17,11 @@ from shapely.ops import orient
 from channel_adapters.bulletin import Block
 from gateway.alerts.geo.atlas import atlas
 from gateway.clock import in_taipei
-from gateway.server.site.context import Draft, Order
+from gateway.server.site.context import Draft, PageContext
 from gateway.server.site.entries import Shown, end_of
 from gateway.server.site.in_force import FRONT_PAGE
 from gateway.server.site.map import Layer
-from gateway.server.site.queries import Row
+from gateway.server.site.queries import PublicAlert
 from gateway.store.schema import AlertState
 
 FEED_PAGE = 1000
@@ -30,7 +30,7 @@ _BORDER_TOLERANCE = 0.0005
 """Degrees, about 50 m."""
 
 
-async def alerts_json(order: Order) -> Draft:
+async def alerts_json(order: PageContext) -> Draft:
     listing = await order.boards.listing(order.board, order.view, FEED_PAGE)
 
     def item(shown: Shown) -> dict[str, Any]:
@@ -45,7 +45,7 @@ async def alerts_json(order: Order) -> Draft:
     )
 
 
-async def alerts_geojson(order: Order) -> Draft:
+async def alerts_geojson(order: PageContext) -> Draft:
     listing = await order.boards.listing(order.board, order.view, FRONT_PAGE)
 
     def feature(shown: Shown, block: Block) -> dict[str, Any]:
@@ -66,7 +66,7 @@ async def alerts_geojson(order: Order) -> Draft:
     )
 
 
-async def atom(order: Order) -> Draft:
+async def atom(order: PageContext) -> Draft:
     rows = await order.boards.in_thread(lambda: _for_followers(order.board.rows))
     end = order.view.page * FEED_PAGE
     entries = await order.boards.entries(order.board, rows[end - FEED_PAGE : end])
@@ -78,18 +78,18 @@ async def atom(order: Order) -> Draft:
     )
 
 
-async def tv(template: str, order: Order) -> Draft:
+async def tv(template: str, order: PageContext) -> Draft:
     return lambda: order.render(
         template, texts=list(islice(_tv_texts(order), FEED_PAGE)), rfc822=_rfc822
     )
 
 
-def _for_followers(rows: dict[str, Row]) -> list[Row]:
+def _for_followers(rows: dict[str, PublicAlert]) -> list[PublicAlert]:
     """Newest first. A replaced message is listed only with what replaced it: on its own, a
     follower would take it to be in force."""
     published = {key: row for key, row in rows.items() if row.on_web}
 
-    def leads_to_the_present(row: Row | None) -> bool:
+    def leads_to_the_present(row: PublicAlert | None) -> bool:
         passed = set()
         while row and not row.lifts and row.state is not AlertState.LIVE and row.key not in passed:
             passed.add(row.key)
@@ -100,7 +100,7 @@ def _for_followers(rows: dict[str, Row]) -> list[Row]:
     return sorted(listed, key=lambda row: (row.sent, row.received_at), reverse=True)
 
 
-def _tv_texts(order: Order) -> Iterator[dict[str, str]]:
+def _tv_texts(order: PageContext) -> Iterator[dict[str, str]]:
     now, wanted = order.clock(), order.view.townships
     counties = atlas().counties
     return (
@@ -123,7 +123,7 @@ def _tv_texts(order: Order) -> Iterator[dict[str, str]]:
     )
 
 
-def _alert(order: Order, shown: Shown) -> dict[str, Any]:
+def _alert(order: PageContext, shown: Shown) -> dict[str, Any]:
     bulletin = shown.entry.bulletin
     return {
         "key": bulletin.key,

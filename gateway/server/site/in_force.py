@@ -23,10 +23,10 @@ from sqlalchemy import Connection
 from gateway.clock import Clock
 from gateway.server.site import queries
 from gateway.server.site.cached import Documents, Shelf
-from gateway.server.site.entries import Entry, Shown, end_of, entry_of
+from gateway.server.site.entries import Shown, SiteEntry, end_of, entry_of
 from gateway.server.site.map import danger
-from gateway.server.site.queries import Row
-from gateway.server.site.query_string import View
+from gateway.server.site.queries import PublicAlert
+from gateway.server.site.query_string import SiteQuery
 from gateway.store.errors import StoreUnavailable
 from gateway.store.store import Store
 
@@ -44,8 +44,8 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True, eq=False)
-class Board:
-    rows: dict[str, Row]
+class InForce:
+    rows: dict[str, PublicAlert]
     """Those in force and those that the Atom feed still lists, worst first."""
     version: int
     """The store's, at its last change to a public alert."""
@@ -65,17 +65,17 @@ class Listing(NamedTuple):
     """In force in the whole country."""
 
 
-class Boards:
+class InForceCache:
     def __init__(self, store: Store, clock: Clock) -> None:
-        self.way = store.right_of_way
+        self.way = store.reader_gate
         self._store = store
         self._clock = clock
-        self._board: Board | None = None
+        self._board: InForce | None = None
         self._seen = -1
         self._retry_at = 0.0
         self._refreshing = asyncio.Lock()
-        self._entries: Shelf[Entry] = Shelf(_ENTRY_BYTES)
-        self._front: dict[str, Entry] = {}
+        self._entries: Shelf[SiteEntry] = Shelf(_ENTRY_BYTES)
+        self._front: dict[str, SiteEntry] = {}
         # However hard the public pulls, the gateway keeps reader threads and the default executor.
         self._reading = asyncio.Semaphore(2)
         self._threads = ThreadPoolExecutor(2, thread_name_prefix="site")
@@ -83,11 +83,11 @@ class Boards:
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
 
-    def at_hand(self) -> Board | None:
+    def at_hand(self) -> InForce | None:
         """The current board, if that takes no waiting."""
         return self._good_for(self._store.alerts_version)
 
-    async def current(self) -> Board:
+    async def current(self) -> InForce:
         """Holds every alert committed before the call. Raises only if no board was ever read."""
         wanted = self._store.alerts_version
         if board := self._good_for(wanted):
@@ -95,7 +95,7 @@ class Boards:
         async with self._refreshing:
             return self._good_for(wanted) or await self._refresh()
 
-    async def listing(self, board: Board, view: View, size: int) -> Listing:
+    async def listing(self, board: InForce, view: SiteQuery, size: int) -> Listing:
         now = self._clock()
         counties, townships = view.counties, view.townships
         rows = [row for row in board.rows.values() if row.on_web and row.in_force(now)]
@@ -112,7 +112,7 @@ class Boards:
         alerts.sort(key=lambda shown: shown.importance, reverse=True)
         return Listing(alerts, unplaced, len(near) > view.page * size, len(rows))
 
-    async def entries(self, board: Board, rows: Sequence[Row]) -> list[Entry]:
+    async def entries(self, board: InForce, rows: Sequence[PublicAlert]) -> list[SiteEntry]:
         """In the order of `rows`. The board then lasts no longer than any of their infos."""
         held = {row.key: self._front.get(row.key) or self._entries.get(row.key) for row in rows}
         missing = [key for key, entry in held.items() if not entry]
@@ -130,7 +130,7 @@ class Boards:
     async def in_thread(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work)
 
-    async def _load(self, keys: list[str]) -> dict[str, Entry]:
+    async def _load(self, keys: list[str]) -> dict[str, SiteEntry]:
         contents = await self.read(lambda connection: queries.contents(connection, keys))
         giving = self.way.giving
         loaded = await self.in_thread(lambda: {c.key: entry_of(c) for c in giving(contents)})
@@ -138,7 +138,7 @@ class Boards:
             self._entries.put(key, entry, entry.size)
         return loaded
 
-    def _good_for(self, version: int) -> Board | None:
+    def _good_for(self, version: int) -> InForce | None:
         board = self._board
         if board is None or board.until <= self._clock():
             return None
@@ -146,7 +146,7 @@ class Boards:
             return board if time.monotonic() < self._retry_at else None
         return board if self._seen >= version else None
 
-    async def _refresh(self) -> Board:
+    async def _refresh(self) -> InForce:
         last, version = self._board, self._store.alerts_version
         if last is None and time.monotonic() < self._retry_at:
             raise StoreUnavailable("the store has not been read yet")
@@ -171,7 +171,7 @@ class Boards:
         self._board = board
         return board
 
-    async def _updated(self, last: Board | None, *, ask: bool) -> Board:
+    async def _updated(self, last: InForce | None, *, ask: bool) -> InForce:
         now = self._clock()
         version, rows = (last.version, last.rows) if last else (0, {})
         if ask:
@@ -186,17 +186,17 @@ class Boards:
         self._front = {entry.bulletin.key: entry for entry in await self.entries(board, front)}
         return board
 
-    async def _arrange(self, rows: Iterable[Row], version: int, *, stale: bool) -> Board:
+    async def _arrange(self, rows: Iterable[PublicAlert], version: int, *, stale: bool) -> InForce:
         now = self._clock()
 
-        def arrange() -> Board:
+        def arrange() -> InForce:
             kept = [row for row in self.way.giving(rows) if row.listed_until > now]
             kept.sort(key=lambda r: (r.in_force(now), danger(r.level), r.sent, r.key), reverse=True)
             ends = chain.from_iterable(
                 (row.expires, row.listed_until, *(tv.expires for tv in row.tv))
                 for row in self.way.giving(kept)
             )
-            return Board({row.key: row for row in kept}, version, stale, _next(ends, now))
+            return InForce({row.key: row for row in kept}, version, stale, _next(ends, now))
 
         return await self.in_thread(arrange)
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from channel_adapters.bulletin import Block, Hazard
 from gateway.alerts.geo.atlas import atlas
 from gateway.server.site import queries
-from gateway.server.site.context import Draft, NotFound, Order
-from gateway.server.site.entries import Entry, Shown
+from gateway.server.site.context import Draft, NotFound, PageContext
+from gateway.server.site.entries import Shown, SiteEntry
 from gateway.server.site.in_force import FRONT_PAGE
 from gateway.server.site.map import draw
-from gateway.server.site.queries import Row
+from gateway.server.site.queries import PublicAlert
 from gateway.store.errors import StoreUnavailable
 from gateway.store.schema import AlertState
 
@@ -23,14 +23,14 @@ _CHAIN_SHOWN = 40
 class Record(NamedTuple):
     """A message, and what has become of it."""
 
-    entry: Entry
+    entry: SiteEntry
     blocks: Sequence[Block]
     fate: str
     """A key of the table `fate` in site/words.toml."""
     ended_at: float
 
 
-async def home(order: Order) -> Draft:
+async def home(order: PageContext) -> Draft:
     view = order.view
     listing = await order.boards.listing(order.board, view, FRONT_PAGE)
     # The map shows the whole country, also when the list is narrowed.
@@ -60,7 +60,7 @@ async def home(order: Order) -> Draft:
     return draft
 
 
-async def alert(order: Order) -> Draft:
+async def alert(order: PageContext) -> Draft:
     try:
         rows = await order.boards.read(lambda c: queries.chain_of(c, order.key, _CHAIN_SHOWN))
         chain = await _records(order, rows)
@@ -96,7 +96,7 @@ async def alert(order: Order) -> Draft:
     return draft
 
 
-async def history(order: Order) -> Draft:
+async def history(order: PageContext) -> Draft:
     view = order.view
     rows = await order.boards.read(
         lambda connection: queries.past(
@@ -116,13 +116,13 @@ async def history(order: Order) -> Draft:
     )
 
 
-async def _records(order: Order, rows: list[Row]) -> list[Record]:
+async def _records(order: PageContext, rows: list[PublicAlert]) -> list[Record]:
     entries = {e.bulletin.key: e for e in await order.boards.entries(order.board, rows)}
     now = order.clock()
     return [_record(r, entries[r.key], order.view.lang, now) for r in rows if r.key in entries]
 
 
-def _record(row: Row, entry: Entry, language: str, now: float) -> Record:
+def _record(row: PublicAlert, entry: SiteEntry, language: str, now: float) -> Record:
     blocks = entry.bulletin.blocks
     expiry = max((b.expires.timestamp() for b in blocks if b.expires), default=row.expires)
     if row.lifts or entry.bulletin.lifted:

@@ -30,7 +30,7 @@ class TvText(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class PublicAlert:
     """What the site holds of every current alert. It is small: there may be thousands."""
 
     key: str
@@ -77,7 +77,7 @@ class Content(NamedTuple):
     chain: int
 
 
-def changes(connection: Connection, since: int | None, now: float) -> tuple[int, list[Row]]:
+def changes(connection: Connection, since: int | None, now: float) -> tuple[int, list[PublicAlert]]:
     """The version of the last public change, and the rows changed `since`, or all current ones."""
     latest = select(_c.version).where(_ON_WEB_OR_TV).order_by(_c.version.desc()).limit(1)
     # The bound is on `sent` so that an index serves; `received_at` has none.
@@ -96,7 +96,7 @@ def contents(connection: Connection, keys: Collection[str]) -> list[Content]:
     return [c if c.infos else c._replace(title=_title_of(connection, c.chain)) for c in found]
 
 
-def chain_of(connection: Connection, key: str, most: int) -> list[Row]:
+def chain_of(connection: Connection, key: str, most: int) -> list[PublicAlert]:
     """The alert and the latest published messages of its chain, newest first."""
     own = _rows(connection, _select(_ON_WEB, _c.key == key))
     if not own:
@@ -114,7 +114,7 @@ def past(
     hazard: Hazard | None,
     skip: int,
     most: int,
-) -> list[Row]:
+) -> list[PublicAlert]:
     query = _select(_ON_WEB, (_c.state != AlertState.LIVE.value) | _c.lifts | (_c.expires <= now))
     if day:
         start = datetime.combine(day, time(), TAIPEI).timestamp()
@@ -143,7 +143,7 @@ def _select(*conditions: ColumnElement[bool]) -> Select[Any]:
         later.c.key == _c.replaced_by, later.c.public, later.c.web.is_not(None)
     )
     columns = _columns(
-        Row.__slots__, on_web=_c.web.is_not(None), replaced_by=successor.scalar_subquery()
+        PublicAlert.__slots__, on_web=_c.web.is_not(None), replaced_by=successor.scalar_subquery()
     )
     return select(*columns).where(*conditions)
 
@@ -152,9 +152,9 @@ def _columns(names: Iterable[str], **derived: ColumnElement[Any]) -> list[Column
     return [derived[name].label(name) if name in derived else _c[name] for name in names]
 
 
-def _rows(connection: Connection, query: Select[Any]) -> list[Row]:
+def _rows(connection: Connection, query: Select[Any]) -> list[PublicAlert]:
     return [
-        Row(
+        PublicAlert(
             key=row.key,
             chain=row.chain,
             state=AlertState(row.state),

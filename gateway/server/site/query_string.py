@@ -19,7 +19,7 @@ class BadQuery(ValueError):
     pass
 
 
-class View(NamedTuple):
+class SiteQuery(NamedTuple):
     lang: str = "zh"
     places: tuple[str, ...] = ()
     """Codes of counties and townships."""
@@ -50,7 +50,7 @@ class View(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def view_of(query: str) -> View:
+def view_of(query: str) -> SiteQuery:
     """Unknown names are ignored: links gather them on their way through chat apps."""
     try:
         fields = parse_qs(query, max_num_fields=_MOST_FIELDS)
@@ -64,7 +64,7 @@ def view_of(query: str) -> View:
             raise BadQuery(f"{name} must be {expected}") from None
 
     names = ",".join((*fields.get("county", ()), *fields.get("township", ()))).split(",")
-    return View(
+    return SiteQuery(
         lang="en" if fields.get("lang", [""])[-1].lower().startswith("en") else "zh",
         places=tuple(sorted({_place(name) for name in set(names) if name.strip()})),
         page=one("page", _page, f"a number from 1 to {_LAST_PAGE}") or 1,
