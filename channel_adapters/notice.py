@@ -54,6 +54,8 @@ class BroadcastArea:
     """Closed rings."""
     circles: tuple[tuple[float, float, float], ...] = ()
     """Latitude, longitude and radius in kilometres."""
+    geocodes: tuple[str, ...] = ()
+    """For a partner with `geocodes = true`: codes of edition 113, with 5, 8 or 11 digits."""
 
 
 @dataclass(frozen=True, slots=True)
