@@ -29,6 +29,7 @@ class Township:
     english: str
     county: "County" = field(repr=False)
     shape: BaseGeometry = field(repr=False)
+    people: int = field(repr=False)
 
     @property
     def full_name(self) -> str:
@@ -147,12 +148,13 @@ def atlas() -> Atlas:
     rows = (DATA / "townships.tsv").read_text(encoding="utf-8").splitlines()
     by_county = defaultdict(list)
     for row, shape in zip(rows, shapes, strict=True):
-        code, county_name, name, county_english, english = row.split("\t")
-        by_county[code[:5], county_name, county_english].append((code, name, english, shape))
+        code, county_name, name, county_english, english, people = row.split("\t")
+        member = code, name, english, shape, int(people)
+        by_county[code[:5], county_name, county_english].append(member)
 
     townships = []
     for names, members in by_county.items():
-        codes, _, _, parts = zip(*members, strict=True)
+        codes, _, _, parts, _ = zip(*members, strict=True)
         county = County(*names, frozenset(codes), parts)
-        townships += [Township(*member[:3], county, member[3]) for member in members]
+        townships += [Township(*member[:3], county, *member[3:]) for member in members]
     return Atlas(townships)

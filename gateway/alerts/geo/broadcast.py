@@ -1,7 +1,7 @@
 """The area in which phones are to sound, as shapes that one carrier takes."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -26,6 +26,70 @@ class Fitted:
     added_km2: float = 0.0
     taken_in: int = 0
     """How many townships outside the alert's area it covers for the most part."""
+    people_meant: int = 0
+    people_added: int = 0
+    townships: frozenset[str] = frozenset()
+    """The townships that it is meant for, in whole or in part."""
+    places: frozenset[str] = frozenset()
+    """The counties, townships and villages that it is meant for, in the fewest codes."""
+    extends: int | None = None
+    """Which of `Target.earlier` it carries on."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where one text is meant to go."""
+
+    surveys: tuple[Survey, ...]
+    worse: tuple[Survey, ...] = ()
+    """Areas under a worse grade of the same warning."""
+    earlier: tuple[frozenset[str], ...] = ()
+    """The `places` of each broadcast of this text that is on air."""
+
+
+def draw(
+    targets: Sequence[Target], limits: ShapeLimits | None, *, max_broadcasts: int, geocodes: bool
+) -> list[tuple[Fitted, ...]]:
+    """The broadcasts of each target, most people first."""
+    return [_whole(target, limits) for target in targets]
+
+
+def prepare(limits: ShapeLimits | None) -> None:
+    """Does ahead of time what the first alert for these limits would wait for."""
+    atlas()
+
+
+def people_in(townships: Iterable[str]) -> int:
+    return sum(atlas().townships[code].people for code in set(townships))
+
+
+def people_meant(surveys: Sequence[Survey]) -> int:
+    return people_in(_townships(surveys))
+
+
+def out_of_proportion(surveys: Sequence[Survey], named: frozenset[str]) -> bool:
+    """Whether an info's shapes are far larger than the townships that it names."""
+    return any(square_km(f.ground) > 5_000_000 for found in surveys for f in found.figures)
+
+
+def _townships(surveys: Sequence[Survey]) -> frozenset[str]:
+    return frozenset(
+        t for found in surveys for ts in (found.under_figures, *found.codes.values()) for t in ts
+    )
+
+
+def _whole(target: Target, limits: ShapeLimits | None) -> tuple[Fitted, ...]:
+    if not any(found.broadcastable for found in target.surveys):
+        return ()
+    meant = _townships(target.surveys)
+    fitted = replace(
+        fit(target.surveys, limits),
+        people_meant=people_in(meant),
+        townships=meant,
+        places=meant,
+        extends=0 if target.earlier else None,
+    )
+    return (fitted,)
 
 
 def broadcast_area(areas: Sequence[Area], limits: ShapeLimits | None) -> Fitted:
