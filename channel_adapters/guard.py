@@ -9,6 +9,7 @@ from typing import Any
 import orjson
 
 from channel_adapters.contract import Adapter, Attempt, Outcome, Probe, Result
+from channel_adapters.redaction import redact
 
 GRACE = 0.5
 """Seconds past the deadline, in which an adapter can still give its own, more exact answer."""
@@ -20,7 +21,7 @@ log = logging.getLogger(__name__)
 class Guarded:
     def __init__(self, adapter: Adapter[Any]) -> None:
         self.adapter = adapter
-        self._secrets = sorted(filter(None, adapter.settings.secrets()), key=len, reverse=True)
+        self._secrets = set(adapter.settings.secrets())
 
     async def send(self, attempt: Attempt) -> Outcome:
         return await self._call(lambda: self.adapter.send(attempt), attempt.deadline)
@@ -29,8 +30,7 @@ class Guarded:
         return await self._call(lambda: self.adapter.probe(probe), probe.deadline)
 
     def redact(self, text: str) -> str:
-        for secret in self._secrets:
-            text = text.replace(secret, "[secret]")
+        text = redact(text, self._secrets)
         if text.isprintable():
             return text
         # Neither a NUL nor a lone surrogate can be stored.

@@ -5,6 +5,7 @@ import socket
 import ssl
 from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 from typing import Self
 
 from pydantic import model_validator
@@ -31,7 +32,7 @@ class TlsSettings(Settings):
         if not self.has_tls_files:
             return _system_context()
         try:
-            context = ssl.create_default_context(cafile=self.ca_file)
+            context = _client_context(self.ca_file)
         except ssl.SSLError:
             raise ValueError(f"ca_file {self.ca_file} holds no PEM certificate") from None
         if self.client_certificate:
@@ -69,7 +70,16 @@ class TlsSettings(Settings):
 
 @cache
 def _system_context() -> ssl.SSLContext:
-    return ssl.create_default_context()
+    return _client_context(None)
+
+
+def _client_context(ca_file: Path | None) -> ssl.SSLContext:
+    context = ssl.create_default_context(cafile=ca_file)
+    # From 3.13 Python also insists on RFC 5280's form, and so refuses a root without a Subject Key
+    # Identifier, such as TWCA's. OpenSSL has one switch for all of those rules of form. Signatures,
+    # names, dates, key usage and the right to issue are checked without it.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context
 
 
 def diagnose(error: BaseException) -> str:

@@ -1,18 +1,16 @@
 """A connection pool that tells each request how far it got.
 
 aiohttp raises the same errors before and after a request has left, on a new connection and on a
-kept one. The outcome depends on both. Its tracing signals would tell too, at a cost on every POST.
+kept one. The outcome depends on both.
 """
 
 import asyncio
 import socket
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from aiohttp import AddrInfoType, TCPConnector
-from aiohttp.client_proto import ResponseHandler
+from aiohttp import AddrInfoType, TCPConnector, TraceConfig
 from aiohttp.connector import Connection
 
 IDLE_SECONDS = 600
@@ -20,7 +18,6 @@ IDLE_SECONDS = 600
 
 # Keeps a firewall from forgetting an idle connection, and finds a dead one before a warning does.
 _KEEPALIVE = {"TCP_KEEPIDLE": 15, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
-_MOST_UNREAD_REPLIES = 16
 
 
 @dataclass(slots=True)
@@ -36,36 +33,60 @@ class Trip:
 current_trip: ContextVar[Trip] = ContextVar("trip")
 
 
-class _Protocol(ResponseHandler):
-    used = False
+def trip_tracing() -> TraceConfig:
+    """For the session that uses a `Connector`: notes in the trip that a connection was kept."""
 
-    def data_received(self, data: bytes) -> None:
-        super().data_received(data)
-        # aiohttp would queue, without limit, the replies that a partner sends unasked.
-        if len(self) > _MOST_UNREAD_REPLIES and self.transport:
-            self.transport.abort()
+    async def reused(*_: object) -> None:
+        current_trip.get().reused = True
+
+    tracing = TraceConfig()
+    tracing.on_connection_reuseconn.append(reused)
+    return tracing
 
 
 class Connector(TCPConnector):
     def __init__(self) -> None:
         # No limit: the partner's lane already bounds the attempts that run at once.
         super().__init__(limit=0, keepalive_timeout=IDLE_SECONDS, socket_factory=_watched_socket)
-        protocol_type: type[ResponseHandler] = _Protocol
-        self._factory = partial(protocol_type, loop=asyncio.get_running_loop())
 
     async def connect(self, *args: Any, **kwargs: Any) -> Connection:
         trip = current_trip.get()
         while True:
+            trip.reused = False
             connection = await super().connect(*args, **kwargs)
-            protocol = connection.protocol
-            assert isinstance(protocol, _Protocol)
-            # What a partner said while idle must not pass for its answer to this request.
-            if protocol.used and (trip.needs_new_connection or protocol.should_close):
-                connection.close()
-                continue
-            trip.transport, trip.reused = connection.transport, protocol.used
-            protocol.used = True
-            return connection
+            transport, protocol = connection.transport, connection.protocol
+            if transport is None or protocol is None:
+                return connection  # Lost already, as aiohttp is about to report.
+            transport.set_protocol(protocol)
+            if not (trip.reused and trip.needs_new_connection):
+                connection.add_callback(_Idle(transport, protocol).take_over)
+                trip.transport = transport
+                return connection
+            connection.close()
+
+
+class _Idle(asyncio.Protocol):
+    """Minds a kept connection, and drops it if the partner speaks unasked.
+
+    aiohttp would queue such replies without limit, and take one for the next request's answer.
+    """
+
+    def __init__(self, transport: asyncio.Transport, owner: asyncio.BaseProtocol) -> None:
+        self._transport = transport
+        self._owner = owner
+
+    def take_over(self) -> None:
+        if not self._transport.is_closing():
+            self._transport.set_protocol(self)
+
+    def data_received(self, data: bytes) -> None:
+        self._transport.abort()
+
+    def resume_writing(self) -> None:
+        self._owner.resume_writing()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._owner.connection_lost(exc)
 
 
 def _watched_socket(address: AddrInfoType) -> socket.socket:

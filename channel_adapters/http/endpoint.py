@@ -11,8 +11,9 @@ from yarl import URL
 
 from channel_adapters.contract import Outcome, Result
 from channel_adapters.http import replies
-from channel_adapters.http.connector import Connector, Trip, current_trip
+from channel_adapters.http.connector import Connector, Trip, current_trip, trip_tracing
 from channel_adapters.http.settings import HttpSettings
+from channel_adapters.redaction import redact
 from channel_adapters.tls import certificate_refused, diagnose
 
 BYTES_READ = 8192
@@ -44,7 +45,8 @@ class Endpoint:
         self._headers = {"User-Agent": "cap-gateway", "Accept-Encoding": "identity"}
         if authorization := settings.authorization(url):
             self._headers["Authorization"] = authorization
-        self._secrets = sorted(filter(None, settings.secrets()), key=len, reverse=True)
+        self._secrets = set(settings.secrets())
+        self._settings = settings
         self._session: aiohttp.ClientSession | None = None
 
     async def ask(self, request: HttpRequest, until: float) -> Answer:
@@ -102,14 +104,17 @@ class Endpoint:
             cookie_jar=aiohttp.DummyCookieJar(),
             timeout=aiohttp.ClientTimeout(),
             auto_decompress=False,
+            proxy=self._settings.proxy_url,
             trust_env=False,
+            trace_configs=[trip_tracing()],
             read_bufsize=BYTES_READ,
         )
         return self._session
 
     def _failure(self, error: Exception, trip: Trip) -> Outcome:
         if trip.transport is None or certificate_refused(error):
-            return Outcome(Result.RETRY, f"cannot connect to {self.name}: {diagnose(error)}")
+            cause = self._settings.proxy_failure(error) or diagnose(error)
+            return Outcome(Result.RETRY, f"cannot connect to {self.name}: {cause}")
         if isinstance(error, TimeoutError):
             cause = "timed out"
         elif isinstance(error, aiohttp.ClientResponseError):
@@ -125,15 +130,16 @@ class Endpoint:
         headers, result = response.headers, replies.result_of(response.status)
         text = ""
         if body and headers.get("Content-Encoding", "identity") == "identity":
-            text = _decoded(body, response)
             # Before the cut, which could leave half a secret that nothing would recognise.
-            for secret in self._secrets:
-                text = text.replace(secret, "[secret]")
+            text = redact(_decoded(body, response), self._secrets)
             text = " ".join(text.split())[:CHARACTERS_KEPT]
         wait = None
         if result is not Result.DELIVERED:
             wait = replies.retry_after(headers.get("Retry-After"), headers.get("Date"))
-        return Outcome(result, replies.describe(response.status, text), wait)
+        reply = replies.describe(response.status, text)
+        if result is not Result.DELIVERED and self._settings.proxy and not self._tls:
+            reply += " (from the partner or from the proxy)"
+        return Outcome(result, reply, wait)
 
 
 async def _start_of(content: aiohttp.StreamReader, until: float) -> bytes:

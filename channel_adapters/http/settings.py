@@ -1,12 +1,12 @@
 """The config keys of every partner that is reached over HTTP."""
 
-from base64 import b64encode
 from collections.abc import Iterator
 from typing import Self
 
 from pydantic import SecretStr, field_validator, model_validator
 from yarl import URL
 
+from channel_adapters.http.proxy import ProxySettings, basic_credentials
 from channel_adapters.settings import Secret
 from channel_adapters.tls import TlsSettings
 
@@ -15,7 +15,7 @@ _SHORTEST_QUERY_SECRET = 6
 _SHORTEST_PATH_SECRET = 16
 
 
-class HttpSettings(TlsSettings):
+class HttpSettings(TlsSettings, ProxySettings):
     url: tuple[Secret, ...]
     """One or several, in order of preference. Each may hold credentials."""
     token: Secret | None = None
@@ -28,7 +28,7 @@ class HttpSettings(TlsSettings):
         """The value of the Authorization header for one of `urls`."""
         if self.token:
             return f"Bearer {self.token.get_secret_value()}"
-        return f"Basic {_basic(url)}" if url.user or url.password else None
+        return f"Basic {basic_credentials(url)}" if url.user or url.password else None
 
     def secrets(self) -> Iterator[str]:
         yield from super().secrets()
@@ -36,7 +36,7 @@ class HttpSettings(TlsSettings):
             if url.user or url.password:
                 yield url.password or url.user or ""
                 yield url.raw_password or url.raw_user or ""
-                yield _basic(url)
+                yield basic_credentials(url)
             written = [pair.partition("=")[2] for pair in url.raw_query_string.split("&")]
             query = [url.raw_query_string, *written, *url.query.values()]
             yield from (part for part in query if len(part) >= _SHORTEST_QUERY_SECRET)
@@ -78,7 +78,3 @@ class HttpSettings(TlsSettings):
         if self.has_tls_files and any(url.scheme == "http" for url in self.urls):
             raise ValueError("ca_file and client_certificate need every URL to be https://")
         return self
-
-
-def _basic(url: URL) -> str:
-    return b64encode(f"{url.user or ''}:{url.password or ''}".encode()).decode()

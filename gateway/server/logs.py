@@ -8,11 +8,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
-from urllib.parse import unquote, urlsplit
 
 import orjson
 
 from channel_adapters import Result
+from channel_adapters.redaction import redact
 from gateway.clock import iso
 from gateway.config.load import Config
 from gateway.delivery.job import Finished
@@ -35,7 +35,7 @@ class Log(logging.Handler):
         super().__init__()
         self._descriptor = descriptor
         self._as_json = as_json
-        self._secrets: list[str] = []
+        self._secrets: set[str] = set()
         self._lines: SimpleQueue[bytes] = SimpleQueue()
         self._dropped = 0
         self._writer = threading.Thread(target=self._keep_writing, name="log", daemon=True)
@@ -43,9 +43,7 @@ class Log(logging.Handler):
 
     def hide(self, config: Config) -> None:
         """Nothing logs a secret on purpose, but a library's error may quote one."""
-        secrets = {*self._secrets, *_secrets_of(config)}
-        long_enough = (secret for secret in secrets if len(secret) >= _SHORTEST_SECRET)
-        self._secrets = sorted(long_enough, key=len, reverse=True)
+        self._secrets = {*self._secrets, *_secrets_of(config)}
 
     def emit(self, record: logging.LogRecord) -> None:
         if self._lines.qsize() >= _MOST_WAITING:
@@ -76,8 +74,7 @@ class Log(logging.Handler):
         return (orjson.dumps(entry) if self._as_json else _as_text(entry).encode()) + b"\n"
 
     def _safe(self, text: str) -> str:
-        for secret in self._secrets:
-            text = text.replace(secret, "[secret]")
+        text = redact(text, self._secrets, shortest=_SHORTEST_SECRET)
         if len(text) > _LONGEST_TEXT:
             text = f"{text[: _LONGEST_TEXT // 2]} … {text[-_LONGEST_TEXT // 2 :]}"
         return text.encode(errors="replace").decode()
@@ -145,16 +142,4 @@ def _as_text(entry: dict[str, str | int]) -> str:
 def _secrets_of(config: Config) -> Iterator[str]:
     adapters = (partner.adapter_settings for partner in config.partners)
     for settings in (config.settings, *config.sources, *adapters):
-        for secret in settings.secrets():
-            yield from _secret_parts(secret)
-
-
-def _secret_parts(secret: str) -> tuple[str, ...]:
-    try:
-        url = urlsplit(secret)
-    except ValueError:
-        return (secret,)
-    if url.password:
-        return secret, url.password, unquote(url.password)
-    only_a_host = url.scheme and url.netloc and not (url.username or url.path[1:] or url.query)
-    return () if only_a_host else (secret,)
+        yield from settings.secrets()

@@ -4,6 +4,7 @@ from pydantic import ValidationError
 
 from channel_adapters import Attempt, Payload, Result
 from channel_adapters.http import HttpLink, HttpSettings
+from channel_adapters.redaction import redact
 from gateway.audit.proof.checkpoint import Checkpoint
 from gateway.config.audit import AuditSettings
 from gateway.errors import UserError
@@ -32,8 +33,6 @@ class Witness:
         finally:
             await link.close()
         if outcome.result is not Result.DELIVERED:
-            reply = outcome.reply
-            for secret in sorted(http.secrets(), key=len, reverse=True):
-                reply = reply.replace(secret, "***")
+            reply = redact(outcome.reply, http.secrets())
             raise UserError(f"the witness did not take the checkpoint: {reply}")
         self._told = checkpoint

@@ -3,6 +3,7 @@
 import logging
 import traceback
 
+from channel_adapters.redaction import redact
 from gateway.config.sources import SourceSettings
 from gateway.delivery.engine import Engine
 from gateway.delivery.intake import Refused
@@ -10,7 +11,6 @@ from gateway.delivery.lifecycle.admission import Verdict
 from gateway.delivery.sources.freshness import Polls
 from gateway.store.key_values import StoredMemory
 
-_SHORTEST_PART = 8
 _CONFLICT = (
     "conflict: an alert with this sender, identifier and sent was received before, with other "
     "content. Send an Update."
@@ -25,7 +25,7 @@ class SourceContext:
         self._engine = engine
         self._source = source
         self._polls = Polls(engine.store, source, engine.clock)
-        self._secrets = sorted(source.secrets(), key=len, reverse=True)
+        self._secrets = set(source.secrets())
 
     async def submit(
         self, raw: bytes, origin: str, *, news_since: float | None = None
@@ -59,10 +59,4 @@ class SourceContext:
         return "the gateway failed; its log says why"
 
     def _redact(self, text: str) -> str:
-        for secret in self._secrets:
-            text = text.replace(secret, "[secret]")
-            # A server may echo a key, and a message may quote only the start of what it said.
-            if "://" not in secret:
-                for length in range(len(secret) - 1, _SHORTEST_PART - 1, -1):
-                    text = text.replace(secret[:length], "[secret]")
-        return text
+        return redact(text, self._secrets)

@@ -1,0 +1,69 @@
+"""Other people's servers, started on loopback for as long as a test needs them."""
+
+import os
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+from tests.support.gateway import free_port
+from tests.support.tools import tool
+
+
+def needs_root(program):
+    if os.geteuid() != 0:
+        pytest.skip(f"only root can start {program}")
+
+
+@contextmanager
+def open_folder():
+    """A temporary folder that a server can still enter after it has dropped its rights."""
+    with tempfile.TemporaryDirectory() as name:
+        Path(name).chmod(0o755)
+        yield Path(name)
+
+
+@contextmanager
+def running(command, port, log, **options):
+    """Runs until the block ends, which begins once `port` takes connections."""
+    with log.open("ab") as output:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+            **options,
+        )
+    try:
+        deadline = time.monotonic() + 60
+        while not _listens(port):
+            assert process.poll() is None and time.monotonic() < deadline, log.read_text()
+            time.sleep(0.02)
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def _listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextmanager
+def tinyproxy(folder, user, password):
+    """Gives the proxy's port. It logs each request to tinyproxy.log."""
+    port, config = free_port(), folder / "tinyproxy.conf"
+    config.write_text(
+        f"Port {port}\nListen 127.0.0.1\nBind 127.0.0.1\nBasicAuth {user} {password}\n"
+        f'LogLevel Connect\nLogFile "{folder}/tinyproxy.log"\n'
+    )
+    with running([tool("tinyproxy"), "-d", "-c", config], port, folder / "tinyproxy.out"):
+        yield port
