@@ -77,7 +77,11 @@ class CbcCap(Adapter[CbcCapSettings]):
     def render(self, notice: Notice) -> Sequence[Payload]:
         if notice.kind is Kind.SHOW:
             assert notice.text is not None and notice.area is not None
-            shown = {"pages": paginate(notice.text), **_shapes(notice.area)}
+            shown = {
+                "pages": paginate(notice.text),
+                "categories": _categories(notice),
+                **_shapes(notice.area),
+            }
             msg_type = "Update" if notice.replaces else "Alert"
         elif notice.kind is Kind.STOP and notice.replaces:
             shown, msg_type = {}, "Cancel"
@@ -147,6 +151,12 @@ class CbcCap(Adapter[CbcCapSettings]):
             reference=f"{sender},{identifier},{sent}",
             notes=("characters that XML cannot carry became spaces",) if replaced else (),
         )
+
+
+def _categories(notice: Notice) -> list[str]:
+    """The agency's own, from the info that carries the text."""
+    infos, block = notice.bulletin.cap["info"], notice.block
+    return infos[block.index]["category"] if block and block.index < len(infos) else ["Other"]
 
 
 def _shapes(area: BroadcastArea) -> dict[str, list[str]]:

@@ -8,6 +8,8 @@ from signxml import InvalidDigest, XMLVerifier
 
 from channel_adapters import BroadcastArea, Hazard, Kind, Probe, Result, ShapeLimits
 from gateway.simulator import HttpStandIn
+from tests.support.alerts import cap
+from tests.support.bulletins import presented
 from tests.support.notices import attempt, block, build, bulletin, earlier, show, stop
 from tests.support.samples import shared
 
@@ -50,12 +52,13 @@ async def test_every_kind_of_message_is_valid_cap(signing, signed):
             first,
             show(replaces=(sent,)),
             show(about=tsunami, area=circles),
+            show(area=BroadcastArea("花蓮縣", geocodes=("10015",))),
             stop(sent),
         ):
             await adapter.send(attempt(one(adapter, notice)))
         await adapter.probe(Probe())
         await adapter.close()
-    assert len(centre.received) == 5
+    assert len(centre.received) == 6
     for message in centre.received:
         schema.assertValid(etree.fromstring(message.body))
 
@@ -76,6 +79,19 @@ def test_a_warning_carries_its_identifier_serial_origin_and_exact_shapes():
         "23.123456789,121.0 24.0,121.0 0.00001,122.0 23.123456789,121.0"
     ]
     assert texts(payload, "info/area/circle") == ["24.0,121.5 2.25"]
+
+
+def test_geocodes_go_in_place_of_an_outline():
+    payload = one(carrier(), show(area=BroadcastArea("花蓮", geocodes=("10015", "10014010"))))
+    assert texts(payload, "info/area/geocode/value") == ["10015", "10014010"]
+    assert texts(payload, "info/area/geocode/valueName") == ["Taiwan_Geocode_113"] * 2
+    assert texts(payload, "info/area/polygon") == []
+
+
+def test_the_agencys_categories_are_passed_on():
+    own = b"<category>Safety</category><category>Infra</category>"
+    about = presented(cap().replace(b"<category>Met</category>", own))
+    assert texts(one(carrier(), show(about=about)), "info/category") == ["Safety", "Infra"]
 
 
 @pytest.mark.parametrize("text", ["</description><x>&amp; ]]>", "{{ 7 * 7 }}", " 𦰡\r\n\t拔 "])

@@ -16,7 +16,9 @@
 {% set block = notice.block %}
   <info>
     <language>{{ block.language }}</language>
-    <category>{{ {"tsunami": "Geo", "other": "Other"}.get(bulletin.hazard, "Met") }}</category>
+{% for category in categories %}
+    <category>{{ category }}</category>
+{% endfor %}
     <event>{{ block.event }}</event>
     <urgency>{{ block.urgency }}</urgency>
     <severity>{{ block.severity }}</severity>
@@ -36,6 +38,9 @@
 {% endfor %}
 {% for circle in circles %}
       <circle>{{ circle }}</circle>
+{% endfor %}
+{% for code in notice.area.geocodes %}
+      <geocode><valueName>Taiwan_Geocode_113</valueName><value>{{ code }}</value></geocode>
 {% endfor %}
     </area>
   </info>
