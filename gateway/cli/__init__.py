@@ -24,6 +24,7 @@ _COMMANDS = {
     "partner": "partner:partner",
     "rehearse": "replay:rehearse",
     "replay": "replay:replay",
+    "sample": "sample.command:sample",
     "send": "send:send",
     "serve": "serve:serve",
     "simulate": "simulate:simulate",

@@ -1,12 +1,13 @@
 """`cap-gateway init`."""
 
 import secrets
+import shlex
 from importlib.resources import files
 from pathlib import Path
 
 import click
 
-from gateway.cli.options import config_option
+from gateway.cli.options import DEFAULT_CONFIG, config_option
 from gateway.errors import UserError
 
 
@@ -22,8 +23,11 @@ def init(config_file: Path) -> None:
         raise UserError(f"{config_file} exists already, and was left as it is") from None
     except OSError as error:
         raise UserError(f"cannot write {config_file}: {error.strerror}") from None
+    config = "" if config_file == DEFAULT_CONFIG else f" --config {shlex.quote(str(config_file))}"
     click.echo(
-        f"Wrote {config_file}. Next, each in a terminal of its own:\n"
-        "  cap-gateway simulate\n"
-        f"  cap-gateway serve --config {config_file}"
+        f"Wrote {config_file}. Next:\n"
+        f"  cap-gateway user add admin --role admin{config}\n"
+        "  cap-gateway simulate   # in a second terminal\n"
+        f"  cap-gateway serve{config}   # in a third\n"
+        f"  cap-gateway sample thunderstorm | cap-gateway send -{config}"
     )

@@ -4,11 +4,13 @@ from pathlib import Path
 
 import click
 
+DEFAULT_CONFIG = Path("gateway.toml")
+
 config_option = click.option(
     "--config",
     "config_file",
     type=click.Path(dir_okay=False, path_type=Path),
-    default="gateway.toml",
+    default=DEFAULT_CONFIG,
     envvar="CAP_GATEWAY_CONFIG",
     show_default=True,
     show_envvar=True,

@@ -5,7 +5,9 @@ from typing import IO, Any
 
 import click
 
+from channel_adapters import Kind
 from gateway.cli.client import ApiProblem, connect, printable, url_option
+from gateway.cli.confirm import because
 from gateway.cli.options import config_option, json_option
 from gateway.cli.search_options import print_json, print_table
 from gateway.errors import UserError
@@ -37,6 +39,7 @@ def send(
     """Submit CAP files as a source. They go out to the partners; `check` sends nothing.
 
     Exits with 1 if any is refused. A duplicate counts as accepted. - reads standard input.
+    If no partner will get an accepted alert, it says why on standard error.
     """
 
     async def send_all(token: str) -> bool:
@@ -54,6 +57,8 @@ def send(
                     print_json(answer)
                 elif "result" in answer:
                     _show(answer)
+                if "result" in answer and (why := _why_nobody_gets(answer)):
+                    click.echo(printable(f"{file.name}: {why}"), err=True)
         return accepted
 
     if source or (not token and config_file.is_file()):
@@ -84,3 +89,18 @@ def _show(receipt: dict[str, Any]) -> None:
         click.echo(printable(f"  {finding['level']}: {finding['message']}"))
     if made := receipt["deliveries"]:
         print_table(map(str.capitalize, _LISTED), (map(row.get, _LISTED) for row in made))
+
+
+def _why_nobody_gets(receipt: dict[str, Any]) -> str | None:
+    """None if the alert is on its way to a partner. A notice to the duty desk is not the alert."""
+    made = [row for row in receipt["deliveries"] if row["kind"] in (Kind.SHOW, Kind.STOP)]
+    if any(row["state"] in ("pending", "delivered") for row in made):
+        return None
+    if receipt["result"] == "duplicate" and not receipt["reason"]:
+        return "nobody will get this alert again. The gateway has had it before."
+    codes = [receipt["reason"], *(row["reason"] for row in made), *receipt["passed_over"].values()]
+    causes = [because(code) for code in dict.fromkeys(codes) if code]
+    who = "no partner" if receipt["state"] == "live" else "nobody"
+    held = any(row["state"] == "held" for row in made)
+    opening = f"{who} will get this alert{' unless an operator releases it' if held else ''}"
+    return ". ".join([opening, *(causes or ["No partner is configured for it"])]) + "."

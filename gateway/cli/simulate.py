@@ -4,7 +4,7 @@ import asyncio
 import json
 import re
 import signal
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ from gateway.simulator import (
     Redirect,
     Reset,
     Stall,
+    StandIn,
     Status,
     Trickle,
 )
@@ -125,11 +126,22 @@ async def _run(
         if as_json:
             click.echo(json.dumps({"listening": {n: s.url for n, s in stand_ins.items()}}))
         else:
-            click.secho("# To reach the stand-ins, add this to the gateway's config:\n", dim=True)
-            for name, role in ROLES.items():
-                click.echo(partner_table(f"simulated-{name}", role, stand_ins[name]))
-            click.secho("# Listening. Ctrl-C ends it.", dim=True)
+            _introduce(stand_ins)
         await stopped.wait()
+
+
+def _introduce(stand_ins: Mapping[str, StandIn]) -> None:
+    """Says where they listen. All of it is TOML, so that it can be pasted."""
+    moved = [name for name, role in ROLES.items() if stand_ins[name].port != role.usual_port]
+    if usual := [name for name in ROLES if name not in moved]:
+        click.echo("# The config that `cap-gateway init` writes reaches these as it is:")
+        for name in usual:
+            click.echo(f"#   {name:<11}  {ROLES[name].adapter:<7}  {stand_ins[name].url}")
+    if moved:
+        click.secho("# To reach these stand-ins, put this in the gateway's config:\n", dim=True)
+        for name in moved:
+            click.echo(partner_table(f"simulated-{name}", ROLES[name], stand_ins[name]))
+    click.secho("# Listening. Ctrl-C ends it.", dim=True)
 
 
 def _as_text(name: str, message: Received, full: bool) -> str:

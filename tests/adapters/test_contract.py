@@ -25,7 +25,7 @@ from channel_adapters.registry import BUILT_IN
 from gateway.alerts.bulletin import present
 from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.placement import place
-from gateway.cli.demo.alerts import demo_alerts
+from gateway.cli.sample.alerts import HAZARDS, sample_alert
 from gateway.simulator import (
     Accept,
     Endless,
@@ -388,7 +388,7 @@ async def test_hostile_text_stays_text(link):
 @pytest.mark.parametrize("origin", ["demo", "real"])
 async def test_whole_alerts_arrive_and_can_be_read(link, origin):
     if origin == "demo":
-        documents = list(demo_alerts().values())
+        documents = list(map(sample_alert, HAZARDS))
     elif not (documents := [sample(name) for name in sample_names("taiwan/cw[ab]-*.cap")]):
         pytest.skip("the real alerts are not at hand")
     for document in documents:

@@ -1,7 +1,7 @@
 import pytest
 from playwright.async_api import expect
 
-from gateway.cli.demo.alerts import demo_alerts
+from gateway.cli.sample.alerts import HAZARDS, sample_alert
 from tests.support.alerts import SENDER, TAIPEI, cancel, cap, update
 from tests.support.gateway import free_port
 from tests.support.site import HOSTILE, page_of
@@ -72,14 +72,14 @@ async def test_my_township_is_chosen_by_keyboard_and_remembered_without_scripts(
     ids=["chinese", "english in the dark"],
 )
 async def test_pages_pass_axe_fit_320_px_and_ask_nobody_else(gateway, new_page, axe, query, look):
-    hazards = demo_alerts(sender=SENDER)
+    hazards = [sample_alert(hazard, sender=SENDER) for hazard in HAZARDS]
     ended = cap(headline=HOSTILE, description=HOSTILE, web="javascript:window.pwned=1")
     others = [cap(severity=severity) for severity in ("Moderate", "Minor", "Unknown")]
-    await gateway.accept(*hazards.values(), *others, ended, cancel(ended))
+    await gateway.accept(*hazards, *others, ended, cancel(ended))
     page = await new_page(**look)
     asked = []
     page.on("request", lambda request: asked.append(request.url))
-    for path in ("/", "/history", "/absent", *map(page_of, (*hazards.values(), ended))):
+    for path in ("/", "/history", "/absent", *map(page_of, (*hazards, ended))):
         await page.goto(gateway.site_url + path + query)
         assert await axe(page) == [], path
         assert await page.evaluate("document.documentElement.scrollWidth") == 320, path

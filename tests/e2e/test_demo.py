@@ -9,19 +9,14 @@ from dataclasses import replace
 
 import aiohttp
 import pytest
-from lxml import etree
 
-from gateway.alerts.bulletin import present
-from gateway.alerts.cap.reader import read
-from gateway.alerts.geo.placement import place
 from gateway.cli.demo import run as playing
-from gateway.cli.demo.alerts import demo_alerts
 from gateway.cli.demo.output import DemoOutput
 from gateway.cli.demo.script import SCENES
 from gateway.cli.demo.setup import set_stage
 from gateway.simulator import Status
 from tests.support.alerts import TV_TEXT, cap
-from tests.support.samples import ROOT, shared
+from tests.support.samples import ROOT
 
 DEMO = [sys.executable, "-m", "gateway", "demo"]
 
@@ -54,7 +49,8 @@ def test_once_tells_the_story_checks_it_and_leaves_nothing_behind(tmp_path):
         "Tsunami",
     ]
     assert len(re.findall("carrier-b .* answered 503", story)) == 2
-    assert "All 19 messages arrived" in story
+    assert re.search(r"All \d\d messages arrived", story)
+    assert "tv-station" in story.partition("Typhoon")[2].partition("Tsunami")[0]
     assert list(tmp_path.iterdir()) == []
 
 
@@ -83,30 +79,13 @@ async def test_it_fails_when_an_alert_does_not_arrive(tmp_path, monkeypatch):
     monkeypatch.setattr(playing, "PATIENCE", 0.5)
     async with set_stage(tmp_path, 0, 0) as stage:
         stage.stand_ins["tv-station"].script(Status(400))
-        with pytest.raises(playing.DemoFailed, match=r"rainfall alert did not reach .*tv-station"):
+        with pytest.raises(playing.DemoFailed, match=r"rain alert did not reach .*tv-station"):
             await playing.play(stage, DemoOutput(), pause=0)
 
 
 async def test_it_fails_when_an_alert_arrives_where_it_should_not(tmp_path, monkeypatch):
-    tv_only = replace(SCENES[1], messages={"tv-station": 2}, failures={})
+    tv_only = replace(SCENES[1], reaches={"tv-station"}, failures={})
     monkeypatch.setattr(playing, "SCENES", [tv_only])
     async with set_stage(tmp_path, 0, 0) as stage:
-        with pytest.raises(playing.DemoFailed, match="should not have got"):
+        with pytest.raises(playing.DemoFailed, match="should not go to carrier-a"):
             await playing.play(stage, DemoOutput(), pause=0)
-
-
-@pytest.mark.parametrize("now", [1798732770, 1784433600], ids=["new-years-eve", "july"])
-def test_each_alert_is_flawless_and_in_force_whenever_it_is_made(now):
-    for hazard, document in demo_alerts(now).items():
-        reading = read(document)
-        placements = [place(info.areas) for info in reading.alert.infos]
-        assert [*reading.findings, *(f for each in placements for f in each.findings)] == []
-        bulletin = present(reading.alert, [each.townships for each in placements])
-        assert (bulletin.hazard, bulletin.sent.timestamp()) == (hazard, now)
-        assert all(b.effective.timestamp() <= now < b.expires.timestamp() for b in bulletin.blocks)
-
-
-def test_each_alert_is_valid_cap():
-    schema = etree.XMLSchema(file=str(shared("spec/CAP-v1.2.xsd")))
-    for document in demo_alerts().values():
-        schema.assertValid(etree.fromstring(document))

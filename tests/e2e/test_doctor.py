@@ -13,6 +13,7 @@ import tomli_w
 import trustme
 from click.testing import CliRunner
 
+from gateway.alerts.sample_sender import SAMPLE_SENDER
 from gateway.cli import main
 from gateway.delivery.lifecycle.pauses import set_paused
 from gateway.operations.users.accounts import add_user
@@ -21,6 +22,7 @@ from tests.support.alerts import cap
 from tests.support.gateway import SOURCE, eventually, free_port, partner, run_command
 
 CARRIER = {"name": "carrier", "adapter": "cbc-cap", "url": "http://127.0.0.1:9/"}
+RULE = {"name": "tsunami", "senders": ["*@cwa.gov.tw"], "events": ["tsunami"], "message_id": 911}
 
 
 def examine(file, *options):
@@ -47,6 +49,7 @@ async def test_a_sound_gateway_passes_and_is_left_as_it_was(start_gateway, http_
         partner("desk", "webhook", await http_partner(), notify_holds=True),
         database=database,
         public_url="https://alerts.example.org",
+        rule=[RULE],
     )
     for name in ("one", "two"):
         await add_user(gateway.service.store, name, Role.OPERATOR, actor="test")
@@ -104,6 +107,46 @@ def test_a_fault_in_the_config_is_found(keys, expected, tmp_path):
     code, found = examine_keys(tmp_path, **keys)
     assert found.startswith(expected)
     assert code == expected.startswith("problem")
+
+
+@pytest.mark.parametrize(
+    ("rule", "covered"),
+    [
+        (None, False),
+        ({}, True),
+        ({"senders": ["*"], "events": ["海嘯"], "urgencies": ["Immediate"]}, True),
+        ({"senders": ["quakes@cwa.gov.tw"], "min_severity": "Severe"}, True),
+        ({"events": ["typhoon"]}, False),
+        ({"urgencies": ["Expected"]}, False),
+        ({"min_severity": "Extreme"}, False),
+        ({"senders": ["*@cwa.gov.example"]}, False),
+        ({"senders": [SAMPLE_SENDER]}, False),
+    ],
+)
+def test_a_carrier_without_a_rule_for_tsunamis_is_a_warning(rule, covered, tmp_path):
+    source = SOURCE | {"senders": ["*@cwa.gov.tw", SAMPLE_SENDER]}
+    rules = [] if rule is None else [RULE | rule]
+    code, found = examine_keys(tmp_path, source=[source], partner=[CARRIER], rule=rules)
+    assert (code, "warning config: no rule covers a tsunami" in found) == (0, not covered)
+
+
+@pytest.mark.parametrize(
+    ("sender", "keys", "verdict"),
+    [
+        (SAMPLE_SENDER, {}, None),
+        (SAMPLE_SENDER, {"url": ["http://localhost:9/", "http://[::1]:9/"]}, None),
+        (SAMPLE_SENDER, {"url": "https://cbc.example.org/"}, "problem"),
+        (SAMPLE_SENDER.upper(), {"url": [CARRIER["url"], "http://192.0.2.1/"]}, "problem"),
+        (SAMPLE_SENDER, {"url": "https://tv.example.org/", "adapter": "tv-push"}, "warning"),
+        ("*", {"url": "https://cbc.example.org/"}, "warning"),
+        ("*@cwa.gov.tw", {"url": "https://cbc.example.org/"}, None),
+    ],
+)
+def test_samples_must_not_reach_a_real_partner(sender, keys, verdict, tmp_path):
+    source = SOURCE | {"senders": [sender]}
+    code, found = examine_keys(tmp_path, source=[source], partner=[CARRIER | keys])
+    verdicts = [line.split()[0] for line in found.splitlines() if "cap-gateway sample" in line]
+    assert (code, verdicts) == (verdict == "problem", [verdict] if verdict else [])
 
 
 def test_a_postgresql_that_is_out_of_reach_is_a_problem(tmp_path):

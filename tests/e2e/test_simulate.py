@@ -9,6 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from gateway.cli import main
+from gateway.cli.simulate import _introduce
 from gateway.config.load import parse_config
 from gateway.config.setup import build_setup
 from gateway.simulator import HttpStandIn
@@ -87,3 +88,12 @@ def test_a_fault_that_cannot_be_read_is_explained(fault, complaint):
     result = CliRunner().invoke(main, ["simulate", *FREE_PORTS, "--fault", fault])
     assert result.exit_code == 2
     assert complaint in result.output
+
+
+def test_it_asks_for_no_partner_that_init_has_written(capsys):
+    stand_ins = {name: role.stand_in(role.usual_port) for name, role in ROLES.items()}
+    stand_ins["website"] = HttpStandIn(9)
+    _introduce(stand_ins)
+    said = capsys.readouterr().out
+    assert [table["name"] for table in tomllib.loads(said)["partner"]] == ["simulated-website"]
+    assert "http://127.0.0.1:9001" in said

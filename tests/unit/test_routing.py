@@ -106,7 +106,7 @@ def tsunami(**changes):
 def test_the_example_rule_sends_a_tsunami_warning_to_phones():
     (item,) = routed(cap(infos=[tsunami()]), **EXAMPLE).on(CELL)
 
-    assert (item.message_id, item.holds, item.reason) == (4371, (), Reason.RULE)
+    assert (item.message_id, item.holds, item.reason) == (911, (), Reason.RULE)
     assert "海嘯警報" in item.text
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from gateway.alerts.cap.model import Alert, Info, MsgType, NamedValue
 from gateway.alerts.cap.rules import LineOf, Report, quoted
+from gateway.alerts.sample_sender import SAMPLE_MARK
 
 Parameters = dict[str, list[NamedValue]]
 """An info's parameters by their names in lower case."""
@@ -56,6 +57,10 @@ _COAST_PARAMETERS = (
 _COAST_VALUE = re.compile(r"[^;]+;[^;]+(;[^;]*){4}")
 
 
+def _headline(info: Info) -> str:
+    return (info.headline or "").removeprefix(SAMPLE_MARK)
+
+
 def _tsunami_grade(info: Info) -> Allowed:
     if info.all_clear:
         return _TSUNAMI_LIFTED
@@ -80,7 +85,7 @@ _SPECIFICATIONS = {
         "CWA typhoon",
         ("alert_title", "severity_level", "alert_color", "website_color"),
         {"category": "Met", "event": "颱風", "headline": " ".join(_TYPHOON_GRADES)},
-        lambda info: _TYPHOON_GRADES.get(info.headline or "", {}),
+        lambda info: _TYPHOON_GRADES.get(_headline(info), {}),
     ),
     "tsunami": Specification(
         "CWA tsunami",
@@ -125,7 +130,7 @@ def _check_values(
     elements = {
         "category": info.categories[0],
         "event": info.event,
-        "headline": info.headline or "",
+        "headline": _headline(info),
         "responseType": info.response_types[0] if info.response_types else "",
         "urgency": info.urgency,
         "severity": info.severity,

@@ -60,9 +60,10 @@ async def _show(stage: DemoSetup, screen: DemoOutput, once: bool) -> None:
     screen.listing("Open", pages)
     screen.listing("Log in to the console (name, password)", await add_users(stage))
     screen.command(
-        "Send an alert of your own",
+        "Send another sample, or a file of your own",
+        f"{sys.executable} -m gateway sample earthquake |",
         f"curl -H 'Authorization: Bearer {stage.token}'",
-        f"--data-binary @alert.cap {stage.server.url}/api/v1/alerts",
+        f"--data-binary @- {stage.server.url}/api/v1/alerts",
     )
     screen.serving()
     await keep_showing(stage, screen)

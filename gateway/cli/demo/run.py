@@ -3,17 +3,24 @@
 import asyncio
 import time
 from collections import Counter
+from typing import NamedTuple
 
-from gateway.cli.demo.alerts import demo_alerts
 from gateway.cli.demo.output import DemoOutput
 from gateway.cli.demo.script import SCENES, Scene
 from gateway.cli.demo.setup import DemoSetup
+from gateway.cli.sample.alerts import sample_alert
 from gateway.errors import UserError
 from gateway.simulator import Received
 from gateway.simulator.display import gist
 
 PATIENCE = 60
 """Seconds for one scene."""
+
+
+class _Receipt(NamedTuple):
+    identifier: str
+    messages: Counter[str]
+    """How many the gateway has promised each partner."""
 
 
 class DemoFailed(UserError):
@@ -23,15 +30,15 @@ class DemoFailed(UserError):
 
 async def play(stage: DemoSetup, screen: DemoOutput, *, pause: float) -> None:
     """Raises DemoFailed. `pause` is the time that a reader gets before each alert."""
-    alerts, identifiers = demo_alerts(), []
+    receipts = []
     for scene in SCENES:
         screen.scene(scene)
         await asyncio.sleep(pause)
-        identifiers.append(await _play_scene(stage, screen, scene, alerts[scene.hazard]))
+        receipts.append(await _play_scene(stage, screen, scene))
     screen.gap()
-    screen.passed(_check_partners(stage))
+    screen.passed(_check_partners(stage, receipts))
     screen.passed(_check_retries(stage))
-    screen.passed(await _check_website(stage, identifiers))
+    screen.passed(await _check_website(stage, [receipt.identifier for receipt in receipts]))
 
 
 async def keep_showing(stage: DemoSetup, screen: DemoOutput) -> None:
@@ -41,13 +48,17 @@ async def keep_showing(stage: DemoSetup, screen: DemoOutput) -> None:
         screen.arrival(partner, message)
 
 
-async def _play_scene(stage: DemoSetup, screen: DemoOutput, scene: Scene, alert: bytes) -> str:
+async def _play_scene(stage: DemoSetup, screen: DemoOutput, scene: Scene) -> _Receipt:
     for partner, times in scene.failures.items():
         stand_in = stage.stand_ins[partner]
         stand_in.script(stand_in.try_later, times=times)
-    posted = time.time()
-    identifier = await _post(stage, alert)
-    missing = Counter(scene.messages)
+    alert, posted = sample_alert(scene.hazard), time.time()
+    receipt = await _post(stage, alert)
+    if unplanned := ", ".join(sorted(scene.reaches - set(receipt.messages))):
+        raise DemoFailed(f"the {scene.hazard} alert was not routed to {unplanned}")
+    if extra := ", ".join(sorted(set(receipt.messages) - set(scene.reaches))):
+        raise DemoFailed(f"the {scene.hazard} alert should not go to {extra}")
+    missing = receipt.messages.copy()
     try:
         async with asyncio.timeout(PATIENCE):
             while missing:
@@ -58,20 +69,21 @@ async def _play_scene(stage: DemoSetup, screen: DemoOutput, scene: Scene, alert:
                 missing -= Counter({partner: message.accepted})
     except TimeoutError:
         raise DemoFailed(f"the {scene.hazard} alert did not reach {', '.join(missing)}") from None
-    return identifier
+    return receipt
 
 
-async def _post(stage: DemoSetup, alert: bytes) -> str:
+async def _post(stage: DemoSetup, alert: bytes) -> _Receipt:
     headers = {"Authorization": f"Bearer {stage.token}", "Content-Type": "application/cap+xml"}
     url = f"{stage.server.url}/api/v1/alerts"
     async with stage.client.post(url, data=alert, headers=headers) as answer:
         if answer.status != 202:
             raise DemoFailed(f"the gateway answered {answer.status}: {await answer.text()}")
-        return str((await answer.json())["identifier"])
+        said = await answer.json()
+    return _Receipt(said["identifier"], Counter(row["partner"] for row in said["deliveries"]))
 
 
-def _check_partners(stage: DemoSetup) -> str:
-    expected = sum((Counter(scene.messages) for scene in SCENES), Counter[str]())
+def _check_partners(stage: DemoSetup, receipts: list[_Receipt]) -> str:
+    expected = sum((receipt.messages for receipt in receipts), Counter[str]())
     for partner, stand_in in stage.stand_ins.items():
         if len(stand_in.accepted) != expected[partner]:
             got = len(stand_in.accepted)

@@ -1,6 +1,6 @@
 """The demo's story: who takes part, and what each alert must bring about."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
 from gateway.simulator.partners import ROLES
@@ -22,17 +22,17 @@ class Scene:
     point: str
     word: str
     """Every message about it says this."""
-    messages: Mapping[str, int]
-    """How many each partner takes. A partner that is not named gets none."""
+    reaches: Set[str]
+    """A partner that is not named gets nothing."""
     failures: Mapping[str, int] = field(default_factory=dict)
     """How many attempts a partner turns away first."""
 
 
-_ALL_BUT_PHONES = {"tv-station": 1, "news-site": 1, "duty-desk": 1}
+_ALL_BUT_PHONES = {"tv-station", "news-site", "duty-desk"}
 
 SCENES = (
     Scene(
-        "rainfall",
+        "rain",
         "豪雨特報 Heavy rain",
         "dark_orange",
         "It names no channel: web and email, and TV as it is severe. No phone rings.",
@@ -45,14 +45,14 @@ SCENES = (
         "dark_orange",
         "It asks for cell broadcast. carrier-b fails twice, and delays nobody.",
         "雷雨",
-        dict.fromkeys(PARTNERS, 1),
+        set(PARTNERS),
         failures={"carrier-b": 2},
     ),
     Scene(
         "typhoon",
         "海上陸上颱風警報 Typhoon",
         "red",
-        "It asks for the web, and brings its own text for TV, which goes out unchanged.",
+        "Like a real one, it is red but only Moderate. It reaches TV all the same.",
         "颱風",
         _ALL_BUT_PHONES,
     ),
@@ -60,8 +60,8 @@ SCENES = (
         "tsunami",
         "海嘯警報 Tsunami",
         "red",
-        "A rule in the config rings the phones, with a text for each wave height.",
+        "A rule in the config rings the phones, with a text for each coast.",
         "海嘯",
-        _ALL_BUT_PHONES | {"carrier-a": 2, "carrier-b": 2, "tv-station": 2},
+        set(PARTNERS),
     ),
 )

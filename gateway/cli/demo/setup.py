@@ -11,7 +11,7 @@ from pathlib import Path
 
 import aiohttp
 
-from gateway.cli.demo.alerts import SENDER
+from gateway.alerts.sample_sender import SAMPLE_SENDER
 from gateway.cli.demo.script import PARTNERS
 from gateway.config.load import load_config
 from gateway.operations.users.accounts import add_user_with_random_password
@@ -26,6 +26,9 @@ database = "sqlite:///gateway.db"
 listen = "{host}:{port}"
 public_listen = "{host}:{public_port}"
 
+[routing]
+default_tv_severity = "Moderate"
+
 [[source]]
 name = "weather-agency"
 token = "{token}"
@@ -35,8 +38,8 @@ senders = ["*"]
 name = "tsunami-warning"
 senders = ["{sender}"]
 events = ["tsunami"]
-min_severity = "Severe"
-message_id = 4371
+urgencies = ["Immediate"]
+message_id = 911
 
 {partners}"""
 
@@ -72,7 +75,7 @@ async def set_stage(folder: Path, port: int, public_port: int) -> AsyncIterator[
             port=_if_free(port),
             public_port=_if_free(public_port) if public_port != port else 0,
             token=token,
-            sender=SENDER,
+            sender=SAMPLE_SENDER,
             partners="\n".join(partner_table(n, PARTNERS[n], s) for n, s in stand_ins.items()),
         )
         config_file = folder / "gateway.toml"

@@ -1,13 +1,19 @@
 """A config that is valid, and yet would lose warnings or let strangers in; and partners' links."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence, Set
 from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from pydantic import SecretStr
 
 from channel_adapters import Channel, Outcome, Probe, Result
-from gateway.config.load import Config
+from gateway.alerts.cap.model import Severity, Urgency
+from gateway.alerts.sample_sender import SAMPLE_SENDER
+from gateway.config.load import Config, PartnerConfig
 from gateway.config.setup import Partner
-from gateway.config.sources import FolderSettings, PushSettings
+from gateway.config.sources import FolderSettings, PushSettings, SourceSettings
+from gateway.config.values import matches_sender
 from gateway.operations.doctor.check import Check, ok, problem, warning
 
 _SHORTEST_TOKEN = 20
@@ -28,6 +34,10 @@ def check_config(config: Config) -> Iterator[Check]:
     if Channel.CELL_BROADCAST in reached and not any(p.settings.notify_holds for p in partners):
         found = "no partner is told when a broadcast is held"
         yield warning("config", found, "Set notify_holds = true on the duty desk's partner.")
+    if Channel.CELL_BROADCAST in reached & allowed and not _rings_for_a_tsunami(config):
+        found = "no rule covers a tsunami warning, so one would ring no phone"
+        fix = "Copy the [[rule]] that `cap-gateway init --config example.toml` writes."
+        yield warning("config", found, fix)
     if reached & {Channel.EMAIL, Channel.WEB} and not settings.public_url:
         found = f"links in messages lead to {settings.public_listen}"
         yield warning("config", found, "Set public_url to the address that the public uses.")
@@ -42,6 +52,51 @@ def check_config(config: Config) -> Iterator[Check]:
         if isinstance(source, FolderSettings) and not os.access(source.path, os.R_OK | os.X_OK):
             fix = "Create it, and let the gateway's user read it."
             yield problem(subject, f"the folder {source.path} cannot be read", fix)
+        yield from _check_samples(source, partners)
+
+
+def _rings_for_a_tsunami(config: Config) -> bool:
+    """Whether a rule takes a warning as the agency writes it, from a source that may ring."""
+    trusted = {p for s in config.sources if Channel.CELL_BROADCAST in s.channels for p in s.senders}
+    return any(
+        not rule.events.isdisjoint({"tsunami", "海嘯"})
+        and Urgency.IMMEDIATE in (rule.urgencies or Urgency)
+        # That is for waves of over 3 m. The agency warns of far lower ones.
+        and rule.min_severity is not Severity.EXTREME
+        and _overlap(rule.senders - {SAMPLE_SENDER}, trusted - {SAMPLE_SENDER})
+        for rule in config.settings.rules
+    )
+
+
+def _overlap(these: Set[str], those: Set[str]) -> bool:
+    """Whether a pattern on one side takes in a pattern on the other."""
+    return any(matches_sender(these, pattern) for pattern in those) or any(
+        matches_sender(those, pattern) for pattern in these
+    )
+
+
+def _check_samples(source: SourceSettings, partners: Sequence[PartnerConfig]) -> Iterator[Check]:
+    """A made-up alert must not reach the public."""
+    real = [partner for partner in partners if not _is_stand_in(partner)]
+    if not (real and matches_sender(source.senders, SAMPLE_SENDER)):
+        return
+    carriers = [p for p in real if p.adapter_type.channel is Channel.CELL_BROADCAST]
+    names = ", ".join(partner.settings.name for partner in carriers or real)
+    subject = f"source {source.name}"
+    found = f"it accepts the alerts of `cap-gateway sample`, and {names} is not on loopback"
+    if SAMPLE_SENDER in source.senders:
+        verdict = problem if carriers else warning
+        yield verdict(subject, found, f"Remove {SAMPLE_SENDER} from its `senders`.")
+    elif carriers and Channel.CELL_BROADCAST in source.channels:
+        yield warning(subject, found, "Name only the agencies in its `senders`.")
+
+
+def _is_stand_in(partner: PartnerConfig) -> bool:
+    """Whether it has a `url`, and each one is on loopback."""
+    written = getattr(partner.adapter_settings, "url", None)
+    urls = written if isinstance(written, tuple | list) else [written]
+    plain = (url.get_secret_value() if isinstance(url, SecretStr) else str(url) for url in urls)
+    return all(_is_loopback(urlsplit(url).hostname or "") for url in plain)
 
 
 async def check_link(partner: Partner) -> Check:

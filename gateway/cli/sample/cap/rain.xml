@@ -12,9 +12,9 @@
   <info>
     {{ cap.classification("Met", "降雨", "Monitor", "Future", severity, "Likely") }}
     {{ cap.validity("rainfall", after(hours=9)) }}
-    <headline>豪雨特報</headline>
-    <description>西南風帶來大量水氣，高雄、屏東山區已有持續性降雨，未來數小時將達豪雨等級；南投山區及高雄近山地區也可能出現大雨。山區土石含水量高，請留意坍方與溪水暴漲。</description>
-    <instruction>請暫緩登山及溪邊活動。低窪地區住戶請先清理排水孔，備妥沙包。</instruction>
+    <headline>{{ mark }}豪雨特報</headline>
+    <description>{{ mark }}西南風帶來大量水氣，高雄、屏東山區已有持續性降雨，未來數小時將達豪雨等級；南投山區及高雄近山地區也可能出現大雨。山區土石含水量高，請留意坍方與溪水暴漲。</description>
+    <instruction>{{ mark }}請暫緩登山及溪邊活動。低窪地區住戶請先清理排水孔，備妥沙包。</instruction>
     {{ cap.parameter("alert_title", "豪雨特報") }}
     {{ cap.parameter("severity_level", grade) }}
     {{ cap.colour(colour) }}

@@ -10,10 +10,10 @@
 
 {% macro validity(code, expires) %}
 <eventCode><valueName>profile:CAP-TWP:Event:1.0</valueName><value>{{ code }}</value></eventCode>
-    <effective>{{ after().isoformat() }}</effective>
-    <onset>{{ after().isoformat() }}</onset>
+    <effective>{{ sent.isoformat() }}</effective>
+    <onset>{{ sent.isoformat() }}</onset>
     <expires>{{ expires.isoformat() }}</expires>
-    <senderName>示範氣象署</senderName>
+    <senderName>範例氣象署</senderName>
 {%- endmacro %}
 
 {% macro parameter(name, value) %}
@@ -25,11 +25,18 @@
     {{ parameter("website_color", {"紅色": "255,0,0", "橙色": "255,128,0", "黃色": "255,255,0"}[name]) }}
 {%- endmacro %}
 
-{% macro area(name, codes, edition=103) %}
+{% macro area(name, codes) %}
 <area>
       <areaDesc>{{ name }}</areaDesc>
       {% for code in codes.split() %}
-      <geocode><valueName>Taiwan_Geocode_{{ edition }}</valueName><value>{{ code }}</value></geocode>
+      <geocode><valueName>Taiwan_Geocode_103</valueName><value>{{ code }}</value></geocode>
       {% endfor %}
+    </area>
+{%- endmacro %}
+
+{% macro shape(name, polygon) %}
+<area>
+      <areaDesc>{{ name }}</areaDesc>
+      <polygon>{{ polygon }}</polygon>
     </area>
 {%- endmacro %}

@@ -8,21 +8,25 @@
   ("Severe", "橙色", "1至3公尺", [
     ("東北沿海地區", 16, "1000203 1000204 1000206 1000209 1000212"),
     ("東南沿海地區", 21, "1001401 1001402 1001407 1001408 1001409 1001410")]),
+  ("Moderate", "黃色", "小於1公尺", [
+    ("北部沿海地區", 38, "1001701 1001705 1001706 6501200 6502600 6502700 6502800")]),
 ] %}
   <info>
-    {{ cap.classification("Geo", "海嘯警報", "Prepare", "Immediate", severity, "Likely") }}
+    {{ cap.classification("Geo", "海嘯", "Prepare", "Immediate", severity, "Likely") }}
     {{ cap.validity("tsunami", after(hours=8)) }}
-    <headline>海嘯警報</headline>
-    <description>{{ origin.strftime("%H:%M") }} 花蓮外海發生規模 7.8 的淺層地震，可能引發海嘯，第一波最快十分鐘內抵達東部海岸。後續的波浪可能比第一波更高。</description>
-    <instruction>請立即離開海岸與河口，往高處或堅固建築的三樓以上避難。警報解除前不要返回。</instruction>
+    <headline>{{ mark }}海嘯警報</headline>
+    <description>{{ mark }}{{ origin.strftime("%H:%M") }} 花蓮外海發生規模 7.8 的淺層地震，可能引發海嘯，第一波最快十分鐘內抵達東部海岸。後續的波浪可能比第一波更高。</description>
+    <instruction>{{ mark }}請立即離開海岸與河口，往高處或堅固建築的三樓以上避難。警報解除前不要返回。</instruction>
     {{ cap.parameter("alert_title", "海嘯警報") }}
+    {{ cap.parameter("tsunami_no", sent.strftime("%H%M%S")) }}
+    {{ cap.parameter("report_no", "第1報") }}
     {{ cap.colour(colour) }}
     {{ cap.parameter("EventLocationName", "花蓮縣東方外海") }}
     {{ cap.parameter("EventMagnitude", "7.8") }}
     {{ cap.parameter("EventOriginTime", origin.isoformat()) }}
     {{ cap.parameter("EventDepth", "15.0公里") }}
     {{ cap.parameter("EventLatLon", "23.700,122.600 0.000") }}
-    {{ cap.parameter("EventPublisher", "中央氣象署") }}
+    {{ cap.parameter("EventPublisher", "範例氣象署") }}
     {% for coast, minutes, _ in coasts %}
     {{ cap.parameter("PredictedArrivalTime", '"%s";%s;;;;"TW-CAP-TSU:1.0"' % (coast, after(minutes=minutes).isoformat())) }}
     {{ cap.parameter("PredictedWaveHeight", '"%s";"%s";;;;"TW-CAP-TSU:1.0"' % (coast, height)) }}

@@ -1,0 +1,1 @@
+"""Made-up alerts to try a gateway with. The demo sends the same ones."""

@@ -1,0 +1,31 @@
+"""Made-up alerts, written as the Central Weather Administration's real files are."""
+
+import time
+from datetime import timedelta
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from gateway.alerts.sample_sender import SAMPLE_MARK, SAMPLE_SENDER
+from gateway.clock import in_taipei
+
+HAZARDS = ("thunderstorm", "rain", "typhoon", "tsunami", "earthquake")
+
+
+def sample_alert(hazard: str, now: float | None = None, *, sender: str = SAMPLE_SENDER) -> bytes:
+    """A CAP document for one of `HAZARDS`, sent at `now`."""
+    sent = in_taipei(time.time() if now is None else now).replace(microsecond=0)
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("cap")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {
+        "sender": sender,
+        "mark": SAMPLE_MARK,
+        "sent": sent,
+        "after": lambda **span: sent + timedelta(**span),
+    }
+    return environment.get_template(f"{hazard}.xml").render(hazard=hazard).encode()
