@@ -8,6 +8,7 @@ from typing import Any
 from channel_adapters import Outcome, Payload
 from gateway.routing.reasons import Reason
 from gateway.store.audit_entry import AlertName
+from gateway.store.records import Delivery, Sendable
 
 
 @dataclass(slots=True)
@@ -30,23 +31,23 @@ class Job:
     """On this process's monotonic clock."""
 
     @classmethod
-    def of(cls, row: Mapping[Any, Any], alert: AlertName, payload: Payload, digest: str) -> "Job":
-        """The attempt after those that the delivery's row counts."""
+    def of(cls, row: Delivery | Sendable, payload: Payload, digest: str) -> "Job":
+        """Make the attempt after those that the delivery's row counts."""
         return cls(
-            row["id"],
-            alert,
-            row["partner"],
-            row["adapter"],
-            row["channel"],
-            row["kind"],
-            row["priority"],
-            row["key"],
+            row.id,
+            AlertName(row.alert, row.sender, row.identifier),
+            row.partner,
+            row.adapter,
+            row.channel,
+            row.kind,
+            row.priority,
+            row.key,
             payload,
             digest,
-            row["attempts"] + 1,
-            row["progress"] or {},
-            row["created_at"],
-            row["expires"],
+            row.attempts + 1,
+            row.progress or {},
+            row.created_at,
+            row.expires,
             monotonic(),
         )
 

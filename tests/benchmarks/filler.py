@@ -17,10 +17,10 @@ from gateway.alerts.cap.model import Reference
 from gateway.alerts.geo.atlas import atlas
 from gateway.audit.search.block_index import summarise
 from gateway.clock import in_taipei, iso
-from gateway.delivery.lifecycle.chain import Citation
-from gateway.delivery.lifecycle.stored_alerts import add_member
 from gateway.store import schema
 from gateway.store.audit_entry import AlertName, Event
+from gateway.store.queries.alerts import add_member
+from gateway.store.records import Citation
 from gateway.store.store import open_store
 from tests.support.alerts import SENDER, cap
 

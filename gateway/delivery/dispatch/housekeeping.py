@@ -5,30 +5,23 @@ import logging
 from collections.abc import Callable
 from time import monotonic
 
-from sqlalchemy import select
-
 from channel_adapters import Outcome, Result
 from gateway.config.setup import Setup
-from gateway.delivery.dispatch import queue
 from gateway.delivery.dispatch.dispatcher import Dispatcher
+from gateway.delivery.dispatch.queue import claimed_job, settle
 from gateway.delivery.job import Finished
 from gateway.delivery.lifecycle.stops import take_down_due
 from gateway.delivery.lifecycle.withdrawal import AT_A_TIME, end_deliveries
 from gateway.routing.reasons import Reason
 from gateway.store.errors import StoreUnavailable
-from gateway.store.schema import DeliveryState, deliveries
+from gateway.store.queries import deliveries, queue
+from gateway.store.schema import DeliveryState
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
 INTERVAL = 1.0
 
 _LOST = Outcome(Result.UNKNOWN, "outcome unknown: the attempt was cut off before it was recorded")
-_HELD = deliveries.c.state == DeliveryState.HELD
-_WAITING = deliveries.c.due.is_not(None)
-_IN_FLIGHT = select(deliveries.c.id, deliveries.c.partner, deliveries.c.claimed_by).where(
-    deliveries.c.claimed_by.is_not(None)
-)
-_ANY_WAITING = select(deliveries.c.expires).where(_WAITING).order_by(deliveries.c.expires).limit(1)
 
 log = logging.getLogger(__name__)
 
@@ -77,19 +70,16 @@ class Housekeeping:
         """Returns whether there is more to do."""
         self._dispatcher.node.renew(tx, self._setup().partners)
         self._take_over(tx)
-        overdue = deliveries.c.expires <= tx.now
-        ended = [
-            end_deliveries(tx, which & overdue, DeliveryState.EXPIRED, Reason.EXPIRED)
-            for which in (_WAITING, _HELD)
-        ]
-        ended += self._end_for_removed_partners(tx)
-        if tx.execute(_ANY_WAITING).first():
+        overdue = deliveries.overdue(tx, tx.now, AT_A_TIME)
+        end_deliveries(tx, overdue, DeliveryState.EXPIRED, Reason.EXPIRED)
+        ended = len(overdue) + self._end_for_removed_partners(tx)
+        if queue.any_waiting(tx):
             tx.after_commit.append(lambda: self._dispatcher.wake(even_braked=True))
-        return AT_A_TIME in ended
+        return ended >= AT_A_TIME
 
     def _take_over(self, tx: Transaction) -> None:
         node = self._dispatcher.node
-        for row in tx.execute(_IN_FLIGHT).all():
+        for row in queue.in_flight(tx):
             delivery, partner, owner = row.id, row.partner, row.claimed_by
             # A claim of our own is lost if its commit went through while its answer did not.
             ours = owner == node.name
@@ -97,23 +87,15 @@ class Housekeeping:
                 continue
             lane = self._dispatcher.lanes.get(partner)
             take_down = lane is not None and lane.partner.adapter.stops_at_expiry
-            lost = Finished(queue.claimed_job(tx, delivery), _LOST, take_down=take_down)
-            queue.settle(tx, [lost], owner)
+            lost = Finished(claimed_job(tx, delivery), _LOST, take_down=take_down)
+            settle(tx, [lost], owner)
 
-    def _end_for_removed_partners(self, tx: Transaction) -> list[int]:
+    def _end_for_removed_partners(self, tx: Transaction) -> int:
         served = self._dispatcher.node.served
         if self._ever_served is None:
-            open_ = deliveries.c.state.in_([DeliveryState.PENDING, DeliveryState.HELD])
-            partners = select(deliveries.c.partner).where(open_).distinct()
-            self._ever_served = set(tx.execute(partners).scalars())
+            self._ever_served = deliveries.partners_with_open_deliveries(tx)
         self._ever_served |= served
-        return [
-            end_deliveries(
-                tx,
-                which & (deliveries.c.partner == removed),
-                DeliveryState.FAILED,
-                Reason.PARTNER_REMOVED,
-            )
-            for removed in self._ever_served - served
-            for which in (_WAITING, _HELD)
-        ]
+        removed = self._ever_served - served
+        unsent = [row for name in removed for row in deliveries.unsent_for(tx, name, AT_A_TIME)]
+        end_deliveries(tx, unsent, DeliveryState.FAILED, Reason.PARTNER_REMOVED)
+        return len(unsent)

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from time import monotonic
 
-from sqlalchemy import delete, select, update
-
-from gateway.store.schema import nodes
+from gateway.store.queries import nodes
+from gateway.store.records import StoredNode
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
@@ -23,7 +22,6 @@ STALL = 2.0
 _LEAST_LEASE_LEFT = 1.0
 _TWO_STEADY_RENEWALS = 2.75
 _TIME_TO_COME_BACK = 60
-_BY_AGE = select(nodes).order_by(nodes.c.started_at, nodes.c.id)
 
 log = logging.getLogger(__name__)
 
@@ -72,9 +70,13 @@ class Node:
 
     def renew(self, tx: Transaction, partners: Collection[str]) -> None:
         now, before = tx.database_time, self._view
-        lease = {"lease_until": now + LEASE, "partners": sorted(partners)}
-        if not tx.execute(update(nodes).where(nodes.c.id == self.name).values(lease)).rowcount:
-            tx.insert(nodes, {"id": self.name, "started_at": now} | lease)
+        if not nodes.extend_lease(tx, self.name, now + LEASE, partners):
+            nodes.add(
+                tx,
+                StoredNode(
+                    id=self.name, started_at=now, lease_until=now + LEASE, partners=sorted(partners)
+                ),
+            )
             if before.live:
                 tx.after_commit.append(partial(log.warning, "this node had lost its lease"))
         live = self._drop_the_dead(tx)
@@ -87,7 +89,7 @@ class Node:
         tx.on_rollback.insert(0, partial(setattr, self, "_view", before))
 
     def leave(self, tx: Transaction) -> None:
-        tx.execute(delete(nodes).where(nodes.c.id == self.name))
+        nodes.remove(tx, self.name)
 
     def _is_first_of(self, names: Iterator[str]) -> bool:
         if not self.shared:
@@ -98,13 +100,13 @@ class Node:
         now, earlier = tx.database_time, self._view.renewals[0]
         # If this node could not write of late, the others could not either. They get two ticks.
         cutoff = now if now - earlier < _TWO_STEADY_RENEWALS else earlier
-        live = {}
-        for node in tx.execute(_BY_AGE).all():
+        live: dict[str, Collection[str]] = {}
+        for node in nodes.eldest_first(tx):
             # With SQLite the file's lock proves that every other node is gone.
             if node.id == self.name or (self.shared and node.lease_until >= cutoff):
                 live[node.id] = node.partners
             else:
-                tx.execute(delete(nodes).where(nodes.c.id == node.id))
+                nodes.remove(tx, node.id)
                 tx.after_commit.append(partial(log.warning, "taking over from %s", node.id))
         return live
 

@@ -5,15 +5,14 @@ import logging
 from functools import partial
 from typing import Any
 
-from sqlalchemy import Connection, select
-
 from channel_adapters import Outcome, Probe, Result
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.dispatch.lease import Node
 from gateway.store.audit_entry import Event
+from gateway.store.database import ReadConnection
 from gateway.store.errors import StoreUnavailable
 from gateway.store.key_values import recall, recall_all, remember
-from gateway.store.schema import alerts, deliveries
+from gateway.store.queries import deliveries
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
@@ -23,7 +22,7 @@ _LATEST = 10
 log = logging.getLogger(__name__)
 
 
-def link_states(connection: Connection) -> dict[str, Any]:
+def link_states(connection: ReadConnection) -> dict[str, Any]:
     """For each partner that has been tested: `up`, `reply`, `at`, and `since` when it is so."""
     return recall_all(connection, _OWNER)
 
@@ -50,16 +49,16 @@ async def _keep_testing(store: Store, node: Node, partner: Partner, interval: fl
         await asyncio.sleep(interval)
 
 
-def _latest(connection: Connection, partner: str) -> list[dict[str, Any]]:
-    columns = (deliveries.c.notice.label("notice_id"), alerts.c.identifier)
-    query = (
-        select(*columns, deliveries.c.kind, deliveries.c.state)
-        .join(alerts, alerts.c.id == deliveries.c.alert)
-        .where(deliveries.c.partner == partner)
-        .order_by(deliveries.c.id.desc())
-        .limit(_LATEST)
-    )
-    return [row._asdict() for row in connection.execute(query)]
+def _latest(connection: ReadConnection, partner: str) -> list[dict[str, Any]]:
+    return [
+        {
+            "notice_id": row.notice,
+            "identifier": row.identifier,
+            "kind": row.kind.value,
+            "state": row.state.value,
+        }
+        for row in deliveries.latest_for(connection, partner, _LATEST)
+    ]
 
 
 def _record(partner: Partner, outcome: Outcome, tx: Transaction) -> None:

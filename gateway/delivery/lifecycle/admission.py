@@ -1,17 +1,14 @@
 """An alert's arrival: one transaction stores its bytes, its deliveries and their audit entries."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
-from typing import Any
-
-from sqlalchemy import Row, select, update
 
 from channel_adapters import Channel
 from gateway.alerts.cap.findings import Finding
 from gateway.alerts.cap.model import MsgType, Status
 from gateway.delivery.lifecycle import stored_alerts
-from gateway.delivery.lifecycle.chain import Chain, ChainMember, Citation
+from gateway.delivery.lifecycle.chain import LEEWAY, Chain
 from gateway.delivery.lifecycle.fan_out import spread, stop_standing
 from gateway.delivery.lifecycle.history import History
 from gateway.delivery.lifecycle.outbox import Lanes, Outbox
@@ -21,7 +18,9 @@ from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Route
 from gateway.store.audit_entry import AlertName, Event
-from gateway.store.schema import AlertState, alerts
+from gateway.store.queries import alerts
+from gateway.store.records import ChainMember, Citation, Delivery, Published, StoredAlert
+from gateway.store.schema import AlertState
 from gateway.store.transaction import Transaction
 
 
@@ -53,7 +52,7 @@ class Admission:
     arrival: Arrival
     state: str
     reason: str | None = None
-    deliveries: Sequence[Mapping[str, Any]] = ()
+    deliveries: Sequence[Delivery] = ()
     passed_over: Mapping[str, Reason] = field(default_factory=dict)
 
 
@@ -73,17 +72,17 @@ class _Admitter:
         tx, key, alert = self._tx, self._route.key, self._route.alert
         itself = Citation.of(alert.sender, alert.identifier, alert.sent.timestamp())
         cites = _effective_references(self._route)
-        known = stored_alerts.is_known(tx, itself)
-        if known and (first := tx.execute(select(alerts).where(alerts.c.key == key)).first()):
+        known = alerts.is_known(tx, itself, LEEWAY)
+        if known and (first := alerts.by_key(tx, key)):
             return self._seen_before(first)
 
         alert_id = tx.next_id()
         if known or cites:
-            chain_id = stored_alerts.join_chains(tx, [itself, *cites], alert_id)
-            others = stored_alerts.links_of(tx, chain_id)
+            chain_id = alerts.join_chains(tx, [itself, *cites], LEEWAY, alert_id)
+            others = alerts.members_of(tx, chain_id)
         else:
             chain_id, others = alert_id, []
-            stored_alerts.add_member(tx, itself, chain_id)
+            alerts.add_member(tx, itself, chain_id)
         link = self._link(alert_id, cites)
         chain = Chain([*others, link])
         last_words = chain.last_words_on(link)
@@ -95,18 +94,18 @@ class _Admitter:
         tx, route = self._tx, self._route
         ended = chain.ended_by(link)
         state = AlertState.RECORDED if route.gate else AlertState.LIVE
-        published = stored_alerts.published_columns(route)
-        if route.lifts and route.public and _any_published(tx, ended):
+        published = stored_alerts.published_of(route)
+        if route.lifts and route.public and alerts.any_on_website(tx, [e.id for e in ended]):
             # A stop belongs on the website if the warning was there, whatever its own CHANNEL.
-            published["web"] = route.every_info
-        self._store(link, chain_id, state=state, reason=route.gate, **published)
+            published = published._replace(web=route.every_info)
+        stored = self._store(link, chain_id, state, route.gate, published)
         self._end(ended, by=link)
         history = History.of_chain(tx, chain_id) if len(chain.links) > 1 else History()
-        outbox = Outbox(tx, self._lanes, self._arrival.plan, stored_alerts.name_of(link), history)
+        outbox = Outbox(tx, self._lanes, self._arrival.plan, stored, history)
         passed_over = spread(tx, outbox, {other.id for other in ended}, self._partners)
         if route.lifts:
             leave_to_other_nodes(tx, history, {other.id for other in ended}, route.setup)
-        self._audit_routing(stored_alerts.name_of(link), state, route.gate, passed_over, published)
+        self._audit_routing(link.name, state, route.gate, passed_over, published)
         return Admission(
             Verdict.RECORDED, self._arrival, state, route.gate, outbox.made, passed_over
         )
@@ -117,17 +116,16 @@ class _Admitter:
         """It is over already. But it may be the missing link to alerts that are still out."""
         tx, last = self._tx, last_words[-1]
         state, reason = _ending(last)[0], Reason.ARRIVED_LATE
-        self._store(link, chain_id, state=state, reason=reason, replaced_by=last.key)
-        self._audit_routing(stored_alerts.name_of(link), state, reason, {}, {})
+        self._store(link, chain_id, state, reason, Published(), replaced_by=last.key)
+        self._audit_routing(link.name, state, reason, {}, Published())
         made = []
         for word in reversed(last_words):
             ended = chain.ended_by(word)
             self._end([other for other in ended if other is not link], by=word)
-            plan = stored_alerts.replan(
-                stored_alerts.stored_alert(tx, word.id), self._route.setup, tx.now
-            )
+            stored = alerts.by_id(tx, word.id)
+            plan = stored_alerts.replan(stored, self._route.setup, tx.now)
             history = History.of_chain(tx, chain_id)
-            outbox = Outbox(tx, self._lanes, plan, stored_alerts.name_of(word), history)
+            outbox = Outbox(tx, self._lanes, plan, stored, history)
             for partner in self._partners:
                 stop_standing(tx, outbox, {other.id for other in ended}, partner)
             if word.lifts:
@@ -139,13 +137,12 @@ class _Admitter:
         state, reason = _ending(by)
         ids = [link.id for link in ended if link.state == AlertState.LIVE]
         if ids:
-            live = select(alerts).where(alerts.c.id.in_(ids), alerts.c.state == AlertState.LIVE)
-            for row in self._tx.execute(live).all():
+            for row in alerts.live_among(self._tx, ids):
                 stored_alerts.end_alert(self._tx, row, state, reason, by=by)
             withdraw_warnings(self._tx, ids, reason)
 
-    def _seen_before(self, first: Row[Any]) -> Admission:
-        tx, arrival, name = self._tx, self._arrival, stored_alerts.name_of(first)
+    def _seen_before(self, first: StoredAlert) -> Admission:
+        tx, arrival, name = self._tx, self._arrival, first.name
         if first.content_digest != arrival.content_digest:
             self._audit_receipt(Event.CONFLICT, name)
             return Admission(Verdict.CONFLICT, arrival, first.state)
@@ -155,20 +152,16 @@ class _Admitter:
             return Admission(Verdict.DUPLICATE, arrival, first.state, first.reason)
         return self._send_on(first, more_channels)
 
-    def _send_on(self, first: Row[Any], channels: frozenset[Channel]) -> Admission:
+    def _send_on(self, first: StoredAlert, channels: frozenset[Channel]) -> Admission:
         """A feed's copy that came first must not cost the agency's own push its broadcast."""
-        tx, name = self._tx, stored_alerts.name_of(first)
-        published = stored_alerts.published_columns(self._route)
-        published = {column: first._mapping[column] or published[column] for column in published}
-        change = update(alerts).where(alerts.c.id == first.id)
-        every_channel = sorted({*channels, *first.channels})
-        tx.execute(
-            change.values(channels=every_channel, version=tx.next_alerts_version(), **published)
-        )
-        chain = Chain(stored_alerts.links_of(tx, first.chain))
+        tx, name = self._tx, first.name
+        new = stored_alerts.published_of(self._route)
+        published = Published(web=first.web or new.web, tv=first.tv or new.tv)
+        alerts.set_channels(tx, first.id, {*channels, *first.channels}, published)
+        chain = Chain(alerts.members_of(tx, first.chain))
         ended = {link.id for link in chain.ended_by(chain.links[first.key])}
         history = History.of_chain(tx, first.chain)
-        outbox = Outbox(tx, self._lanes, self._arrival.plan, name, history)
+        outbox = Outbox(tx, self._lanes, self._arrival.plan, first, history)
         partners = [partner for partner in self._partners if partner.channel in channels]
         if self._route.lifts:
             # Its stops went out the first time, whatever the source. Only an all-clear is left.
@@ -184,30 +177,69 @@ class _Admitter:
 
     def _link(self, alert_id: int, cites: list[Citation]) -> ChainMember:
         route, alert = self._route, self._route.alert
-        names = (route.key, alert.sender, alert.identifier, alert.sent.timestamp())
-        nature = (alert.status, alert.msg_type, alert.scope, route.lifts)
-        return ChainMember(alert_id, *names, *nature, cites, AlertState.LIVE)
+        return ChainMember(
+            id=alert_id,
+            key=route.key,
+            sender=alert.sender,
+            identifier=alert.identifier,
+            sent=alert.sent.timestamp(),
+            status=alert.status,
+            msg_type=alert.msg_type,
+            scope=alert.scope,
+            lifts=route.lifts,
+            cites=cites,
+            state=AlertState.LIVE,
+        )
 
-    def _store(self, link: ChainMember, chain_id: int, **columns: Any) -> None:
-        tx, arrival = self._tx, self._arrival
-        row = stored_alerts.summary_columns(self._route) | {
-            "id": link.id,
-            "chain": chain_id,
-            "cites": [tuple(cited) for cited in link.cites],
-            "source": arrival.source,
-            "channels": sorted(arrival.channels),
-            "zone": arrival.zone,
-            "received_at": tx.now,
-            "blob": self._audit_receipt(Event.RECEIVED, stored_alerts.name_of(link)),
-            "content_digest": arrival.content_digest,
-            "findings": stored_alerts.findings_as_json(arrival.findings),
-            "web": None,
-            "tv": None,
-            "ended_at": None if columns["state"] is AlertState.LIVE else tx.now,
-            "replaced_by": None,
-            "version": tx.next_alerts_version(),
-        }
-        tx.insert(alerts, row | columns)
+    def _store(
+        self,
+        link: ChainMember,
+        chain_id: int,
+        state: AlertState,
+        reason: Reason | None,
+        published: Published,
+        replaced_by: str | None = None,
+    ) -> StoredAlert:
+        tx, arrival, route = self._tx, self._arrival, self._route
+        infos, bulletin = route.alert.infos, route.bulletin()
+        counties = {township[:5] for township in route.townships(route.every_info)}
+        stored = StoredAlert(
+            id=link.id,
+            key=link.key,
+            chain=chain_id,
+            sender=link.sender,
+            identifier=link.identifier,
+            sent=link.sent,
+            status=link.status,
+            msg_type=link.msg_type,
+            scope=link.scope,
+            public=route.public,
+            lifts=link.lifts,
+            cites=[(name, sent) for name, sent in link.cites],
+            source=arrival.source,
+            channels=sorted(arrival.channels),
+            zone=arrival.zone,
+            received_at=tx.now,
+            blob=self._audit_receipt(Event.RECEIVED, link.name),
+            content_digest=arrival.content_digest,
+            event=infos[0].event if infos else "",
+            title=bulletin.title,
+            hazard=bulletin.hazard,
+            level=bulletin.level,
+            counties=" ".join(sorted(counties)),
+            expires=route.expires,
+            findings=[asdict(finding) for finding in arrival.findings],
+            web=published.web,
+            tv=published.tv,
+            state=state,
+            reason=reason,
+            ended_at=None if state is AlertState.LIVE else tx.now,
+            replaced_by=replaced_by,
+            version=tx.next_alerts_version(),
+            body=arrival.raw,
+        )
+        alerts.add(tx, stored)
+        return stored
 
     def _audit_receipt(self, event: Event, name: AlertName) -> int:
         arrival = self._arrival
@@ -232,7 +264,7 @@ class _Admitter:
         state: str,
         reason: Reason | None,
         passed_over: Mapping[str, Reason],
-        published: Mapping[str, Any],
+        published: Published,
     ) -> None:
         sent_on = {} if reason else {item.channel.value: item.reason for item in self._route.items}
         self._tx.audit(
@@ -241,7 +273,7 @@ class _Admitter:
             state=state,
             reason=reason,
             channels=sent_on,
-            published=[where for where, what in published.items() if what is not None],
+            published=[where for where, what in published._asdict().items() if what is not None],
             passed_over=passed_over or None,
         )
 
@@ -250,11 +282,6 @@ def _ending(by: ChainMember) -> tuple[AlertState, Reason]:
     if by.lifts:
         return AlertState.CANCELLED, Reason.CANCELLED
     return AlertState.SUPERSEDED, Reason.SUPERSEDED
-
-
-def _any_published(tx: Transaction, links: Sequence[ChainMember]) -> bool:
-    among = alerts.c.id.in_([link.id for link in links])
-    return bool(links and tx.execute(select(1).where(among, alerts.c.web.is_not(None))).first())
 
 
 def _effective_references(route: Route) -> list[Citation]:

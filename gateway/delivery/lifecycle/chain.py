@@ -1,53 +1,13 @@
 """Which alerts of a chain are over. The answer does not depend on their order of arrival."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from hashlib import sha256
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
 
 from gateway.alerts.cap.model import MsgType, Scope
+from gateway.store.records import ChainMember, Citation
 
 LEEWAY = 3600
 """Seconds by which the time in a reference may be off. CWA's real ones often are, by one."""
-
-
-class Citation(NamedTuple):
-    """An alert as a reference gives it."""
-
-    name: str
-    sent: float
-
-    @classmethod
-    def of(cls, sender: str, identifier: str, sent: float) -> "Citation":
-        return cls(sha256(f"{sender.lower()}\n{identifier}".encode()).hexdigest()[:24], sent)
-
-
-@dataclass(frozen=True, slots=True)
-class ChainMember:
-    """One alert, as far as references are concerned."""
-
-    id: int
-    key: str
-    sender: str
-    identifier: str
-    sent: float
-    status: str
-    msg_type: str
-    scope: str
-    lifts: bool
-    cites: Sequence[tuple[str, float]]
-    state: str
-
-    @property
-    def mention(self) -> Citation:
-        return Citation.of(self.sender, self.identifier, self.sent)
-
-    def may_end(self, other: "ChainMember") -> bool:
-        """An exercise cannot end a real warning, nor a private message a public one."""
-        return self.status == other.status and (
-            self.scope == Scope.PUBLIC or other.scope != Scope.PUBLIC
-        )
 
 
 class Chain:
@@ -55,7 +15,7 @@ class Chain:
         self.links = {link.key: link for link in links}
         self._by_name: defaultdict[str, list[ChainMember]] = defaultdict(list)
         for link in self.links.values():
-            self._by_name[link.mention.name].append(link)
+            self._by_name[link.citation.name].append(link)
         self._cites = {
             key: {self._resolve(Citation(*cited), link) for cited in link.cites}
             for key, link in self.links.items()
@@ -93,7 +53,11 @@ class Chain:
         return key if miss <= LEEWAY else f"absent {cited.name}"
 
     def _may_end(self, link: ChainMember, key: str) -> bool:
-        return key != link.key and key in self.links and link.may_end(self.links[key])
+        """An exercise cannot end a real warning, nor a private message a public one."""
+        other = self.links.get(key)
+        if other is None or key == link.key or link.status != other.status:
+            return False
+        return link.scope == Scope.PUBLIC or other.scope != Scope.PUBLIC
 
     def _ended_directly(self, link: ChainMember) -> set[str]:
         """What it cites, and what a private link between them could not end by itself."""

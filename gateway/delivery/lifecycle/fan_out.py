@@ -4,11 +4,12 @@ from collections.abc import Collection, Iterable
 
 from channel_adapters import Channel, StopCause
 from gateway.config.setup import Partner
-from gateway.delivery.lifecycle.history import Delivery
 from gateway.delivery.lifecycle.outbox import Outbox
-from gateway.delivery.lifecycle.stored_alerts import replan, stored_alert
+from gateway.delivery.lifecycle.stored_alerts import replan
 from gateway.routing.filters import exclusion, has_left_area
 from gateway.routing.reasons import Reason
+from gateway.store.queries import alerts
+from gateway.store.records import Delivery
 from gateway.store.transaction import Transaction
 
 
@@ -23,7 +24,7 @@ def spread(
         else:
             _warn(tx, outbox, ended, partner)
     outbox.tell_desks_of_holds()
-    served = {row["partner"] for row in outbox.made}
+    served = {row.partner for row in outbox.made}
     return {
         name: plan.passed_over.get(name, Reason.NEVER_GOT_WARNING)
         for name in plan.route.setup.partners
@@ -85,5 +86,5 @@ def _stop(
     route = outbox.plan.route
     wording = None
     if exclusion(route.alert, partner):
-        wording = replan(stored_alert(tx, targets[-1].alert), route.setup, tx.now)
+        wording = replan(alerts.by_id(tx, targets[-1].alert), route.setup, tx.now)
     outbox.stop(partner, cause, targets, outbox.history.got(partner.name, ended), worded_by=wording)

@@ -2,22 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from typing import Any
-
-from sqlalchemy import Connection, Row, select
 
 from channel_adapters import Earlier, Kind
 from gateway.routing.plan import Past
-from gateway.store.schema import DeliveryState, alerts, deliveries, to_json
-from gateway.store.transaction import Transaction
-
-Delivery = Row[Any]
-
-_OF_CHAIN = (
-    select(deliveries, alerts.c.identifier, alerts.c.title)
-    .join(alerts, alerts.c.id == deliveries.c.alert)
-    .order_by(deliveries.c.id)
-)
+from gateway.store.database import Database
+from gateway.store.queries import deliveries
+from gateway.store.records import Delivery
+from gateway.store.schema import DeliveryState, to_json
 
 
 class History:
@@ -27,8 +18,8 @@ class History:
             self._by_partner[row.partner].append(row)
 
     @classmethod
-    def of_chain(cls, database: Connection | Transaction, chain: int) -> "History":
-        return cls(database.execute(_OF_CHAIN.where(alerts.c.chain == chain)))
+    def of_chain(cls, database: Database, chain: int) -> "History":
+        return cls(deliveries.of_chain(database, chain))
 
     def of(self, partner: str) -> Sequence[Delivery]:
         return self._by_partner.get(partner, ())
@@ -87,6 +78,7 @@ def past_of(replaces: Sequence[Delivery], thread: Sequence[Delivery]) -> Past:
 def _earlier(rows: Sequence[Delivery]) -> tuple[Earlier, ...]:
     # A mail's batches are several deliveries of one message.
     each = (
-        Earlier(r.notice, r.identifier, r.title, r.reference, r.message_id, r.serial) for r in rows
+        Earlier(r.notice, r.identifier, r.title, r.reference or "", r.message_id, r.serial)
+        for r in rows
     )
     return tuple(dict.fromkeys(each))

@@ -4,11 +4,8 @@ A held delivery has no bytes yet. Its `envelope` keeps the text that the operato
 a release renders exactly that.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
-
-from sqlalchemy import Connection, Row, delete, select, update
 
 from channel_adapters import Channel
 from gateway.alerts.cap.decoding import looks_garbled
@@ -26,7 +23,10 @@ from gateway.routing.reasons import Reason
 from gateway.routing.route import Item
 from gateway.routing.selection import route
 from gateway.store.audit_entry import Event
-from gateway.store.schema import DeliveryState, deliveries
+from gateway.store.database import Database
+from gateway.store.queries import alerts, deliveries
+from gateway.store.records import Delivery
+from gateway.store.schema import DeliveryState
 from gateway.store.transaction import Transaction
 
 
@@ -42,22 +42,21 @@ def release_holds(
     message_id: int | None = None,
     townships: Collection[str] = (),
     plan: Plan | None = None,
-) -> Sequence[Mapping[str, Any]]:
+) -> Sequence[Delivery]:
     """Queue the alert's held deliveries, or `only` those ids. Raises StateConflict.
 
     `message_id` replaces the fallback of a broadcast whose sub-code is unknown, and `townships`
     give an area to one that has none. A `plan` from `plan_release` spares the writer the drawing.
     """
     plan, choices = plan_release(tx, setup, tx.now, alert_id, only, message_id, townships, plan)
-    stored = stored_alerts.stored_alert(tx, alert_id)
-    name = stored_alerts.name_of(stored)
+    stored = alerts.by_id(tx, alert_id)
     history = History.of_chain(tx, stored.chain)
-    outbox = Outbox(tx, lanes, plan, name, history, actor=actor)
+    outbox = Outbox(tx, lanes, plan, stored, history, actor=actor)
     for row, choice in choices:
         tx.audit(
             Event.RELEASED,
             actor=actor,
-            alert=name,
+            alert=stored.name,
             delivery=row.id,
             partner=row.partner,
             channel=row.channel,
@@ -65,14 +64,14 @@ def release_holds(
             townships=sorted(townships) if _has(row, Reason.NO_USABLE_AREA) else None,
         )
         # The row is written anew, under its own id, by the code that makes every delivery.
-        tx.execute(delete(deliveries).where(deliveries.c.id == row.id))
+        deliveries.remove(tx, row.id)
         replaces = [other for other in history.of(row.partner) if other.id in (row.replaces or ())]
         outbox.show(
             choice,
             replaces,
             replaces,
             suffix=row.notice.removeprefix(plan.notice_id(choice)),
-            id=row.id,
+            reuse_id=row.id,
             created_at=row.created_at,
             replay_of=row.replay_of,
         )
@@ -80,7 +79,7 @@ def release_holds(
 
 
 def plan_release(
-    database: Connection | Transaction,
+    database: Database,
     setup: Setup,
     now: float,
     alert_id: int,
@@ -88,11 +87,11 @@ def plan_release(
     message_id: int | None,
     townships: Collection[str],
     plan: Plan | None = None,
-) -> tuple[Plan, list[tuple[Row[Any], Choice]]]:
+) -> tuple[Plan, list[tuple[Delivery, Choice]]]:
     """What a release would send in place of each held delivery. Raises StateConflict."""
     held = _held(database, alert_id, now, only)
     if plan is None:
-        alert = stored_alerts.reread(stored_alerts.stored_alert(database, alert_id))
+        alert = stored_alerts.reread(alerts.by_id(database, alert_id))
         if arealess := {i for row in held if _has(row, Reason.NO_USABLE_AREA) for i in _infos(row)}:
             alert = _placed(alert, arealess, townships)
         plan = Plan(route(alert, setup, now))
@@ -113,30 +112,25 @@ def discard_holds(
 ) -> list[int]:
     """Returns the ids of the deliveries that were withdrawn. Raises StateConflict."""
     held = _held(tx, alert_id, tx.now, only)
-    for row in held:
-        which = deliveries.c.id == row.id
-        end_deliveries(tx, which, DeliveryState.WITHDRAWN, Reason.DISCARDED, actor=actor, why=why)
+    end_deliveries(tx, held, DeliveryState.WITHDRAWN, Reason.DISCARDED, actor=actor, why=why)
     # Earlier alerts that these would have replaced are outdated all the same.
     outdated = [replaced for row in held for replaced in row.replaces or ()]
-    earlier = deliveries.c.id.in_(outdated) & (deliveries.c.alert != alert_id)
-    tx.execute(update(deliveries).where(earlier).values(take_down_at=tx.now))
+    deliveries.take_down_now(tx, outdated, except_alert=alert_id)
     return [row.id for row in held]
 
 
-def held_deliveries(
-    database: Connection | Transaction, alert_id: int, now: float
-) -> list[Row[Any]]:
-    rows = database.execute(select(deliveries).where(deliveries.c.alert == alert_id).order_by("id"))
+def held_deliveries(database: Database, alert_id: int, now: float) -> list[Delivery]:
+    rows = deliveries.of_alert(database, alert_id)
     return [row for row in rows if row.state == DeliveryState.HELD and row.expires > now]
 
 
 def _held(
-    database: Connection | Transaction, alert_id: int, now: float, only: Collection[int] | None
-) -> list[Row[Any]]:
+    database: Database, alert_id: int, now: float, only: Collection[int] | None
+) -> list[Delivery]:
     rows = held_deliveries(database, alert_id, now)
     held = [row for row in rows if only is None or row.id in only]
     if not held:
-        stored = stored_alerts.stored_alert(database, alert_id)
+        stored = alerts.by_id(database, alert_id)
         state = "expired" if stored.expires <= now else stored.state
         raise StateConflict(
             "not-held", f"nothing is held; the alert is {state}", stored.replaced_by
@@ -144,28 +138,28 @@ def _held(
     return held
 
 
-def _has(held: Row[Any], reason: Reason) -> bool:
-    return reason in held.envelope["holds"]
+def _has(held: Delivery, reason: Reason) -> bool:
+    return reason in held.held_text.holds
 
 
-def _infos(held: Row[Any]) -> tuple[int, ...]:
-    return tuple(held.envelope["infos"])
+def _infos(held: Delivery) -> tuple[int, ...]:
+    return tuple(held.held_text.infos)
 
 
-def _item(held: Row[Any], message_id: int | None) -> Item:
-    kept = held.envelope
-    if looks_garbled(kept["text"]):
+def _item(held: Delivery, message_id: int | None) -> Item:
+    kept = held.held_text
+    if looks_garbled(kept.text):
         raise StateConflict("garbled", "the text is garbled; ask the agency to send it again")
     if message_id is None or not _has(held, Reason.UNKNOWN_SUB_CODE):
-        message_id = kept["message_id"]
+        message_id = kept.message_id
     return Item(
         Channel.CELL_BROADCAST,
-        kept["number"],
+        kept.number,
         _infos(held),
-        Reason(kept["reason"]),
-        kept["text"],
+        Reason(kept.reason),
+        kept.text,
         message_id,
-        notes=tuple(kept["notes"]),
+        notes=tuple(kept.notes),
     )
 
 

@@ -1,34 +1,27 @@
 """Turns renderings into deliveries. Every delivery that there is was made here."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from hashlib import sha256
 from typing import Any, Protocol
-
-from sqlalchemy import update
 
 from channel_adapters import Kind, Payload, StopCause
 from gateway.config.setup import Partner
 from gateway.delivery.job import Job
-from gateway.delivery.lifecycle.history import Delivery, History, past_of
+from gateway.delivery.lifecycle.history import History, past_of
 from gateway.delivery.lifecycle.pauses import is_paused
 from gateway.delivery.lifecycle.serials import take_serial
 from gateway.routing.filters import Choice
 from gateway.routing.plan import NO_PAST, URGENT, Plan, Rendering
 from gateway.routing.reasons import Reason
-from gateway.store.audit_entry import AlertName, Event
-from gateway.store.schema import DeliveryState, deliveries, to_json
+from gateway.store.audit_entry import Event
+from gateway.store.queries import deliveries
+from gateway.store.records import Delivery, HeldText, StoredAlert
+from gateway.store.schema import DeliveryState, to_json
 from gateway.store.transaction import Blob, Transaction
 
 LEAST_STOP_TIME = 600
 """Seconds for which a stop is tried, even if what it stops expires sooner."""
-
-_BLANK: dict[str, Any] = dict.fromkeys(deliveries.columns.keys()) | {
-    "item": 0,
-    "attempts": 0,
-    "reached": False,
-    "withdrawing": False,
-}
 
 
 class Lanes(Protocol):
@@ -44,14 +37,14 @@ class Outbox:
         tx: Transaction,
         lanes: Lanes,
         plan: Plan,
-        alert: AlertName,
+        alert: StoredAlert,
         history: History,
         *,
         actor: str | None = None,
     ) -> None:
         self.plan = plan
         self.history = history
-        self.made: list[dict[str, Any]] = []
+        self.made: list[Delivery] = []
         """The new rows."""
         self._tx = tx
         self._lanes = lanes
@@ -70,15 +63,26 @@ class Outbox:
         *,
         suffix: str = "",
         leave_out: Collection[str | None] = (),
-        **columns: Any,
+        replay_of: int | None = None,
+        reuse_id: int = 0,
+        created_at: float | None = None,
     ) -> None:
         """A replay gives a `suffix`, for a new idempotency key, and `replay_of`.
 
         It can `leave_out` some of a mail's batches, by their envelopes as JSON.
         """
         item, expires = choice.item, self.plan.route.expiry(choice.infos)
-        row = self._row(choice.partner, Kind.SHOW, expires, replaces) | columns
-        row |= {"item": item.number, "priority": self.plan.priority(choice.infos)}
+        row = self._draft(
+            choice.partner,
+            Kind.SHOW,
+            expires,
+            replaces,
+            priority=self.plan.priority(choice.infos),
+            item=item.number,
+            replay_of=replay_of,
+        )
+        if reuse_id:
+            row = row._replace(id=reuse_id, created_at=created_at or row.created_at)
         self._cut_short(replaces, expires)
         serial = None
         # An operator who asks for it has the last word on its width.
@@ -109,7 +113,7 @@ class Outbox:
         worded_by: Plan | None = None,
         suffix: str = "",
         leave_out: Collection[str | None] = (),
-        **columns: Any,
+        replay_of: int | None = None,
     ) -> None:
         """`worded_by` stands in for an alert that the partner may not see."""
         soonest = self._tx.now + LEAST_STOP_TIME
@@ -121,121 +125,159 @@ class Outbox:
             expires=expires,
             suffix=f"{self.turn}{suffix}",
         )
-        row = self._row(partner, Kind.STOP, expires, replaces) | columns
-        row |= {"cause": cause, "turn": self._stop_turn, "priority": URGENT}
+        row = self._draft(partner, Kind.STOP, expires, replaces, cause=cause, replay_of=replay_of)
         why = Reason.GOT_EARLIER_ALERT if replaces else Reason.CHANNEL_PARAMETER
         self._queue(partner, rendering, row, why, leave_out)
         self._stopped.add(partner.name)
 
     def tell_desks_of_holds(self) -> None:
-        held = (row for row in self.made if row["state"] == DeliveryState.HELD)
-        reasons = list(dict.fromkeys(hold for row in held for hold in row["envelope"]["holds"]))
+        held = (row for row in self.made if row.state == DeliveryState.HELD)
+        reasons = list(dict.fromkeys(Reason(hold) for row in held for hold in row.held_text.holds))
         if not reasons:
             return
         route = self.plan.route
         for desk in route.setup.partners.values():
             if desk.settings.notify_holds and (route.public or desk.settings.exercises):
-                row = self._row(desk, Kind.HOLD, route.expires, ()) | {"priority": URGENT}
+                row = self._draft(desk, Kind.HOLD, route.expires, ())
                 self._queue(desk, self.plan.hold_notice(desk, reasons), row, Reason.HOLD_NOTICE)
 
-    def _row(
-        self, partner: Partner, kind: Kind, expires: float, replaces: Sequence[Delivery]
-    ) -> dict[str, Any]:
-        return _BLANK | {
-            "alert": self._alert.id,
-            "partner": partner.name,
-            "adapter": partner.settings.adapter,
-            "channel": partner.channel,
-            "kind": kind,
-            "turn": self.turn,
-            "replaces": [delivery.id for delivery in replaces] or None,
-            "requested_by": self._actor,
-            "created_at": self._tx.now,
-            "expires": expires,
-        }
+    def _draft(
+        self,
+        partner: Partner,
+        kind: Kind,
+        expires: float,
+        replaces: Sequence[Delivery],
+        *,
+        priority: int = URGENT,
+        item: int = 0,
+        cause: StopCause | None = None,
+        replay_of: int | None = None,
+    ) -> Delivery:
+        """Start a delivery. It has no id, notice or key yet."""
+        return Delivery(
+            id=0,
+            notice="",
+            key="",
+            alert=self._alert.id,
+            sender=self._alert.sender,
+            identifier=self._alert.identifier,
+            title=self._alert.title,
+            partner=partner.name,
+            adapter=partner.settings.adapter,
+            channel=partner.channel,
+            kind=kind,
+            cause=cause,
+            item=item,
+            turn=self._stop_turn if kind is Kind.STOP else self.turn,
+            priority=priority,
+            replaces=[delivery.id for delivery in replaces] or None,
+            replay_of=replay_of,
+            requested_by=self._actor,
+            created_at=self._tx.now,
+            expires=expires,
+            state=DeliveryState.PENDING,
+        )
 
     def _cut_short(self, replaces: Sequence[Delivery], expires: float) -> None:
         """If their replacement never arrives, they must still come down when it expires."""
-        if longer := [delivery.id for delivery in replaces if delivery.expires > expires]:
-            change = update(deliveries).where(deliveries.c.id.in_(longer))
-            self._tx.execute(change.values(take_down_at=expires))
+        longer = [delivery.id for delivery in replaces if delivery.expires > expires]
+        deliveries.set_take_down(self._tx, longer, expires)
 
-    def _hold(self, choice: Choice, row: dict[str, Any], suffix: str) -> None:
+    def _hold(self, choice: Choice, row: Delivery, suffix: str) -> None:
         item = choice.item
         notice = self.plan.notice_id(choice, suffix)
-        row |= {
-            "notice": notice,
-            "key": _idempotency_key(notice, choice.partner, 0),
-            "message_id": item.message_id,
-            "envelope": item.as_json() | {"infos": choice.infos},
-            "state": DeliveryState.HELD,
-            "reason": item.holds[0],
-        }
+        assert item.text is not None and item.message_id is not None
+        held = HeldText(
+            channel=item.channel,
+            number=item.number,
+            infos=choice.infos,
+            reason=item.reason,
+            text=item.text,
+            message_id=item.message_id,
+            holds=item.holds,
+            notes=item.notes,
+        )
+        row = row._replace(
+            id=row.id or self._tx.next_id(),
+            notice=notice,
+            key=_idempotency_key(notice, choice.partner, 0),
+            message_id=item.message_id,
+            envelope=asdict(held),
+            state=DeliveryState.HELD,
+            reason=item.holds[0],
+        )
         self._record(row, Event.HELD, holds=item.holds, text=item.text, notes=item.notes or None)
 
     def _queue(
         self,
         partner: Partner,
         rendering: Rendering,
-        row: dict[str, Any],
+        row: Delivery,
         why: Reason,
         leave_out: Collection[str | None] = (),
     ) -> None:
         notice = rendering.notice
-        row |= {"notice": notice.id, "message_id": notice.message_id, "serial": notice.serial}
         if rendering.error:
-            row |= {
-                "key": _idempotency_key(notice.id, partner, 0),
-                "state": DeliveryState.FAILED,
-                "reason": Reason.RENDER_FAILED,
-                "reply": rendering.error,
-                "ended_at": self._tx.now,
-            }
-            self._record(row, Event.DELIVERY_ENDED, reply=rendering.error)
+            failed = row._replace(
+                id=row.id or self._tx.next_id(),
+                notice=notice.id,
+                message_id=notice.message_id,
+                serial=notice.serial,
+                key=_idempotency_key(notice.id, partner, 0),
+                state=DeliveryState.FAILED,
+                reason=Reason.RENDER_FAILED,
+                reply=rendering.error,
+                ended_at=self._tx.now,
+            )
+            self._record(failed, Event.DELIVERY_ENDED, reply=rendering.error)
+        reused_id = row.id
         for part, payload in enumerate(rendering.payloads):
-            if leave_out and to_json(dict(payload.envelope) or None) in leave_out:
+            envelope = dict(payload.envelope) or None
+            if leave_out and to_json(envelope) in leave_out:
                 continue
-            key = _idempotency_key(notice.id, partner, part)
+            if payload.body not in self._blobs:
+                self._blobs[payload.body] = self._tx.keep(payload.body)
+            blob = self._blobs[payload.body]
+            pending = row._replace(
+                id=reused_id or self._tx.next_id(),
+                notice=notice.id,
+                message_id=notice.message_id,
+                serial=notice.serial,
+                key=_idempotency_key(notice.id, partner, part),
+                blob=blob.id,
+                content_type=payload.content_type,
+                envelope=envelope,
+                reference=payload.reference,
+            )
             notes = (*rendering.notes, *payload.notes)
-            self._queue_payload(partner, payload, row | {"key": key}, why, notes)
-            row["id"] = None
+            self._queue_payload(partner, payload, blob, pending, why, notes)
+            reused_id = 0
 
     def _queue_payload(
         self,
         partner: Partner,
         payload: Payload,
-        row: dict[str, Any],
+        blob: Blob,
+        row: Delivery,
         why: Reason,
         notes: tuple[str, ...],
     ) -> None:
-        tx = self._tx
-        if payload.body not in self._blobs:
-            self._blobs[payload.body] = tx.keep(payload.body)
-        blob = self._blobs[payload.body]
-        row |= {
-            "id": row["id"] or tx.next_id(),
-            "blob": blob.id,
-            "content_type": payload.content_type,
-            "envelope": dict(payload.envelope) or None,
-            "reference": payload.reference,
-            "state": DeliveryState.PENDING,
-        }
+        tx, node = self._tx, None
         # The first attempt is claimed in this very commit, so that it needs no second one.
-        if self._may_start(partner, row["kind"]):
-            job = Job.of(row, self._alert, payload, blob.digest)
-            row["claimed_by"] = self._lanes.claim(tx, job)
-        if row["claimed_by"]:
-            row["attempts"] = 1
+        if self._may_start(partner, row.kind):
+            node = self._lanes.claim(tx, Job.of(row, payload, blob.digest))
+        if node:
+            row = row._replace(claimed_by=node, attempts=1)
         else:
-            row["due"] = tx.now
+            row = row._replace(due=tx.now)
             tx.woken.add(partner.name)
         self._record(
             row,
             Event.QUEUED,
             reason=why,
             digest=blob.digest,
-            envelope=row["envelope"],
-            serial=row["serial"],
+            envelope=row.envelope,
+            serial=row.serial,
             notes=notes or None,
         )
 
@@ -246,25 +288,24 @@ class Outbox:
             partner.name in self._stopped or is_paused(self._tx.paused, partner)
         )
 
-    def _record(self, row: dict[str, Any], event: Event, **details: Any) -> None:
-        row["id"] = row["id"] or self._tx.next_id()
-        self._tx.insert(deliveries, row)
+    def _record(self, row: Delivery, event: Event, **details: Any) -> None:
+        deliveries.add(self._tx, row)
         self.made.append(row)
-        details.setdefault("reason", row["reason"])
+        details.setdefault("reason", row.reason)
         self._tx.audit(
             event,
             actor=self._actor,
-            alert=self._alert,
-            delivery=row["id"],
-            partner=row["partner"],
-            channel=row["channel"],
-            state=row["state"],
-            action=row["kind"],
-            cause=row["cause"],
-            key=row["key"],
-            replaces=row["replaces"],
-            replay_of=row["replay_of"],
-            message_id=row["message_id"],
+            alert=row.alert_name,
+            delivery=row.id,
+            partner=row.partner,
+            channel=row.channel,
+            state=row.state,
+            action=row.kind,
+            cause=row.cause,
+            key=row.key,
+            replaces=row.replaces,
+            replay_of=row.replay_of,
+            message_id=row.message_id,
             **details,
         )
 

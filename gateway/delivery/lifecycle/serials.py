@@ -4,10 +4,7 @@ A phone drops, unseen, a message whose identifier and serial it has had in the l
 Each message identifier therefore counts through all 16,384 serials of its scope in turn.
 """
 
-from sqlalchemy import bindparam, delete, func, select
-
-from gateway.store.prepared import Prepared
-from gateway.store.schema import serials
+from gateway.store.queries import serials
 from gateway.store.transaction import Transaction
 
 PHONES_REMEMBER = 24 * 3600
@@ -15,11 +12,6 @@ SERIALS = 1 << 14
 
 _WHOLE_NETWORK = 1 << 14
 _MESSAGE_CODES = 1 << 10
-_SAME_ID = serials.c.message_id == bindparam("message_id")
-_LAST = Prepared(select(func.max(serials.c.number)).where(_SAME_ID))
-_A_ROUND_AGO = _SAME_ID & (serials.c.number == bindparam("number"))
-_USED_UNTIL = Prepared(select(serials.c.used_until).where(_A_ROUND_AGO))
-_FORGET = Prepared(delete(serials).where(_A_ROUND_AGO))
 
 
 def serial_of(number: int) -> int:
@@ -30,13 +22,11 @@ def serial_of(number: int) -> int:
 
 def take_serial(tx: Transaction, message_id: int, expires: float) -> int | None:
     """None if phones may still remember the next one."""
-    unwritten = [row["number"] for row in tx.new_rows(serials) if row["message_id"] == message_id]
-    last = max(unwritten) if unwritten else tx.peek(_LAST, {"message_id": message_id})[0][0]
-    number = (last or 0) + 1
+    number = serials.last_number(tx, message_id) + 1
     if number > SERIALS:
-        same_serial = {"message_id": message_id, "number": number - SERIALS}
-        if any(tx.now < until + PHONES_REMEMBER for (until,) in tx.peek(_USED_UNTIL, same_serial)):
+        until = serials.used_until(tx, message_id, number - SERIALS)
+        if until is not None and tx.now < until + PHONES_REMEMBER:
             return None
-        tx.peek(_FORGET, same_serial)
-    tx.insert(serials, {"message_id": message_id, "number": number, "used_until": expires})
+        serials.forget(tx, message_id, number - SERIALS)
+    serials.add(tx, message_id, number, expires)
     return serial_of(number)

@@ -12,7 +12,6 @@ from contextlib import suppress
 
 from sqlalchemy import delete, func, select, update
 
-from channel_adapters import Channel, Kind
 from gateway.audit.proof.checkpoint import Checkpoint
 from gateway.audit.proof.key_files import KeyFiles
 from gateway.clock import iso
@@ -24,14 +23,14 @@ from gateway.errors import UserError
 from gateway.routing.reasons import Reason
 from gateway.store.audit_entry import Event
 from gateway.store.key_values import recall, recall_all, remember
-from gateway.store.schema import DeliveryState, audit, deliveries, nodes, requests, serials, tokens
+from gateway.store.queries import deliveries
+from gateway.store.schema import DeliveryState, audit, nodes, requests, serials, tokens
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
 LAST_ENTRY_TIME = select(audit.c.at).order_by(audit.c.seq.desc()).limit(1)
 
 _OWNER = "backup"
-_WARNINGS = (deliveries.c.channel == Channel.CELL_BROADCAST) & (deliveries.c.kind == Kind.SHOW)
 
 log = logging.getLogger(__name__)
 
@@ -83,14 +82,11 @@ def _is_served(tx: Transaction) -> bool:
 
 def _withdraw_broadcasts(tx: Transaction, actor: str | None) -> None:
     reason = Reason.RESTORED_FROM_BACKUP
-    open_ = _WARNINGS & deliveries.c.state.in_([DeliveryState.PENDING, DeliveryState.HELD])
     # One that was waiting may have gone out since, so a Cancel must still stop it.
-    pending = open_ & (deliveries.c.state == DeliveryState.PENDING)
-    tx.execute(update(deliveries).where(pending).values(reached=True))
-    waiting = open_ & deliveries.c.claimed_by.is_(None)
-    while end_deliveries(tx, waiting, DeliveryState.WITHDRAWN, reason, actor=actor) == AT_A_TIME:
-        pass
-    tx.execute(update(deliveries).where(open_).values(withdrawing=True, reason=reason))
+    deliveries.assume_pending_broadcasts_arrived(tx)
+    while unsent := deliveries.unsent_broadcasts(tx, AT_A_TIME):
+        end_deliveries(tx, unsent, DeliveryState.WITHDRAWN, reason, actor=actor)
+    deliveries.forbid_retries_of_broadcasts(tx, reason)
 
 
 def _skip_serials(tx: Transaction, config: Config) -> int:

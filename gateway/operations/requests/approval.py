@@ -8,7 +8,6 @@ from hashlib import sha256
 from typing import Any
 
 import orjson
-from sqlalchemy import Connection, select
 
 from channel_adapters import Kind
 from gateway.clock import iso
@@ -25,8 +24,10 @@ from gateway.operations.requests.runner import Repeated, Run
 from gateway.operations.requests.steps import Authorization, Step, StepState, Task
 from gateway.operations.requests.stored_requests import Request, State
 from gateway.operations.users.accounts import active_user
-from gateway.store.audit_entry import AlertName, Event
-from gateway.store.schema import alerts, head, requests
+from gateway.store.audit_entry import Event
+from gateway.store.database import Database, ReadConnection
+from gateway.store.queries import alerts, requests, status
+from gateway.store.records import StoredRequest
 from gateway.store.transaction import Transaction
 
 SAME_REQUEST_WITHIN = 30
@@ -39,7 +40,7 @@ async def submit(engine: Engine, order: AnyOrder, actor: str, key: str | None = 
     twin = _DuplicateCheck(order.kind, terms, key and f"{actor}\n{key}")
     task, now = _task(order), engine.clock()
 
-    def foresee(connection: Connection) -> Request:
+    def foresee(connection: ReadConnection) -> Request:
         if not order.dry_run and (first := twin.find(connection, now)):
             return first
         steps = _gated(engine, connection, order, task.foresee(connection, engine.setup, now))
@@ -76,11 +77,13 @@ async def approve(engine: Engine, request_id: int, actor: str, why: str | None =
     order = ORDERS[request.kind].model_validate(request.order)
 
     def begin(tx: Transaction) -> Authorization:
-        _check_approvable(stored_requests.find(tx, request_id, tx.now), actor)
+        current = stored_requests.find(tx, request_id, tx.now)
+        _check_approvable(current, actor)
         author = active_user(tx, request.requested_by)
         if author is None or not author.may("operator"):
             raise StateConflict("author-gone", f"{request.requested_by} is no longer an operator")
-        stored_requests.amend(tx, request_id, state=State.RUNNING, decided_by=actor)
+        requests.set_state(tx, request_id, State.RUNNING, current.lapses_at)
+        requests.set_decided_by(tx, request_id, actor)
         _audit(tx, Event.APPROVED, request, actor, why, requested_by=request.requested_by)
         return Authorization(request_id, request.requested_by, order.reason or "")
 
@@ -98,7 +101,8 @@ def reject(tx: Transaction, request_id: int, actor: str, why: str) -> Request:
     request = stored_requests.find(tx, request_id, tx.now)
     if request.state not in (State.AWAITING_APPROVAL, State.RUNNING):
         raise _closed(request)
-    stored_requests.amend(tx, request_id, state=State.REJECTED, decided_by=actor, open_until=None)
+    requests.set_state(tx, request_id, State.REJECTED, None)
+    requests.set_decided_by(tx, request_id, actor)
     _audit(tx, Event.REJECTED, request, actor, why, requested_by=request.requested_by)
     return stored_requests.find(tx, request_id, tx.now)
 
@@ -112,11 +116,8 @@ class _DuplicateCheck:
         said = key.encode(errors="replace") if key else orjson.dumps(terms)
         self.fingerprint = sha256(kind.encode() + b"\n" + said).hexdigest()
 
-    def find(self, database: Connection | Transaction, now: float) -> Request | None:
-        recent = select(requests).where(
-            requests.c.fingerprint == self.fingerprint, requests.c.requested_at > now - self._window
-        )
-        for row in database.execute(recent).all():
+    def find(self, database: Database, now: float) -> Request | None:
+        for row in requests.with_fingerprint(database, self.fingerprint, now - self._window):
             if row.terms != self._terms:
                 raise Invalid(422, "key-reused", "this Idempotency-Key came with another request")
             first = Request.of(database, row, now)
@@ -136,11 +137,11 @@ def _task(order: AnyOrder) -> Task:
 
 
 def _gated(
-    engine: Engine, connection: Connection, order: AnyOrder, steps: Sequence[Step]
+    engine: Engine, connection: ReadConnection, order: AnyOrder, steps: Sequence[Step]
 ) -> list[Step]:
     """Mark what waits for a second operator, and what waits for the end of a pause."""
     setup = engine.setup
-    paused = connection.execute(select(head.c.paused)).scalar_one()
+    paused = status.paused(connection)
     names = {name for name, partner in setup.partners.items() if is_paused(paused, partner)}
     strict = setup.config.settings.operations.second_approval
     all_wait = isinstance(order, Rehearsal) and any(step.sounds_phones for step in steps)
@@ -159,23 +160,23 @@ def _gated(
 def _open(twin: _DuplicateCheck, foreseen: Request, tx: Transaction) -> Authorization:
     if first := twin.find(tx, tx.now):
         raise Repeated(first)
-    request = foreseen.model_copy(update={"id": tx.next_id()})
-    row: dict[str, Any] = dict.fromkeys(requests.columns.keys()) | {
-        "id": request.id,
-        "kind": request.kind,
-        "fingerprint": twin.fingerprint,
-        "terms": request.order,
-        "steps": request.steps,
-        "state": State.RUNNING,
-        "requested_by": request.requested_by,
-        "requested_at": tx.now,
-    }
-    tx.insert(requests, row)
+    row = StoredRequest(
+        id=tx.next_id(),
+        kind=foreseen.kind,
+        fingerprint=twin.fingerprint,
+        terms=foreseen.order,
+        steps=foreseen.steps,
+        state=State.RUNNING,
+        requested_by=foreseen.requested_by,
+        requested_at=tx.now,
+    )
+    requests.add(tx, row)
+    request = foreseen.model_copy(update={"id": row.id})
     terms = dict(request.order)
     why = terms.pop("reason")
     outcomes = Counter(str(step.outcome) for step in request.steps)
     _audit(tx, Event.REQUESTED, request, request.requested_by, why, terms=terms, steps=outcomes)
-    return Authorization(row["id"], request.requested_by, why)
+    return Authorization(row.id, request.requested_by, why)
 
 
 def _check_approvable(request: Request, actor: str) -> None:
@@ -195,10 +196,8 @@ def _closed(request: Request) -> StateConflict:
 def _audit(
     tx: Transaction, event: Event, request: Request, actor: str, why: str | None, **details: Any
 ) -> None:
-    alert = None
-    if len(keys := {step.alert for step in request.steps}) == 1:
-        name = select(*alerts.c["id", "sender", "identifier"]).where(alerts.c.key.in_(keys))
-        alert = next((AlertName._make(row) for row in tx.execute(name).all()), None)
+    keys = {step.alert for step in request.steps}
+    alert = alerts.name_by_key(tx, keys.pop()) if len(keys) == 1 else None
     tx.audit(
         event, actor=actor, alert=alert, request=request.id, action=request.kind, why=why, **details
     )

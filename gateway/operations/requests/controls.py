@@ -1,7 +1,6 @@
 """What only ever makes the gateway send less, and so needs no approval; and the end of a pause."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from channel_adapters import Channel
 from gateway.config.setup import Setup
@@ -11,12 +10,13 @@ from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
 from gateway.delivery.lifecycle.stops import stop_alert
 from gateway.operations.requests.commands import Discard, Stop
 from gateway.operations.requests.lookup import alert_of, partners_named
+from gateway.store.records import Delivery
 from gateway.store.transaction import Transaction
 
 
 def stop(
     tx: Transaction, lanes: Lanes, setup: Setup, order: Stop, actor: str
-) -> Sequence[Mapping[str, Any]]:
+) -> Sequence[Delivery]:
     return stop_alert(tx, lanes, setup, alert_of(tx, order).id, actor=actor, why=order.reason)
 
 

@@ -10,13 +10,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from functools import lru_cache
-from typing import Any
-
-from sqlalchemy import Connection, Row, select
 
 from channel_adapters import Channel, Kind, StopCause
 from gateway.alerts.cap.export import as_exercise, as_xml, content_digest
-from gateway.alerts.cap.model import Reference, Status
+from gateway.alerts.cap.model import Reference
 from gateway.alerts.cap.reader import read
 from gateway.clock import TAIPEI
 from gateway.config.setup import Partner, Setup
@@ -32,7 +29,9 @@ from gateway.operations.requests.steps import Authorization, Step, StepState, Wo
 from gateway.routing.plan import NO_PAST, Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.selection import route
-from gateway.store.schema import alerts
+from gateway.store.database import ReadConnection
+from gateway.store.queries import alerts
+from gateway.store.records import StoredAlert
 from gateway.store.transaction import Transaction
 
 SOURCE = "rehearsal"
@@ -47,14 +46,14 @@ class Rehearsing:
         self._copies: defaultdict[str, list[tuple[float, Reference]]] = defaultdict(list)
         """By an original's name: when it was sent, and what its copy is called."""
 
-    def foresee(self, connection: Connection, setup: Setup, now: float) -> list[Step]:
+    def foresee(self, connection: ReadConnection, setup: Setup, now: float) -> list[Step]:
         setup = _only(setup, self._partners(setup))
         steps: list[Step] = []
         played: set[str] = set()
-        chain_of = lru_cache(32)(lambda chain: Chain(stored_alerts.links_of(connection, chain)))
+        chain_of = lru_cache(32)(lambda chain: Chain(alerts.members_of(connection, chain)))
         standing: defaultdict[str, set[str]] = defaultdict(set)  # for each partner
         for alert_id in self._alerts(connection):
-            stored = stored_alerts.stored_alert(connection, alert_id)
+            stored = alerts.by_id(connection, alert_id)
             plan = self._arrival(stored, setup, now).plan
             chain = chain_of(stored.chain)
             ended = played & {link.key for link in chain.ended_by(chain.links[stored.key])}
@@ -68,7 +67,7 @@ class Rehearsing:
         return steps
 
     def prepare(
-        self, connection: Connection, setup: Setup, now: float, steps: Sequence[Step]
+        self, connection: ReadConnection, setup: Setup, now: float, steps: Sequence[Step]
     ) -> Work:
         stored = alert_by_key(connection, steps[0].alert)
         names = {step.partner for step in steps}
@@ -94,9 +93,7 @@ class Rehearsing:
             done = []
             for step in steps:
                 wanted = (step.partner, step.action, step.item)
-                rows = [
-                    r for r in receipt.deliveries if (r["partner"], r["kind"], r["item"]) == wanted
-                ]
+                rows = [r for r in receipt.deliveries if (r.partner, r.kind, r.item) == wanted]
                 played = replace(step, alert=plan.route.key, identifier=alert.identifier)
                 why = receipt.passed_over.get(step.partner, Reason.CHANGED)
                 done.append(played.made(rows) if rows else played.skipped(why))
@@ -114,21 +111,18 @@ class Rehearsing:
             raise StateConflict("no-exercises", "no partner has exercises = true")
         return willing
 
-    def _alerts(self, connection: Connection) -> Sequence[int]:
+    def _alerts(self, connection: ReadConnection) -> Sequence[int]:
         begins = self._order.day_begins
         if begins is None:
             return [alert_of(connection, self._order).id]
-        that_day = (alerts.c.sent >= begins) & (alerts.c.sent < begins + _DAY)
-        query = select(alerts.c.id).where(that_day, alerts.c.status == Status.ACTUAL)
-        query = query.order_by(alerts.c.sent, alerts.c.id).limit(_MOST_ALERTS + 1)
-        found = connection.execute(query).scalars().all()
+        found = alerts.actual_sent_between(connection, begins, begins + _DAY, _MOST_ALERTS + 1)
         if not found:
             raise Invalid(404, "empty-day", f"no Actual alert was sent on {self._order.day}")
         if len(found) > _MOST_ALERTS:
             raise Invalid(422, "too-many", f"that day has over {_MOST_ALERTS:,} alerts")
         return found
 
-    def _arrival(self, stored: Row[Any], setup: Setup, now: float) -> Arrival:
+    def _arrival(self, stored: StoredAlert, setup: Setup, now: float) -> Arrival:
         original = stored_alerts.reread(stored)
         namesakes = len(self._copies[_name(stored)])
         suffix = self._suffix + (f"-{namesakes + 1}" if namesakes else "")
@@ -149,7 +143,7 @@ class Rehearsing:
         return min(copies, key=lambda copy: abs(copy[0] - sent))[1] if copies else None
 
 
-def _name(alert: Row[Any] | Reference) -> str:
+def _name(alert: StoredAlert | Reference) -> str:
     return f"{alert.sender.lower()}\n{alert.identifier}"
 
 
@@ -158,7 +152,7 @@ def _only(setup: Setup, names: Collection[str]) -> Setup:
 
 
 def _steps(
-    stored: Row[Any], plan: Plan, partner: Partner, standing: bool, ends_some: bool
+    stored: StoredAlert, plan: Plan, partner: Partner, standing: bool, ends_some: bool
 ) -> list[Step]:
     """What `lifecycle.spreading` will do, if the partner takes each message before this one."""
     blank = Step.of(stored, partner.name, partner.channel)

@@ -1,16 +1,12 @@
 """Releases held cell broadcasts."""
 
 from collections.abc import Sequence
-from typing import Any
-
-from sqlalchemy import Connection, Row
 
 from gateway.alerts.geo.atlas import atlas
 from gateway.config.setup import Setup
 from gateway.config.values import TAIWAN_MESSAGE_IDS
 from gateway.delivery.lifecycle.holds import held_deliveries, plan_release, release_holds
 from gateway.delivery.lifecycle.outbox import Lanes
-from gateway.delivery.lifecycle.stored_alerts import stored_alert
 from gateway.errors import StateConflict
 from gateway.operations.requests.commands import Release
 from gateway.operations.requests.errors import Invalid
@@ -18,6 +14,9 @@ from gateway.operations.requests.lookup import alert_by_key, alert_of, partners_
 from gateway.operations.requests.steps import Authorization, Step, StepState, Work
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
+from gateway.store.database import ReadConnection
+from gateway.store.queries import alerts
+from gateway.store.records import Delivery, StoredAlert
 from gateway.store.transaction import Transaction
 
 
@@ -36,7 +35,7 @@ class Releasing:
             raise Invalid(422, "unknown-area", str(error)) from None
         self._townships = frozenset[str]().union(*places)
 
-    def foresee(self, connection: Connection, setup: Setup, now: float) -> list[Step]:
+    def foresee(self, connection: ReadConnection, setup: Setup, now: float) -> list[Step]:
         if self._order.message_id not in (None, *message_ids(setup)):
             known = ", ".join(map(str, message_ids(setup)))
             raise Invalid(422, "unknown-message-id", f"the message identifiers are {known}")
@@ -44,7 +43,7 @@ class Releasing:
         return self._steps(connection, setup, now, alert_of(connection, self._order))[1]
 
     def prepare(
-        self, connection: Connection, setup: Setup, now: float, steps: Sequence[Step]
+        self, connection: ReadConnection, setup: Setup, now: float, steps: Sequence[Step]
     ) -> Work:
         stored = alert_by_key(connection, steps[0].alert)
         try:
@@ -55,7 +54,7 @@ class Releasing:
 
         def work(tx: Transaction, lanes: Lanes, authorization: Authorization) -> list[Step]:
             only = [row.id for row in held_deliveries(tx, stored.id, tx.now) if row.id in unchanged]
-            made = {}
+            made: dict[int | None, Delivery] = {}
             if only:
                 rows = release_holds(
                     tx,
@@ -69,8 +68,8 @@ class Releasing:
                     townships=self._townships,
                     plan=plan,
                 )
-                made = {row["id"]: row for row in rows}
-            after = stored_alert(tx, stored.id)
+                made = {row.id: row for row in rows}
+            after = alerts.by_id(tx, stored.id)
             why = why_over(after, tx.now) or Reason.CHANGED
             return [
                 step.made([made[step.follows]])
@@ -82,7 +81,7 @@ class Releasing:
         return work
 
     def _steps(
-        self, connection: Connection, setup: Setup, now: float, stored: Row[Any]
+        self, connection: ReadConnection, setup: Setup, now: float, stored: StoredAlert
     ) -> tuple[Plan, list[Step]]:
         order = self._order
         held = held_deliveries(connection, stored.id, now)
@@ -91,7 +90,7 @@ class Releasing:
             connection, setup, now, stored.id, only, order.message_id, self._townships
         )
         # Whoever gives an area believes that it limits the broadcast. It must not be ignored.
-        reasons = {reason for row, _ in choices for reason in row.envelope["holds"]}
+        reasons = {reason for row, _ in choices for reason in row.held_text.holds}
         if order.areas and Reason.NO_USABLE_AREA not in reasons:
             raise Invalid(
                 422, "has-area", "it has an area of its own, which a release cannot change"

@@ -10,13 +10,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-from sqlalchemy import Connection, Row
-
 from channel_adapters import Channel, Kind, StopCause
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.lifecycle import stored_alerts
 from gateway.delivery.lifecycle.chain import Chain
-from gateway.delivery.lifecycle.history import Delivery, History, is_open, may_have_arrived, past_of
+from gateway.delivery.lifecycle.history import History, is_open, may_have_arrived, past_of
 from gateway.delivery.lifecycle.outbox import Lanes, Outbox
 from gateway.operations.requests.commands import Replay
 from gateway.operations.requests.lookup import why_over
@@ -26,12 +24,12 @@ from gateway.routing.plan import ANY_SERIAL, Plan, Rendering
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Item
 from gateway.routing.selection import route
+from gateway.store.database import Database
+from gateway.store.queries import alerts
+from gateway.store.queries.deliveries import MISSED
+from gateway.store.records import Delivery, StoredAlert
 from gateway.store.schema import DeliveryState, to_json
 from gateway.store.transaction import Transaction
-
-MISSED = (DeliveryState.FAILED, DeliveryState.EXPIRED)
-
-Database = Connection | Transaction
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +39,7 @@ class _PlannedStep:
 
 
 class AlertReplay:
-    def __init__(self, order: Replay, stored: Row[Any], setup: Setup, now: float) -> None:
+    def __init__(self, order: Replay, stored: StoredAlert, setup: Setup, now: float) -> None:
         self._order = order
         self._stored = stored
         self._setup = setup
@@ -50,7 +48,7 @@ class AlertReplay:
     def carry_out(
         self, agreed: Sequence[Step], tx: Transaction, lanes: Lanes, authorization: Authorization
     ) -> list[Step]:
-        stored = self._stored = stored_alerts.stored_alert(tx, self._stored.id)
+        stored = self._stored = alerts.by_id(tx, self._stored.id)
         moves = self.moves(tx, {step.partner for step in agreed}, tx.now)
         fresh = {move.step.substance: move for move in moves if move.make}
         history = History.of_chain(tx, stored.chain)
@@ -61,9 +59,8 @@ class AlertReplay:
                 over = why_over(stored, tx.now) if step.action == Kind.SHOW else None
                 done.append(step.skipped(over or Reason.CHANGED, over and stored.replaced_by))
                 continue
-            name = stored_alerts.name_of(stored)
             outbox = outbox or Outbox(
-                tx, lanes, self._plan, name, history, actor=authorization.actor
+                tx, lanes, self._plan, stored, history, actor=authorization.actor
             )
             before = len(outbox.made)
             move.make(outbox, authorization)
@@ -75,7 +72,7 @@ class AlertReplay:
     ) -> list[_PlannedStep]:
         stored = self._stored
         history = History.of_chain(database, stored.chain)
-        chain = Chain(stored_alerts.links_of(database, stored.chain))
+        chain = Chain(alerts.members_of(database, stored.chain))
         ended = {link.id for link in chain.ended_by(chain.links[stored.key])}
         over = why_over(stored, now)
         moves = []
@@ -117,7 +114,7 @@ class AlertReplay:
             return [row for row in rows if row.id == self._order.delivery]
         if since := self._order.failed_since:
             after = since.timestamp()
-            return [row for row in rows if row.state in MISSED and row.ended_at >= after]
+            return [row for row in rows if row.state in MISSED and (row.ended_at or 0) >= after]
         return None
 
     def _passed_over(
@@ -174,7 +171,7 @@ class AlertReplay:
     ) -> Iterator[_PlannedStep]:
         alike = defaultdict(list)
         for row in own:
-            if row.kind == Kind.STOP:
+            if row.cause:
                 alike[row.cause, tuple(row.replaces or ())].append(row)
         for (cause, ids), earlier in alike.items():
             asked = self._asked_for(earlier)
@@ -190,7 +187,7 @@ class AlertReplay:
                 continue
             plan = self._plan
             if targets and exclusion(plan.route.alert, partner):
-                warning = stored_alerts.stored_alert(database, targets[-1].alert)
+                warning = alerts.by_id(database, targets[-1].alert)
                 plan = stored_alerts.replan(warning, self._setup, self._routed_at)
             thread = history.got(partner.name, {row.alert for row in history.of(partner.name)})
             past, why = past_of(targets, thread), StopCause(cause)

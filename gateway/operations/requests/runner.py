@@ -7,11 +7,9 @@ alert, so that live alerts get in between, and can be halted between any two.
 import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from functools import partial
 from itertools import groupby
-from typing import Any
-
-from sqlalchemy import select
 
 from gateway.delivery.engine import Engine
 from gateway.operations.requests import stored_requests
@@ -19,7 +17,7 @@ from gateway.operations.requests.commands import AnyOrder, Rehearsal
 from gateway.operations.requests.errors import Declined
 from gateway.operations.requests.steps import Authorization, Step, StepState, Task, Work
 from gateway.operations.requests.stored_requests import Request, State
-from gateway.store.schema import requests, steps_taken
+from gateway.store.queries import requests
 from gateway.store.transaction import Transaction
 
 _LEASE = 30
@@ -31,6 +29,15 @@ class Repeated(Exception):
 
     def __init__(self, first: Request) -> None:
         self.first = first
+
+
+class _Progress(Enum):
+    """What came of the steps of one alert."""
+
+    SENT = auto()
+    ALL_SKIPPED = auto()
+    HALTED = auto()
+    """An operator has rejected the request meanwhile."""
 
 
 class Run:
@@ -87,10 +94,12 @@ class Run:
             work = await engine.store.read(
                 lambda c: self._task.prepare(c, engine.setup, engine.clock(), steps)
             )
-        authorization, went = await engine.store.write(partial(self._commit, begin, places, work))
-        if went is None:
+        authorization, progress = await engine.store.write(
+            partial(self._commit, begin, places, work)
+        )
+        if progress is _Progress.HALTED:
             self._shares.clear()
-        self._some_went |= bool(went)
+        self._some_went |= progress is _Progress.SENT
         return authorization
 
     def _commit(
@@ -99,25 +108,22 @@ class Run:
         places: Sequence[int],
         work: Work | None,
         tx: Transaction,
-    ) -> tuple[Authorization, bool | None]:
-        """Also returns whether anything went out; None if an operator has halted the request."""
+    ) -> tuple[Authorization, _Progress]:
         authorization = begin(tx)
-        state = select(requests.c.state).where(requests.c.id == authorization.request)
-        if tx.execute(state).scalar() != State.RUNNING:
-            return authorization, None
+        if requests.state_of(tx, authorization.request) != State.RUNNING:
+            return authorization, _Progress.HALTED
         done = work(tx, self._engine.dispatcher, authorization) if work else []
         for place, step in zip(places, done, strict=True):
-            tx.insert(steps_taken, {"request": authorization.request, "place": place, "step": step})
+            requests.add_step_taken(tx, authorization.request, place, step)
         went = any(step.outcome != StepState.SKIPPED for step in done)
-        stored_requests.amend(
-            tx, authorization.request, **self._standing(went or self._some_went, tx.now)
-        )
-        return authorization, went
+        self._save_state(tx, authorization.request, went or self._some_went)
+        return authorization, _Progress.SENT if went else _Progress.ALL_SKIPPED
 
-    def _standing(self, went: bool, now: float) -> dict[str, Any]:
+    def _save_state(self, tx: Transaction, request: int, went: bool) -> None:
         if self._shares:
-            return {"state": State.RUNNING, "open_until": now + self._interval + _LEASE}
-        if self._some_wait:
+            requests.set_state(tx, request, State.RUNNING, tx.now + self._interval + _LEASE)
+        elif self._some_wait:
             patience = self._engine.setup.config.settings.operations.approval_lapses_after
-            return {"state": State.AWAITING_APPROVAL, "open_until": now + patience}
-        return {"state": State.QUEUED if went else State.VOID, "open_until": None}
+            requests.set_state(tx, request, State.AWAITING_APPROVAL, tx.now + patience)
+        else:
+            requests.set_state(tx, request, State.QUEUED if went else State.VOID, None)

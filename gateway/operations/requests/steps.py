@@ -1,13 +1,12 @@
 """A step is one message for one partner, as a dry run foresees it or as it was carried out."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum, auto
 from hashlib import sha256
 from typing import Any, Protocol
 
 import orjson
-from sqlalchemy import Connection, Row
 
 from channel_adapters import Channel, Kind
 from gateway.config.setup import Setup
@@ -16,6 +15,9 @@ from gateway.operations.values import Time
 from gateway.routing.filters import Choice
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
+from gateway.store.database import ReadConnection
+from gateway.store.records import Delivery, StoredAlert
+from gateway.store.schema import DeliveryState
 from gateway.store.transaction import Transaction
 
 
@@ -58,7 +60,7 @@ class Step:
     """Those that carrying it out has made."""
 
     @classmethod
-    def of(cls, stored: Row[Any], partner: str, channel: str, **more: Any) -> "Step":
+    def of(cls, stored: StoredAlert, partner: str, channel: str, **more: Any) -> "Step":
         return cls(
             stored.key, stored.identifier, stored.title, stored.sent, partner, channel, **more
         )
@@ -96,12 +98,12 @@ class Step:
     def skipped(self, reason: str, replaced_by: str | None = None) -> "Step":
         return replace(self, outcome=StepState.SKIPPED, reason=reason, replaced_by=replaced_by)
 
-    def made(self, rows: Sequence[Mapping[str, Any]]) -> "Step":
-        done = replace(self, deliveries=[row["id"] for row in rows])
+    def made(self, rows: Sequence[Delivery]) -> "Step":
+        done = replace(self, deliveries=[row.id for row in rows])
         for row in rows:
-            if row["state"] != "pending":
-                outcome = StepState.HELD if row["state"] == "held" else StepState.SKIPPED
-                return replace(done, outcome=outcome, reason=row["reason"])
+            if row.state is not DeliveryState.PENDING:
+                outcome = StepState.HELD if row.state is DeliveryState.HELD else StepState.SKIPPED
+                return replace(done, outcome=outcome, reason=row.reason)
         return done
 
 
@@ -126,9 +128,9 @@ Work = Callable[[Transaction, Lanes, Authorization], list[Step]]
 class Task(Protocol):
     """One run of an order. Both methods run on a reader's thread, and do all the slow work."""
 
-    def foresee(self, connection: Connection, setup: Setup, now: float) -> list[Step]: ...
+    def foresee(self, connection: ReadConnection, setup: Setup, now: float) -> list[Step]: ...
 
     def prepare(
-        self, connection: Connection, setup: Setup, now: float, steps: Sequence[Step]
+        self, connection: ReadConnection, setup: Setup, now: float, steps: Sequence[Step]
     ) -> Work:
         """`steps` are of one alert."""

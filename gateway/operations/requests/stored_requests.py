@@ -4,13 +4,13 @@ from enum import StrEnum, auto
 from typing import Any
 
 from pydantic import computed_field
-from sqlalchemy import Connection, Row, select, update
 
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.requests.steps import Step, digest_of
 from gateway.operations.values import Time, Value
-from gateway.store.schema import requests, steps_taken
-from gateway.store.transaction import Transaction
+from gateway.store.database import Database, ReadConnection
+from gateway.store.queries import requests
+from gateway.store.records import StoredRequest
 
 
 class State(StrEnum):
@@ -44,10 +44,7 @@ class Request(Value):
     steps: list[Step]
 
     @classmethod
-    def of(cls, database: Connection | Transaction, row: Row[Any], now: float) -> "Request":
-        steps = list(row.steps)
-        for taken in database.execute(select(steps_taken).where(steps_taken.c.request == row.id)):
-            steps[taken.place] = taken.step
+    def of(cls, database: Database, row: StoredRequest, now: float) -> "Request":
         state = State(row.state)
         overdue = row.open_until is not None and row.open_until <= now
         return cls(
@@ -59,7 +56,7 @@ class Request(Value):
             requested_at=row.requested_at,
             lapses_at=row.open_until if state is State.AWAITING_APPROVAL else None,
             decided_by=row.decided_by,
-            steps=steps,
+            steps=requests.steps_of(database, row),
         )
 
     @computed_field  # type: ignore[prop-decorator]
@@ -72,23 +69,17 @@ class Request(Value):
         return [step for step in self.steps if step.outcome == outcome]
 
 
-def find(database: Connection | Transaction, request_id: int, now: float) -> Request:
-    row = database.execute(select(requests).where(requests.c.id == request_id)).first()
+def find(database: Database, request_id: int, now: float) -> Request:
+    row = requests.by_id(database, request_id)
     if row is None:
         raise Invalid(404, "unknown-request", f"there is no request {request_id}")
     return Request.of(database, row, now)
 
 
-def open_requests(connection: Connection, now: float) -> list[Request]:
+def open_requests(connection: ReadConnection, now: float) -> list[Request]:
     """Those that wait for approval or are still running, oldest first."""
-    rows = connection.execute(select(requests).where(requests.c.open_until > now))
-    return [Request.of(connection, row, now) for row in sorted(rows, key=lambda row: row.id)]
+    return [Request.of(connection, row, now) for row in requests.still_open(connection, now)]
 
 
-def latest_requests(connection: Connection, now: float, most: int) -> list[Request]:
-    rows = connection.execute(select(requests).order_by(requests.c.id.desc()).limit(most))
-    return [Request.of(connection, row, now) for row in rows.all()]
-
-
-def amend(tx: Transaction, request_id: int, **columns: Any) -> None:
-    tx.execute(update(requests).where(requests.c.id == request_id).values(**columns))
+def latest_requests(connection: ReadConnection, now: float, most: int) -> list[Request]:
+    return [Request.of(connection, row, now) for row in requests.latest(connection, most)]

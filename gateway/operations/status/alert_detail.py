@@ -5,12 +5,13 @@ from datetime import datetime
 from typing import Any
 
 import orjson
-from sqlalchemy import Connection, Row, Select, func, select
+from sqlalchemy import Connection, Select, func, select
 
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.status.open_items import Hold, holds
 from gateway.operations.values import Time, Value
 from gateway.store.audit_entry import Event
+from gateway.store.records import StoredAlert
 from gateway.store.schema import AlertState, alerts, audit, blobs, deliveries
 
 _FIRST_ENTRIES = 200
@@ -105,7 +106,7 @@ def delivery_summaries(connection: Connection, ids: list[int]) -> list[DeliveryS
     return [DeliverySummary(**row._mapping) for row in connection.execute(query)]
 
 
-def read_story(connection: Connection, stored: Row[Any], now: float) -> AlertDetail:
+def read_story(connection: Connection, stored: StoredAlert, now: float) -> AlertDetail:
     own = _select(deliveries, DeliverySummary).where(deliveries.c.alert == stored.id)
     made = [DeliverySummary(**row._mapping) for row in connection.execute(own.order_by("id"))]
     timeline, left_out = _timeline(connection, stored)
@@ -116,7 +117,7 @@ def read_story(connection: Connection, stored: Row[Any], now: float) -> AlertDet
     return AlertDetail(
         alert=_summaries(connection, _ALERTS.where(alerts.c.id == stored.id))[0],
         chain=_summaries(connection, newest)[::-1],
-        findings=stored.findings,
+        findings=list(map(dict, stored.findings)),
         holds=holds(connection, now, stored.id),
         deliveries=made,
         passed_over={
@@ -144,7 +145,7 @@ def _summaries(connection: Connection, query: Select[Any]) -> list[AlertSummary]
     return [AlertSummary(**row._mapping) for row in connection.execute(query)]
 
 
-def _timeline(connection: Connection, stored: Row[Any]) -> tuple[list[dict[str, Any]], int]:
+def _timeline(connection: Connection, stored: StoredAlert) -> tuple[list[dict[str, Any]], int]:
     about = audit.c.alert == stored.id
     entries = select(audit.c.seq, audit.c.at, audit.c.body).where(about)
     rows = {

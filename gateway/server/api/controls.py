@@ -43,8 +43,8 @@ async def stop_alert(request: web.Request, body: Stop) -> Stopped:
     stops = await service.store.write(
         lambda tx: controls.stop(tx, service.dispatcher, service.setup, body, actor)
     )
-    partners = list(dict.fromkeys(stop["partner"] for stop in stops))
-    return Stopped(partners=partners, deliveries=[stop["id"] for stop in stops])
+    partners = list(dict.fromkeys(stop.partner for stop in stops))
+    return Stopped(partners=partners, deliveries=[stop.id for stop in stops])
 
 
 @routes.post(

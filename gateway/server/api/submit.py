@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from aiohttp import web
@@ -10,7 +11,6 @@ from gateway.alerts.cap.limits import MAX_BYTES
 from gateway.config.sources import SourceSettings
 from gateway.delivery.intake import Refused
 from gateway.delivery.lifecycle.admission import Admission, Verdict
-from gateway.delivery.lifecycle.stored_alerts import findings_as_json
 from gateway.server.http.responses import SERVICE, Problem, json_answer
 from gateway.server.http.tokens import bearer_token, source_with_token
 
@@ -30,7 +30,7 @@ async def submit_alert(request: web.Request) -> web.Response:
         raw = await read_alert(request, source)
         receipt = await service.intake.submit(source, raw, origin=request.remote)
     except Refused as refusal:
-        findings = findings_as_json(refusal.findings)
+        findings = list(map(asdict, refusal.findings))
         raise Problem(refusal.status, refusal.code, str(refusal), findings=findings) from None
     if receipt.verdict is Verdict.CONFLICT:
         raise Problem(
@@ -73,6 +73,8 @@ def receipt_as_json(receipt: Admission) -> Mapping[str, Any]:
         "state": receipt.state,
         "reason": receipt.reason,
         "findings": receipt.arrival.findings,
-        "deliveries": [{name: row[name] for name in _LISTED} for row in receipt.deliveries],
+        "deliveries": [
+            {name: getattr(row, name) for name in _LISTED} for row in receipt.deliveries
+        ],
         "passed_over": receipt.passed_over,
     }

@@ -13,15 +13,16 @@ from aiohttp import web
 from gateway.alerts.cap.resources import OPAQUE, safe_type
 from gateway.clock import Clock
 from gateway.config.templates import Templates
-from gateway.server.site import feeds, headers, pages, queries
+from gateway.server.site import feeds, headers, pages
 from gateway.server.site.cached import Document, Documents
 from gateway.server.site.context import Draft, NotFound, PageContext, frame
 from gateway.server.site.entries import embedded
 from gateway.server.site.events import Events
 from gateway.server.site.in_force import InForceCache
-from gateway.server.site.queries import Content
 from gateway.server.site.query_string import BadQuery, SiteQuery, view_of
 from gateway.store.errors import StoreUnavailable
+from gateway.store.queries import public
+from gateway.store.queries.public import Content
 from gateway.store.store import Store
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -213,7 +214,7 @@ class _Site:
         keys = [request.match_info["key"]]
 
         async def load() -> Document:
-            if not (found := await self._boards.read(lambda c: queries.contents(c, keys))):
+            if not (found := await self._boards.read(lambda c: public.contents(c, keys))):
                 raise NotFound
             return await self._boards.in_thread(lambda: make(found[0]))
 

@@ -14,7 +14,7 @@ from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.placement import place
 from gateway.clock import in_taipei
 from gateway.server.site.map import Layer, danger
-from gateway.server.site.queries import Content
+from gateway.store.queries.public import Content
 
 log = logging.getLogger(__name__)
 

@@ -21,7 +21,7 @@ from gateway.server.site.context import Draft, PageContext
 from gateway.server.site.entries import Shown, end_of
 from gateway.server.site.in_force import FRONT_PAGE
 from gateway.server.site.map import Layer
-from gateway.server.site.queries import PublicAlert
+from gateway.store.queries.public import PublicAlert
 from gateway.store.schema import AlertState
 
 FEED_PAGE = 1000

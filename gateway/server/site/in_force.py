@@ -18,16 +18,15 @@ from hashlib import blake2b
 from itertools import chain
 from typing import NamedTuple, TypeVar
 
-from sqlalchemy import Connection
-
 from gateway.clock import Clock
-from gateway.server.site import queries
 from gateway.server.site.cached import Documents, Shelf
 from gateway.server.site.entries import Shown, SiteEntry, end_of, entry_of
 from gateway.server.site.map import danger
-from gateway.server.site.queries import PublicAlert
 from gateway.server.site.query_string import SiteQuery
+from gateway.store.database import ReadConnection
 from gateway.store.errors import StoreUnavailable
+from gateway.store.queries import public
+from gateway.store.queries.public import PublicAlert
 from gateway.store.store import Store
 
 FRONT_PAGE = 200
@@ -123,7 +122,7 @@ class InForceCache:
         board.until = min(board.until, _next(ends, self._clock()))
         return entries
 
-    async def read(self, query: Callable[[Connection], T]) -> T:
+    async def read(self, query: Callable[[ReadConnection], T]) -> T:
         async with _deadline(), self._reading:
             return await self._store.read(query)
 
@@ -131,7 +130,7 @@ class InForceCache:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work)
 
     async def _load(self, keys: list[str]) -> dict[str, SiteEntry]:
-        contents = await self.read(lambda connection: queries.contents(connection, keys))
+        contents = await self.read(lambda connection: public.contents(connection, keys))
         giving = self.way.giving
         loaded = await self.in_thread(lambda: {c.key: entry_of(c) for c in giving(contents)})
         for key, entry in loaded.items():
@@ -177,7 +176,7 @@ class InForceCache:
         if ask:
             since = version if last else None
             async with _deadline():
-                version, changed = await self._store.read(lambda c: queries.changes(c, since, now))
+                version, changed = await self._store.read(lambda c: public.changes(c, since, now))
             if last and not (changed or last.stale) and last.until > now:
                 return last
             rows = rows | {row.key: row for row in changed}

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from channel_adapters.bulletin import Block, Hazard
 from gateway.alerts.geo.atlas import atlas
-from gateway.server.site import queries
 from gateway.server.site.context import Draft, NotFound, PageContext
 from gateway.server.site.entries import Shown, SiteEntry
 from gateway.server.site.in_force import FRONT_PAGE
 from gateway.server.site.map import draw
-from gateway.server.site.queries import PublicAlert
 from gateway.store.errors import StoreUnavailable
+from gateway.store.queries import public
+from gateway.store.queries.public import PublicAlert
 from gateway.store.schema import AlertState
 
 HISTORY_PAGE = 25
@@ -62,7 +62,7 @@ async def home(order: PageContext) -> Draft:
 
 async def alert(order: PageContext) -> Draft:
     try:
-        rows = await order.boards.read(lambda c: queries.chain_of(c, order.key, _CHAIN_SHOWN))
+        rows = await order.boards.read(lambda c: public.chain_of(c, order.key, _CHAIN_SHOWN))
         chain = await _records(order, rows)
     except StoreUnavailable:
         row = order.board.rows.get(order.key)
@@ -99,7 +99,7 @@ async def alert(order: PageContext) -> Draft:
 async def history(order: PageContext) -> Draft:
     view = order.view
     rows = await order.boards.read(
-        lambda connection: queries.past(
+        lambda connection: public.past(
             connection,
             now=order.clock(),
             day=view.day,

@@ -1,6 +1,6 @@
-"""All that the site asks of the store. Every query starts from `_PUBLIC`."""
+"""What the public website may show. Every query starts from `_PUBLIC`."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import lru_cache
@@ -12,6 +12,7 @@ from sqlalchemy import ColumnElement, Connection, Select, func, or_, select
 from channel_adapters.bulletin import Hazard, Level
 from gateway.alerts.cap.model import MsgType
 from gateway.clock import TAIPEI
+from gateway.store.queries.columns import select_fields
 from gateway.store.schema import AlertState, alerts, blobs
 
 DAY = 86400
@@ -88,8 +89,8 @@ def changes(connection: Connection, since: int | None, now: float) -> tuple[int,
 
 
 def contents(connection: Connection, keys: Collection[str]) -> list[Content]:
-    columns = _columns(Content._fields, raw=blobs.c.body, infos=_c.web)
-    query = select(*columns).join_from(alerts, blobs, _c.blob == blobs.c.id)
+    query = select_fields(Content._fields, alerts, raw=blobs.c.body, infos=_c.web)
+    query = query.join_from(alerts, blobs, _c.blob == blobs.c.id)
     found = [
         Content._make(row) for row in connection.execute(query.where(_ON_WEB, _c.key.in_(keys)))
     ]
@@ -142,14 +143,13 @@ def _select(*conditions: ColumnElement[bool]) -> Select[Any]:
     successor = select(later.c.key).where(
         later.c.key == _c.replaced_by, later.c.public, later.c.web.is_not(None)
     )
-    columns = _columns(
-        PublicAlert.__slots__, on_web=_c.web.is_not(None), replaced_by=successor.scalar_subquery()
+    query = select_fields(
+        PublicAlert.__slots__,
+        alerts,
+        on_web=_c.web.is_not(None),
+        replaced_by=successor.scalar_subquery(),
     )
-    return select(*columns).where(*conditions)
-
-
-def _columns(names: Iterable[str], **derived: ColumnElement[Any]) -> list[ColumnElement[Any]]:
-    return [derived[name].label(name) if name in derived else _c[name] for name in names]
+    return query.where(*conditions)
 
 
 def _rows(connection: Connection, query: Select[Any]) -> list[PublicAlert]:

@@ -1,0 +1,171 @@
+"""Deliveries, as the life cycle and operators need them. Attempts are in `queue`."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Executable, bindparam, delete, select, update
+
+from channel_adapters import Channel, Kind, StopCause
+from gateway.store.database import Database
+from gateway.store.queries.columns import read_as, select_fields, unindexed
+from gateway.store.records import Delivery
+from gateway.store.schema import DeliveryState, alerts, deliveries
+from gateway.store.transaction import Transaction
+
+MISSED = (DeliveryState.FAILED, DeliveryState.EXPIRED)
+
+_c = deliveries.c
+_DELIVERIES = select_fields(
+    Delivery._fields,
+    deliveries,
+    alerts,
+    channel=read_as(Channel, _c.channel),
+    kind=read_as(Kind, _c.kind),
+    cause=read_as(StopCause, _c.cause),
+    state=read_as(DeliveryState, _c.state),
+).join_from(deliveries, alerts, alerts.c.id == _c.alert)
+_OPEN_STATES = (DeliveryState.PENDING, DeliveryState.HELD)
+_WAITING = _c.due.is_not(None)
+_HELD = _c.state == DeliveryState.HELD
+_NOT_IN_FLIGHT = _c.claimed_by.is_(None)
+_OPEN_WARNINGS = (
+    _c.alert.in_(bindparam("alerts", expanding=True))
+    & (_c.kind != Kind.STOP)
+    & unindexed(_c.state).in_(_OPEN_STATES)
+)
+_BROADCASTS = (_c.channel == Channel.CELL_BROADCAST) & (_c.kind == Kind.SHOW)
+_OPEN_BROADCASTS = _BROADCASTS & _c.state.in_(_OPEN_STATES)
+
+# These are on the way of every Update, or run each second, so they are built once.
+_OF_CHAIN = _DELIVERIES.where(alerts.c.chain == bindparam("chain")).order_by(_c.id)
+_SOME = _DELIVERIES.limit(bindparam("most"))
+_UNSENT_WARNINGS = _SOME.where(_OPEN_WARNINGS, _NOT_IN_FLIGHT)
+_OVERDUE = [_SOME.where(which, _c.expires <= bindparam("now")) for which in (_WAITING, _HELD)]
+_DUE_FOR_TAKE_DOWN = _SOME.where(
+    _c.take_down_at <= bindparam("now"),
+    unindexed(_c.partner).in_(bindparam("partners", expanding=True)),
+).order_by(_c.take_down_at)
+
+
+class Miss(NamedTuple):
+    """An alert of which a delivery to a partner failed or expired."""
+
+    alert: int
+    alert_key: str
+    partner: str
+
+
+def by_id(database: Database, delivery_id: int) -> Delivery | None:
+    return next(iter(by_ids(database, [delivery_id])), None)
+
+
+def by_ids(database: Database, ids: Collection[int]) -> list[Delivery]:
+    return _read(database, _DELIVERIES.where(_c.id.in_(ids)))
+
+
+def of_alert(database: Database, alert_id: int) -> list[Delivery]:
+    """Find the alert's deliveries, oldest first."""
+    return _read(database, _DELIVERIES.where(_c.alert == alert_id).order_by(_c.id))
+
+
+def of_chain(database: Database, chain: int) -> list[Delivery]:
+    """Find the deliveries of every alert of the chain, oldest first."""
+    return _read(database, _OF_CHAIN, chain=chain)
+
+
+def latest_for(database: Database, partner: str, most: int) -> list[Delivery]:
+    """Find the partner's latest deliveries, newest first."""
+    query = _DELIVERIES.where(_c.partner == partner).order_by(_c.id.desc())
+    return _read(database, query.limit(most))
+
+
+def unsent_warnings(database: Database, alert_ids: Collection[int], most: int) -> list[Delivery]:
+    """Find what these alerts still have waiting or held, their stops aside."""
+    return _read(database, _UNSENT_WARNINGS, alerts=list(alert_ids), most=most)
+
+
+def unsent_broadcasts(database: Database, most: int) -> list[Delivery]:
+    """Find cell broadcasts of any alert that are waiting or held."""
+    return _read(database, _SOME.where(_OPEN_BROADCASTS, _NOT_IN_FLIGHT), most=most)
+
+
+def unsent_for(database: Database, partner: str, most: int) -> list[Delivery]:
+    """Find the partner's waiting deliveries and its held ones: up to `most` of each."""
+    queries = (_SOME.where(which, _c.partner == partner) for which in (_WAITING, _HELD))
+    return [row for query in queries for row in _read(database, query, most=most)]
+
+
+def overdue(database: Database, now: float, most: int) -> list[Delivery]:
+    """Find waiting deliveries and held ones whose time is up: up to `most` of each."""
+    return [row for query in _OVERDUE for row in _read(database, query, now=now, most=most)]
+
+
+def due_for_take_down(
+    database: Database, partners: Collection[str], now: float, most: int
+) -> list[Delivery]:
+    """Find deliveries that may need a stop by now, the longest due first."""
+    return _read(database, _DUE_FOR_TAKE_DOWN, partners=list(partners), now=now, most=most)
+
+
+def missed_since(database: Database, partners: Collection[str], since: float) -> list[Miss]:
+    """Find which alerts these partners have missed, oldest alert first."""
+    query = (
+        select_fields(Miss._fields, deliveries, alert_key=alerts.c.key)
+        .join_from(alerts, deliveries, alerts.c.id == _c.alert)
+        .where(_c.state.in_(MISSED), unindexed(_c.partner).in_(partners), _c.ended_at >= since)
+    )
+    misses = set(map(Miss._make, database.execute(query)))
+    return sorted(misses, key=lambda miss: (miss.alert, miss.partner))
+
+
+def partners_with_open_deliveries(database: Database) -> set[str]:
+    query = select(_c.partner).where(_c.state.in_(_OPEN_STATES)).distinct()
+    return set(database.execute(query).scalars())
+
+
+def add(tx: Transaction, delivery: Delivery) -> None:
+    tx.insert(deliveries, delivery._asdict())
+
+
+def remove(tx: Transaction, delivery_id: int) -> None:
+    """Delete a row that is about to be written anew under the same id."""
+    tx.execute(delete(deliveries).where(_c.id == delivery_id))
+
+
+def end(tx: Transaction, ids: Collection[int], state: DeliveryState, reason: str) -> None:
+    """Take these deliveries off the queue. None of them may be in flight."""
+    if ids:
+        _change(tx, _c.id.in_(ids), state=state, reason=reason, due=None, ended_at=tx.now)
+
+
+def set_take_down(tx: Transaction, ids: Collection[int], at: float | None) -> None:
+    """Set when to see whether these deliveries need a stop. None is never."""
+    if ids:
+        _change(tx, _c.id.in_(ids), take_down_at=at)
+
+
+def take_down_now(tx: Transaction, ids: Collection[int], *, except_alert: int) -> None:
+    _change(tx, _c.id.in_(ids) & (_c.alert != except_alert), take_down_at=tx.now)
+
+
+def forbid_retries_of_warnings(tx: Transaction, alert_ids: Collection[int], reason: str) -> None:
+    """Let no attempt follow those that are in flight for these alerts, their stops aside."""
+    change = update(deliveries).where(_OPEN_WARNINGS).values(withdrawing=True, reason=reason)
+    tx.execute(change, {"alerts": list(alert_ids)})
+
+
+def forbid_retries_of_broadcasts(tx: Transaction, reason: str) -> None:
+    """Let no attempt follow those that are in flight for any cell broadcast."""
+    _change(tx, _OPEN_BROADCASTS, withdrawing=True, reason=reason)
+
+
+def assume_pending_broadcasts_arrived(tx: Transaction) -> None:
+    _change(tx, _BROADCASTS & (_c.state == DeliveryState.PENDING), reached=True)
+
+
+def _read(database: Database, query: Executable, **values: Any) -> list[Delivery]:
+    return list(map(Delivery._make, database.execute(query, values)))
+
+
+def _change(tx: Transaction, which: ColumnElement[bool], **columns: object) -> None:
+    tx.execute(update(deliveries).where(which).values(**columns))
