@@ -1,4 +1,4 @@
-"""Bytes to the <alert> element, with no DTD, entity or network access."""
+"""Parses bytes and finds the <alert> element, with no DTD, entity or network access."""
 
 import re
 import threading
@@ -95,6 +95,11 @@ def split_tag(element: Element) -> tuple[str, str]:
     return namespace[1:], name
 
 
+def local_name(element: Element) -> str:
+    """The tag in lower case, without its namespace."""
+    return split_tag(element)[1].lower()
+
+
 def past_limit(what: str, limit: int, line: int | None = None) -> Unreadable:
     return refusal("too-large", f"the message is over the limit of {limit:,} {what}", line)
 
@@ -121,7 +126,7 @@ def _decode(raw: bytes, report: Report) -> str:
 
 
 def _without_declaration(text: str, report: Report) -> str:
-    """The declaration has served its purpose. Its line breaks stay, so line numbers hold."""
+    """Drop the XML declaration. Its line breaks stay, so line numbers hold."""
     start = _DECLARATION.match(text)
     assert start
     if start[1] and start[2]:
@@ -197,6 +202,7 @@ def _unwrap(root: Element, report: Report) -> Element:
         return alerts[0]
     if alerts:
         cause = f"<{name}> holds {len(alerts)} alerts, and a message is one alert"
+        cause += "; follow a list with a source of kind feed"
     elif name.lower() == "alert":
         cause = f"<{name}> is in namespace {quoted(namespace)}, which is not CAP's"
     elif name in ("feed", "rss"):

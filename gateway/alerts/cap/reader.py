@@ -1,4 +1,4 @@
-"""Bytes to an alert and its findings.
+"""Reads bytes as an alert and its findings.
 
 What has one meaning is repaired and reported. Only what cannot be routed safely is refused.
 """
@@ -11,6 +11,7 @@ from datetime import tzinfo
 from gateway.alerts.cap import limits, profile, values
 from gateway.alerts.cap.document import CAP_1_2, Element, find_alert, parse, past_limit
 from gateway.alerts.cap.elements import Children, Layout, text_of
+from gateway.alerts.cap.envelope import with_envelope_status
 from gateway.alerts.cap.findings import Finding
 from gateway.alerts.cap.model import (
     Alert,
@@ -69,6 +70,7 @@ def read_element(element: Element, report: Report, zone: tzinfo) -> Reading:
     children = Children(element, _ALERT, report, zone)
     alert = reader.alert(children)
     profile.check(alert, report, children.line_of, reader.info_lines)
+    alert = with_envelope_status(alert, element, report)
     return Reading(alert, report.findings())
 
 

@@ -46,7 +46,9 @@ def embedded_content(
     except ValueError:
         report.add("resource-base64", "<derefUri> is not base64, and was left out", line)
         return None
-    if digest and not _has_digest(content, digest):
+    # Canada's NAAD System takes the digest of the base64 text.
+    forms = (content, encoded.encode(), base64.b64encode(content))
+    if digest and not any(_has_digest(form, digest) for form in forms):
         message = "the embedded content does not match its <digest>, and was left out"
         report.add("resource-digest", message, line)
         return None
@@ -56,7 +58,7 @@ def embedded_content(
 
 
 def _has_digest(content: bytes, digest: str) -> bool:
-    """CAP names SHA-1 but no notation, and senders use both hexadecimal and base64."""
+    """Compare with the SHA-1 in hexadecimal and in base64, since CAP names no notation."""
     sha1 = hashlib.sha1(content, usedforsecurity=False).digest()
     digest = "".join(digest.split())
     return digest.lower() == sha1.hex() or digest == base64.b64encode(sha1).decode()

@@ -67,6 +67,7 @@ RULES = {
     "namespace": Rule(WARNING, _ALERT, "Use urn:oasis:names:tc:emergency:cap:1.2."),
     "old-version": Rule(WARNING, "CAP-TWP §1", "Write CAP 1.2."),
     "wrapped": Rule(NOTE, _ALERT, "Send the alert element alone."),
+    "envelope-status": Rule(NOTE, _OURS, "Give the alert and its envelope the same status."),
     "tag-spelling": Rule(WARNING, _SCHEMA, "Spell the tag as CAP does."),
     "value-spelling": Rule(WARNING, _SCHEMA, "Spell the value as CAP does."),
     "element-order": Rule(WARNING, _SCHEMA, "Keep the order of the CAP schema."),

@@ -293,6 +293,7 @@ def test_threads_read_side_by_side():
     [
         (PNG, f"<digest>{hashlib.sha1(PNG).hexdigest().upper()}</digest>", PNG, []),
         (PNG, f"<digest>{base64.b64encode(hashlib.sha1(PNG).digest()).decode()}</digest>", PNG, []),
+        (PNG, f"<digest>{hashlib.sha1(base64.b64encode(PNG)).hexdigest()}</digest>", PNG, []),
         (PNG, f"<digest>{hashlib.sha1(b'other').hexdigest()}</digest>", None, ["resource-digest"]),
         (PNG, "<size>3</size>", PNG, ["element-order", "resource-size"]),
         ("not*base64", "", None, ["resource-base64"]),

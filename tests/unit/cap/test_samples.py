@@ -59,3 +59,10 @@ def test_a_real_alert_saved_as_big5_reads_the_same(name):
 def test_the_standards_wrapped_reference_is_read():
     [reference] = read(sample("from-spec/typhoon-update.cap")).alert.references
     assert reference.sent.isoformat() == "2013-10-06T05:30:00+08:00"
+
+
+def test_canadas_resources_pass_their_digests_of_the_base64_text():
+    alert = read(sample("more/canada-embedded-resources.cap")).alert
+    resources = [resource for info in alert.infos for resource in info.resources]
+    assert [len(each.content) for each in resources] == [each.size for each in resources]
+    assert len(resources) == 5
