@@ -11,6 +11,7 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 from yarl import URL
 
 from channel_adapters import Channel, ConfigPath, Secret, Settings
+from channel_adapters.http.proxy import ProxySettings
 from channel_adapters.settings import Seconds
 from channel_adapters.tls import TlsSettings
 from gateway.clock import TAIPEI
@@ -22,6 +23,8 @@ NCDR_GAP = 3.1
 _NCDR_DOMAIN = ".ncdr.nat.gov.tw"
 _NCDR_INDEX = re.compile(r"(rss|json)atomfeeds?\.ashx", re.IGNORECASE)
 _SHORTEST_SECRET = 8
+_REDIRECTS_TO = {"opendata.cwa.gov.tw": {"cwaopendata.s3.ap-northeast-1.amazonaws.com"}}
+"""Where an agency's server is known to send its readers for the file itself."""
 
 
 class SourceSettings(Settings):
@@ -39,7 +42,7 @@ class SourceSettings(Settings):
 
     @property
     def silence_allowed(self) -> float | None:
-        """A sender that pushes has no rhythm, so only the config can tell."""
+        """Seconds until it is stale. A sender that pushes has no rhythm, and so no default."""
         return self.stale_after
 
     @field_validator("certificates")
@@ -87,7 +90,7 @@ class FolderSettings(SourceSettings):
         return self.stale_after or max(30, 3 * self.interval)
 
 
-class FeedSettings(SourceSettings, TlsSettings):
+class FeedSettings(SourceSettings, TlsSettings, ProxySettings):
     kind: Literal["feed"] = "feed"
     url: Secret
     key: Secret | None = None
@@ -100,6 +103,12 @@ class FeedSettings(SourceSettings, TlsSettings):
     """Where links may lead, beside the feed's own host: "host" or "host:port"."""
     backlog_age: Seconds = 1800
     """What is older than this at the first poll is not sent to partners."""
+    max_pages: Annotated[int, Field(ge=1, le=1000)] = 10
+    """How many pages of the index one poll reads."""
+
+    @property
+    def other_hosts(self) -> frozenset[str]:
+        return self.hosts | _REDIRECTS_TO.get(self.address.host or "", set())
 
     @property
     def address(self) -> URL:
@@ -112,7 +121,7 @@ class FeedSettings(SourceSettings, TlsSettings):
 
     @property
     def poll_interval(self) -> float:
-        """NCDR's index is known by its name too, since a proxy may stand before it."""
+        """Seconds between polls. NCDR's index is known by its name too: it may be mirrored."""
         if _NCDR_INDEX.fullmatch(self.address.name):
             return max(self.interval, NCDR_GAP)
         return self.interval

@@ -18,7 +18,9 @@ from tests.support.feeds import (
     answer,
     atom,
     entry,
+    feed,
     feed_server,
+    more_polls,
     stall,
     state_of,
     until_recorded,
@@ -42,11 +44,6 @@ async def elsewhere():
         yield server
 
 
-def feed(server, path="/index", **keys):
-    url = server.url + path
-    return {"name": "feed", "kind": "feed", "url": url, "senders": ["*"], "interval": 0.05} | keys
-
-
 def publish(server, *documents, beside=()):
     entries = []
     for document in documents:
@@ -54,11 +51,6 @@ def publish(server, *documents, beside=()):
         server.pages[path] = document
         entries.append(entry(path, updated=field(document, "sent")))
     server.pages["/index"] = atom(*beside, *entries)
-
-
-async def more_polls(server, count=3):
-    target = len(server.requests("/index")) + count
-    await eventually(lambda: len(server.requests("/index")) >= target)
 
 
 async def test_a_new_entry_is_fetched_once_and_delivered_but_rings_no_phone(
@@ -140,7 +132,7 @@ async def test_a_first_poll_sends_only_what_is_fresh_and_the_site_shows_the_rest
 async def test_an_alert_listed_with_its_cancel_is_never_sent(
     server, start_gateway, http_partner, monkeypatch
 ):
-    monkeypatch.setattr("gateway.delivery.sources.feed._SLOW", 30)  # for a busy machine
+    monkeypatch.setattr("gateway.delivery.sources.downloads._SLOW", 30)  # for a busy machine
     alert = cap("storm", sent=time.time() - 60)
     lifted = cancel(alert, identifier="lifted")
     publish(server, alert, lifted)

@@ -92,6 +92,16 @@ async def feed_server(tls=None):
         await runner.cleanup()
 
 
+def feed(server, path="/index", **keys):
+    url = server.url + path
+    return {"name": "feed", "kind": "feed", "url": url, "senders": ["*"], "interval": 0.05} | keys
+
+
+async def more_polls(server, count=3):
+    target = len(server.requests("/index")) + count
+    await eventually(lambda: len(server.requests("/index")) >= target)
+
+
 async def state_of(gateway, name):
     """What the API, the console and the metrics are told about a source."""
     sources = gateway.service.setup.config.sources

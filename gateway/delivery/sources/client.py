@@ -1,6 +1,7 @@
-"""A feed's HTTP requests: only to its allowed hosts, spaced out, and bounded in time and size."""
+"""Makes a feed's HTTP requests: to allowed hosts only, spaced out, bounded in time and size."""
 
 import asyncio
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -15,6 +16,9 @@ from gateway.delivery.sources.index import TooSoon, Unavailable
 
 _REDIRECTS = (301, 302, 303, 307, 308)
 _MOST_REDIRECTS = 5
+_ENCODED = re.compile(
+    r"https?://[a-z0-9.-]+(:\d{1,4})?/([\w.~:/?@!$&'()*+,;=-]|%[0-9A-F]{2})*", re.A
+)
 _LONGEST_PAUSE = 70.0
 """Seconds. NCDR has been seen to keep refusing for about 65."""
 _LONGEST_RETRY_AFTER = 300.0
@@ -30,6 +34,12 @@ class FetchedPage(NamedTuple):
     """Where it came from in the end."""
     conditions: Mapping[str, str]
     """Headers that ask for it again only if it has changed."""
+    no_content: bool = False
+    """The answer was 204, which says that there is no alert."""
+
+
+class _Redirect(NamedTuple):
+    location: str
 
 
 class Pace:
@@ -72,15 +82,17 @@ class FeedClient:
             cookie_jar=aiohttp.DummyCookieJar(),
             headers={"User-Agent": "cap-gateway"},
             timeout=aiohttp.ClientTimeout(),
+            proxy=settings.proxy_url,
         )
 
     async def close(self) -> None:
         await self._session.close()
 
     def follow(self, base: URL, link: str) -> URL:
-        """Where a link leads. Raises Forbidden."""
+        """Resolve a link, and check that it may be followed. Raises Forbidden."""
         try:
-            url = base.join(URL(link)).with_fragment(None)
+            # A signed address, such as CWA redirects to, must stay as it is written.
+            url = base.join(URL(link, encoded=bool(_ENCODED.fullmatch(link)))).with_fragment(None)
             (url.raw_host or "").encode("idna")
         except ValueError:
             raise Forbidden("its link is not a URL") from None
@@ -91,27 +103,29 @@ class FeedClient:
             url = url.with_port(None if url.is_default_port() else url.port).with_scheme("https")
         host = url.host_port_subcomponent
         names = {host, f"{url.host_subcomponent}:{url.port}"}
-        if host != self.home.host_port_subcomponent and names.isdisjoint(self._settings.hosts):
+        if host != self.home.host_port_subcomponent and names.isdisjoint(
+            self._settings.other_hosts
+        ):
             raise Forbidden(f"its link leads to {host}, which is not among this source's hosts")
         return url.with_user(None)
 
-    async def get(
-        self, url: URL, conditions: Mapping[str, str] | None = None
-    ) -> FetchedPage | None:
-        """None if `conditions` say that nothing changed. The caller has waited for its turn."""
+    async def get(self, url: URL, known: FetchedPage | None = None) -> FetchedPage:
+        """Fetch a page, or return `known` if it is unchanged. The caller has had its turn."""
         for _ in range(_MOST_REDIRECTS + 1):
-            answer = await self._ask(url, conditions or {})
-            if not isinstance(answer, str):
+            answer = await self._ask(url, known)
+            if isinstance(answer, FetchedPage):
                 return answer
             try:
-                url = self.follow(url, answer)
+                url = self.follow(url, answer.location)
             except Forbidden as error:
                 raise Unavailable(f"it redirects, and {error}") from None
             await self.pace.turn()
         raise Unavailable("it redirects too many times")
 
-    async def _ask(self, url: URL, conditions: Mapping[str, str]) -> FetchedPage | str | None:
-        """The page, or where it has moved to."""
+    async def _ask(self, url: URL, known: FetchedPage | None) -> FetchedPage | _Redirect:
+        # A link to the latest alert may redirect to another file each time, and a date that is
+        # right for one file says nothing about another.
+        conditions = known.conditions if known and known.url == url else {}
         headers = dict(conditions)
         if self._settings.authorization and url.origin() == self.home.origin():
             headers["Authorization"] = self._settings.authorization
@@ -123,18 +137,23 @@ class FeedClient:
                 self.pace.answered()
                 if response.status == 200:
                     return FetchedPage(await _body(response), url, _conditions(response))
-                if response.status == 304 and conditions:
-                    return None
+                if response.status == 204:
+                    return FetchedPage(b"", url, {}, no_content=True)
+                if response.status == 304 and known and conditions:
+                    return known
                 if response.status in _REDIRECTS and "Location" in response.headers:
-                    return response.headers["Location"]
-                raise _failure(response)
+                    return _Redirect(response.headers["Location"])
+                # Without a tunnel, the refusal may be the proxy's own.
+                by_proxy = bool(self._settings.proxy) and url.scheme == "http"
+                raise _failure(response, by_proxy=by_proxy)
         except TimeoutError:
             raise Unavailable(f"no whole answer within {self._settings.deadline:g} s") from None
         except (aiohttp.ClientPayloadError, aiohttp.http.HttpProcessingError):
             raise Unavailable("the answer is cut off or damaged") from None
         except (aiohttp.ClientError, OSError) as error:
             # Never the library's own words, which can hold the URL and its key.
-            raise Unavailable(diagnose(error).replace("partner", "server")) from None
+            cause = self._settings.proxy_failure(error) or diagnose(error)
+            raise Unavailable(cause.replace("the partner", "the server")) from None
 
 
 async def _body(response: aiohttp.ClientResponse) -> bytes:
@@ -155,11 +174,13 @@ def _conditions(response: aiohttp.ClientResponse) -> dict[str, str]:
     return {name: value for name, value in offered.items() if value and value.isascii()}
 
 
-def _failure(response: aiohttp.ClientResponse) -> Unavailable:
+def _failure(response: aiohttp.ClientResponse, *, by_proxy: bool) -> Unavailable:
     wait = retry_after(response.headers.get("Retry-After"), response.headers.get("Date"))
     if response.status == 429 or (response.status == 503 and wait):
         return TooSoon(f"HTTP {response.status}: the server asks for fewer requests", wait or 0)
-    hint = "; check the key" if response.status in (401, 403) else ""
+    hint = ""
+    if response.status in (401, 403, 407):
+        hint = "; check the key and the login in proxy" if by_proxy else "; check the key"
     return Unavailable(f"HTTP {response.status}{hint}")
 
 

@@ -1,14 +1,15 @@
-"""The gateway as a feed or a folder sees it. What they report loses its keys here."""
+"""What a feed or a folder may ask of the gateway. Secrets are taken out of their reports here."""
 
 import logging
 import traceback
+from typing import NamedTuple
 
 from channel_adapters.redaction import redact
 from gateway.config.sources import SourceSettings
 from gateway.delivery.engine import Engine
 from gateway.delivery.intake import Refused
 from gateway.delivery.lifecycle.admission import Verdict
-from gateway.delivery.sources.freshness import Polls
+from gateway.delivery.sources.freshness import PollRecorder
 from gateway.store.key_values import StoredMemory
 
 _CONFLICT = (
@@ -19,26 +20,35 @@ _CONFLICT = (
 log = logging.getLogger(__name__)
 
 
+class Submitted(NamedTuple):
+    accepted: bool
+    """It was recorded, or is a duplicate."""
+    reason: str = ""
+
+
 class SourceContext:
     def __init__(self, engine: Engine, source: SourceSettings) -> None:
         self.memory = StoredMemory(engine.store, f"source:{source.name}")
         self._engine = engine
         self._source = source
-        self._polls = Polls(engine.store, source, engine.clock)
+        self._polls = PollRecorder(engine.store, source, engine.clock)
         self._secrets = set(source.secrets())
 
     async def submit(
         self, raw: bytes, origin: str, *, news_since: float | None = None
-    ) -> str | None:
-        """Why it was turned away, if it was; that is audited. Raises StoreUnavailable."""
+    ) -> Submitted:
+        """Hand an alert to intake, which audits a refusal too. Raises StoreUnavailable."""
         try:
             receipt = await self._engine.intake.submit(
                 self._source, raw, origin=self._redact(origin), news_since=news_since
             )
         except Refused as refusal:
             fixes = dict.fromkeys(finding.fix for finding in refusal.findings if finding.fix)
-            return "\n".join([f"{refusal.code}: {refusal}", *fixes])
-        return _CONFLICT if receipt.verdict is Verdict.CONFLICT else None
+            reason = "\n".join([f"{refusal.code}: {refusal}", *fixes])
+            return Submitted(accepted=False, reason=reason)
+        if receipt.verdict is Verdict.CONFLICT:
+            return Submitted(accepted=False, reason=_CONFLICT)
+        return Submitted(accepted=True)
 
     async def refuse(self, origin: str, reason: str) -> None:
         """Audit an entry of a feed that gave no bytes to read."""

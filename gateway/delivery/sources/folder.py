@@ -17,7 +17,7 @@ from gateway.alerts.cap.findings import Unreadable
 from gateway.alerts.cap.limits import MAX_BYTES
 from gateway.alerts.cap.rules import Report
 from gateway.config.sources import FolderSettings
-from gateway.delivery.sources.context import SourceContext
+from gateway.delivery.sources.context import SourceContext, Submitted
 from gateway.store.errors import StoreUnavailable
 
 DONE, REFUSED = "done", "refused"
@@ -44,8 +44,8 @@ class _File:
     version: _Version
     due: float | None = None
     """When to take it, by the monotonic clock. None until it has been looked into."""
-    recorded: bool = False
-    refusal: str | None = None
+    submitted: Submitted | None = None
+    """Set once intake has it, so that a file which cannot be moved is not taken twice."""
 
 
 class FolderSource:
@@ -55,7 +55,7 @@ class FolderSource:
         self._files: dict[Path, _File] = {}
 
     async def run(self) -> None:
-        """Until cancelled."""
+        """Watch the folder until cancelled."""
         while True:
             if problem := await self._sweep():
                 await self._context.failed(problem)
@@ -80,7 +80,7 @@ class FolderSource:
             except FileNotFoundError:
                 continue  # Its writer, or another node, has moved it.
             except OSError as error:
-                step = "move" if file.recorded else "read"
+                step = "move" if file.submitted else "read"
                 problem = f"cannot {step} {_name(path)!r}: {error.strerror}"
             except StoreUnavailable:
                 return "the database is unavailable"
@@ -90,7 +90,7 @@ class FolderSource:
         return problem
 
     async def _take(self, path: Path, file: _File) -> None:
-        if not file.recorded:
+        if file.submitted is None:
             if file.due is not None and time.monotonic() < file.due:
                 return
             raw = await asyncio.to_thread(_read, path, file.version)
@@ -99,9 +99,8 @@ class FolderSource:
             if file.due is None and (wait := await asyncio.to_thread(self._wait_for, raw)):
                 file.due = time.monotonic() + wait
                 return
-            file.refusal = await self._context.submit(raw, _name(path))
-            file.recorded = True
-        await asyncio.to_thread(_put_away, path, file)
+            file.submitted = await self._context.submit(raw, _name(path))
+        await asyncio.to_thread(_put_away, path, file.version, file.submitted)
 
     def _wait_for(self, raw: bytes) -> float:
         try:
@@ -131,21 +130,21 @@ def _scan(folder: Path) -> dict[Path, _Version]:
 
 
 def _read(path: Path, version: _Version) -> bytes | None:
-    """None if it has changed since it was listed."""
+    """Read the file, unless it has changed since it was listed."""
     with path.open("rb") as file:
         raw = file.read(MAX_BYTES + 1)
     return raw if _Version.of(path) == version else None
 
 
-def _put_away(path: Path, file: _File) -> None:
-    folder = path.parent / (DONE if file.refusal is None else REFUSED)
+def _put_away(path: Path, version: _Version, submitted: Submitted) -> None:
+    folder = path.parent / (DONE if submitted.accepted else REFUSED)
     folder.mkdir(exist_ok=True)
     target = path.rename(_free_name(folder, path))
     # The writer may have put a new alert under this name. That one has not been recorded.
-    if _Version.of(target)[:2] != file.version[:2]:
+    if _Version.of(target)[:2] != version[:2]:
         target.rename(_free_name(path.parent, path))
-    elif file.refusal is not None:
-        Path(f"{target}.reason.txt").write_text(file.refusal + "\n", encoding="utf-8")
+    elif not submitted.accepted:
+        Path(f"{target}.reason.txt").write_text(submitted.reason + "\n", encoding="utf-8")
 
 
 def _free_name(folder: Path, like: Path) -> Path:
@@ -158,5 +157,5 @@ def _free_name(folder: Path, like: Path) -> Path:
 
 
 def _name(path: Path) -> str:
-    """As text that can be stored, even if the name is in Big5."""
+    """Give the file's name as text that can be stored, even if the name is in Big5."""
     return os.fsencode(path.name).decode(errors="backslashreplace")

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sqlalchemy import Connection
-
 from gateway.clock import Clock
 from gateway.config.sources import SourceSettings
 from gateway.store.audit_entry import Event
+from gateway.store.database import ReadConnection
 from gateway.store.errors import StoreUnavailable
 from gateway.store.key_values import recall, recall_all, remember
 from gateway.store.store import Store
@@ -38,7 +37,7 @@ class SourceState:
 
 
 def source_states(
-    connection: Connection, sources: Iterable[SourceSettings], now: float
+    connection: ReadConnection, sources: Iterable[SourceSettings], now: float
 ) -> list[SourceState]:
     saved = recall_all(connection, _OWNER)
     states = []
@@ -52,7 +51,7 @@ def source_states(
     return states
 
 
-class Polls:
+class PollRecorder:
     """Saves how a source's polls go: a change at once, and a mere sign of life now and then."""
 
     def __init__(self, store: Store, source: SourceSettings, clock: Clock) -> None:
@@ -81,7 +80,7 @@ class Polls:
 
 
 async def save_arrivals(store: Store, names: Collection[str], latest: Mapping[str, float]) -> None:
-    """Intake only notes in `latest` when a source sent something: saving it costs no alert time."""
+    """Save, once a second, when each source last sent something. No alert waits for this."""
     saved: dict[str, float] = {}
     while True:
         arrivals = {name: latest.get(name, 0) for name in names}
@@ -100,7 +99,7 @@ def _save_arrivals(news: Mapping[str, float], tx: Transaction) -> None:
 
 
 def _amend(tx: Transaction, name: str, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Returns the state as it was."""
+    """Change a source's saved state, and return it as it was."""
     before: dict[str, Any] = recall(tx, _OWNER, name) or {"watched_since": tx.now}
     remember(tx, _OWNER, name, {**before, **changes})
     return before

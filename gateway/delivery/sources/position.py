@@ -21,31 +21,41 @@ class Position:
         self._feed = sha256(str(settings.address).encode()).hexdigest()[:8]
         self._horizon: float | None = None
         self._marks: dict[str, int] = {}
+        self._first_poll = False
         self._unsaved = False
 
-    async def open(self, listed: Collection[str], now: float) -> None:
-        """Load it. If this URL was never polled, what is listed now is its backlog."""
+    async def load(self, now: float) -> None:
+        """Load the position, or begin one if this URL was never polled."""
         if self._horizon is not None:
             return
         saved = await self._memory.get("position")
         if not saved or saved["feed"] != self._feed:
-            marks = dict.fromkeys(listed, _BACKLOG)
-            saved = {"feed": self._feed, "horizon": now - self._backlog_age, "marks": marks}
+            horizon = now - self._backlog_age
+            saved = {"feed": self._feed, "horizon": horizon, "marks": {}, "first_poll": True}
             await self._memory.set("position", saved)
         self._horizon, self._marks = saved["horizon"], saved["marks"]
+        self._first_poll = saved.get("first_poll", False)
 
     async def save(self, listed: Collection[str]) -> None:
         if not self._unsaved:
             return
         for key in [key for key in self._marks if key not in listed][:-_UNLISTED_KEPT]:
             del self._marks[key]
-        marks = dict(self._marks)
-        await self._memory.set(
-            "position", {"feed": self._feed, "horizon": self._horizon, "marks": marks}
-        )
-        self._unsaved = marks != self._marks
+        saved = self._as_json()
+        await self._memory.set("position", saved)
+        self._unsaved = saved != self._as_json()
+
+    def listed(self, key: str) -> None:
+        """Note an entry. Until one poll has read every page, all entries are backlog."""
+        if self._first_poll and not self._has(key, _BACKLOG):
+            self._mark(key, _BACKLOG)
+
+    def every_page_read(self) -> None:
+        if self._first_poll:
+            self._first_poll, self._unsaved = False, True
 
     def news_since(self, key: str) -> float | None:
+        """For an entry of the backlog, the time before which its alert goes to no partner."""
         return self._horizon if self._has(key, _BACKLOG) else None
 
     def is_done(self, key: str) -> bool:
@@ -59,6 +69,14 @@ class Position:
 
     def reported(self, key: str) -> None:
         self._mark(key, _REPORTED)
+
+    def _as_json(self) -> dict[str, object]:
+        return {
+            "feed": self._feed,
+            "horizon": self._horizon,
+            "marks": dict(self._marks),
+            "first_poll": self._first_poll,
+        }
 
     def _has(self, key: str, mark: int) -> bool:
         return bool(self._marks.get(key, 0) & mark)

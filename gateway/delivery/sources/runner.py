@@ -5,6 +5,8 @@ import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
 
+from tenacity import AsyncRetrying, before_sleep_log, wait_fixed
+
 from gateway.config.sources import FeedSettings, FolderSettings
 from gateway.delivery.engine import Engine
 from gateway.delivery.sources.client import Pace
@@ -13,14 +15,14 @@ from gateway.delivery.sources.feed import Feed
 from gateway.delivery.sources.folder import FolderSource
 from gateway.delivery.sources.freshness import save_arrivals
 
-_GLANCE = 0.25
-_AFTER_A_FAULT = 5
+_LEADER_CHECK_INTERVAL = 0.25
+_AFTER_A_FAULT = AsyncRetrying(wait=wait_fixed(5))
 
 log = logging.getLogger(__name__)
 
 
 async def run_sources(engine: Engine) -> None:
-    """Until cancelled. The service starts it again after a reload."""
+    """Run every feed and folder until cancelled. The service starts it again after a reload."""
     sources = engine.setup.config.sources
     feeds = [source for source in sources if isinstance(source, FeedSettings)]
     # The widest gap comes last, and so holds for all the feeds at its host.
@@ -36,31 +38,31 @@ async def run_sources(engine: Engine) -> None:
                 context = SourceContext(engine, source)
                 tasks.create_task(_keep_going(FolderSource(source, context).run, context))
         names = [source.name for source in sources]
-        while True:
-            try:
-                await save_arrivals(engine.store, names, engine.intake.heard_at)
-            except Exception:  # A fault in the statistics must not end the sources.
-                log.exception("the sources' latest alerts cannot be saved")
-                await asyncio.sleep(_AFTER_A_FAULT)
+        # A fault in the statistics must not end the sources.
+        saving = _AFTER_A_FAULT.copy(before_sleep=before_sleep_log(log, logging.ERROR, True))
+        await saving(save_arrivals, engine.store, names, engine.intake.heard_at)
 
 
 async def _keep_going(work: Callable[[], Awaitable[None]], context: SourceContext) -> None:
-    while True:
-        try:
-            await work()
-        except Exception:
-            await context.failed(context.log_fault())
-            await asyncio.sleep(_AFTER_A_FAULT)
+    """Start a source again after a fault of ours, which shows as its problem meanwhile."""
+    async for attempt in _AFTER_A_FAULT.copy():
+        with attempt:
+            try:
+                await work()
+            except Exception:
+                await context.failed(context.log_fault())
+                raise
 
 
 async def _follow_while_leading(
     engine: Engine, source: FeedSettings, context: SourceContext, pace: Pace
 ) -> None:
     node = engine.dispatcher.node
-    while not node.leads:
-        await asyncio.sleep(_GLANCE)
-    async with asyncio.TaskGroup() as tasks:
-        following = tasks.create_task(Feed(source, context, pace, engine.clock).run())
-        while node.leads:
-            await asyncio.sleep(_GLANCE)
-        following.cancel()
+    while True:
+        while not node.leads:
+            await asyncio.sleep(_LEADER_CHECK_INTERVAL)
+        async with asyncio.TaskGroup() as tasks:
+            following = tasks.create_task(Feed(source, context, pace, engine.clock).run())
+            while node.leads:
+                await asyncio.sleep(_LEADER_CHECK_INTERVAL)
+            following.cancel()

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from gateway.alerts.cap.reader import read
 from gateway.clock import TAIPEI
-from gateway.delivery.sources.index import TooSoon, Unavailable, read_index, require_document
+from gateway.delivery.sources.index import TooSoon, Unavailable, read_index, read_linked_file
 from tests.support.alerts import cap
+from tests.support.envelopes import bare, edxl
 from tests.support.feeds import ERROR_PAGE, LOG_IN, TOO_SOON, atom, entry
 from tests.support.samples import sample
 
@@ -16,7 +17,7 @@ APRIL_22 = 1776840780
 
 
 def entries(body):
-    return read_index(body.encode() if isinstance(body, str) else body, TAIPEI)
+    return read_index(body.encode() if isinstance(body, str) else body, TAIPEI).entries
 
 
 @pytest.mark.parametrize(
@@ -69,7 +70,7 @@ def test_real_answers_that_are_no_index_are_failures(name, cause):
     ],
 )
 def test_a_refusal_or_a_torso_is_neither_an_empty_index_nor_a_file(body, kind, cause):
-    for reader in (entries, require_document):
+    for reader in (entries, lambda body: read_linked_file(body, TAIPEI)):
         with pytest.raises(Unavailable, match=cause) as error:
             reader(body)
         assert type(error.value) is kind
@@ -82,7 +83,15 @@ def test_other_answers_are_not_an_empty_index(body):
 
 
 @pytest.mark.parametrize(
-    "body", [atom(), "<rss><channel/></rss>", '{"id":"x","updated":"y"}', '{"entry":null}']
+    "body",
+    [
+        atom(),
+        "<rss><channel/></rss>",
+        '{"id":"x","updated":"y"}',
+        '{"entry":null}',
+        "<alerts/>",
+        edxl(),
+    ],
 )
 def test_an_index_may_be_empty(body):
     assert entries(body) == []
@@ -129,6 +138,56 @@ def test_one_alert_is_an_index_of_itself_in_any_encoding():
     raw = cap("one").decode().encode("utf-16")
     (found,) = entries(raw)
     assert (found.name, found.alert) == ("one", raw)
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("australia-edxl-59-alerts.xml", 59), ("sweden-list-of-17-alerts.xml", 17)],
+)
+def test_real_lists_give_each_alert(name, count):
+    found = entries(sample(f"more/{name}"))
+    assert [read(each.alert).alert.identifier for each in found] == [each.name for each in found]
+    assert len({each.key for each in found}) == count
+
+
+@pytest.mark.parametrize(
+    "listed",
+    [
+        lambda envelope: envelope,
+        lambda envelope: edxl(envelope),
+        lambda envelope: b"<alerts>%s</alerts>" % envelope,
+        lambda envelope: atom(f"<entry><content>{envelope.decode()}</content></entry>"),
+    ],
+)
+def test_each_alert_keeps_its_envelopes_status_in_its_own_bytes(listed):
+    found = entries(listed(edxl(cap("a"), cap("b"), status="Test")))
+    assert [read(each.alert).alert.status for each in found] == ["Test", "Test"]
+
+
+def test_a_new_envelope_makes_no_new_entry_unless_its_status_differs():
+    alert = cap()
+    (first,), (later,), (test,) = (
+        entries(edxl(alert, **keys)) for keys in ({}, {"stamped": "later"}, {"status": "Test"})
+    )
+    assert first.key == later.key != test.key
+
+
+def test_what_is_no_alert_in_a_list_is_passed_on_to_be_refused():
+    assert len(entries(edxl(b"<report/>"))) == 1
+    assert len(entries(b"<alerts><error/>%s</alerts>" % bare(cap()))) == 2
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b'<feed><link rel="self" href="/1"/><link rel="next" href="/2"/></feed>',
+        b'<rss xmlns:a="http://www.w3.org/2005/Atom"><channel><link>/</link>'
+        b'<a:link rel="next" href="/2"/></channel></rss>',
+        b'{"entry": [], "link": {"@rel": "next", "@href": "/2"}}',
+    ],
+)
+def test_the_next_page_is_found(body):
+    assert read_index(body, TAIPEI).next_link == "/2"
 
 
 words = st.sampled_from(
