@@ -176,7 +176,7 @@ def _of_partners(standing: Snapshot, setup: Setup, now: float) -> Iterator[Metri
 
     def link(partner: Partner, key: str) -> float | None:
         tested = standing.links.get(partner.name) if partner.adapter.probe_interval else None
-        return tested and tested[key]
+        return getattr(tested, key) if tested else None
 
     yield gauge(
         "waiting_deliveries",

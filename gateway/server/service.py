@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import Any
 
 from gateway.audit.auth_failures import AuthFailures
+from gateway.audit.block_index import keep_summarising
 from gateway.audit.proof.signer import CheckpointSigner
 from gateway.audit.proof.verify_process import VerifyProcess
-from gateway.audit.search.block_index import keep_summarising
 from gateway.clock import Clock
 from gateway.config.load import Config
 from gateway.config.setup import Partner, Setup, build_setup

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, delete, select
+from sqlalchemy import ColumnElement, delete, select
 
+from gateway.store.database import Database
 from gateway.store.schema import memory
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
@@ -13,17 +14,17 @@ def _named(owner: str, name: str) -> ColumnElement[bool]:
     return (memory.c.owner == owner) & (memory.c.name == name)
 
 
-def recall(database: Connection | Transaction, owner: str, name: str) -> Any:
+def recall(database: Database, owner: str, name: str) -> Any:
     return database.execute(select(memory.c.value).where(_named(owner, name))).scalar()
 
 
-def recall_all(database: Connection | Transaction, owner: str) -> dict[str, Any]:
+def recall_all(database: Database, owner: str) -> dict[str, Any]:
     rows = database.execute(select(memory.c.name, memory.c.value).where(memory.c.owner == owner))
     return {row.name: row.value for row in rows}
 
 
 def remember(tx: Transaction, owner: str, name: str, value: Any) -> None:
-    """None forgets."""
+    """Store the value under this name, or delete the name if the value is None."""
     tx.execute(delete(memory).where(_named(owner, name)))
     if value is not None:
         tx.insert(memory, {"owner": owner, "name": name, "value": value})

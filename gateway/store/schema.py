@@ -231,7 +231,7 @@ audit = Table(
     Index("audit_undelivered", "seq", sqlite_where=UNDELIVERED),
 )
 
-# Where in the audit log each combination of values occurs; see `gateway.audit.search.block_index`.
+# Where in the audit log each combination of values occurs; see `gateway.audit.block_index`.
 audit_spans = Table(
     "audit_spans",
     metadata,

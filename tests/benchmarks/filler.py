@@ -15,7 +15,7 @@ import time
 
 from gateway.alerts.cap.model import Reference
 from gateway.alerts.geo.atlas import atlas
-from gateway.audit.search.block_index import summarise
+from gateway.audit.block_index import summarise
 from gateway.clock import in_taipei, iso
 from gateway.store import schema
 from gateway.store.audit_entry import AlertName, Event

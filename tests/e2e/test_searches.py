@@ -13,7 +13,8 @@ import aiohttp
 import pytest
 from sqlalchemy import select, update
 
-from gateway.audit.search import block_index, export, paging, queries
+from gateway.audit import block_index
+from gateway.audit.search import export, paging, queries
 from gateway.audit.search.filters import Filters
 from gateway.audit.search.report import percentile
 from gateway.clock import iso

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, or_, select
 
+from gateway.audit import block_index
 from gateway.audit.proof.checkpoint import Absences, Checkpoint, Purpose, last_archive
 from gateway.audit.proof.hash_chain import (
     ChainFault,
@@ -19,7 +20,6 @@ from gateway.audit.proof.hash_chain import (
 )
 from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.reconcile import digests_of, view_faults
-from gateway.audit.search import block_index
 from gateway.clock import iso
 from gateway.store.audit_entry import GENESIS, Event
 from gateway.store.read_only import reading

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
 from gateway.audit.search.queries import DELIVERIES, ENTRIES
-from gateway.audit.search.results import entry_as_json
+from gateway.audit.search.results import FoundDelivery, FoundEntry, entry_as_json
 from gateway.errors import StateConflict
 from gateway.store.audit_entry import Event
+from gateway.store.queries.columns import unindexed
 from gateway.store.schema import audit, blobs, deliveries
 
 _ENTRIES_AT_EACH_END = 100
@@ -18,12 +18,12 @@ _ENTRIES_AT_EACH_END = 100
 
 @dataclass(frozen=True)
 class Evidence:
-    delivery: Row[Any]
-    entries: Sequence[Row[Any]]
+    delivery: FoundDelivery
+    entries: Sequence[FoundEntry]
     """The alert's receipt, then the delivery's own; of a long outage, the start and the end."""
     entries_left_out: int
     payload: bytes | None
-    others: Sequence[Row[Any]]
+    others: Sequence[FoundDelivery]
     """The partner's other deliveries of this alert: replays, stops and further texts."""
 
     @property
@@ -40,13 +40,13 @@ def evidence_of(connection: Connection, delivery_id: int) -> Evidence:
     delivery = connection.execute(DELIVERIES.where(deliveries.c.id == delivery_id)).first()
     if delivery is None:
         raise StateConflict("no-such-delivery", f"There is no delivery {delivery_id}.")
-    about = (audit.c.delivery == delivery.id) | (audit.c.kind + "" == Event.RECEIVED)
+    about = (audit.c.delivery == delivery.id) | (unindexed(audit.c.kind) == Event.RECEIVED)
     listing = select(audit.c.seq).where(audit.c.alert == delivery.alert, about)
     seqs = sorted(connection.execute(listing).scalars())
     shown = {*seqs[:_ENTRIES_AT_EACH_END], *seqs[-_ENTRIES_AT_EACH_END:]}
     others = DELIVERIES.where(
         deliveries.c.alert == delivery.alert,
-        deliveries.c.partner + "" == delivery.partner,
+        unindexed(deliveries.c.partner) == delivery.partner,
         deliveries.c.id != delivery.id,
     )
     return Evidence(

@@ -8,13 +8,12 @@ from functools import partial
 from typing import Any
 
 import orjson
-from sqlalchemy import Row
 
 from gateway.audit.proof.signer import CheckpointSigner
 from gateway.audit.search.filters import DeliveryExport, EntryExport, EntryFilters
 from gateway.audit.search.paging import Search
 from gateway.audit.search.queries import DeliverySearch, EntrySearch
-from gateway.audit.search.results import Delivery, delivery_as_json, entry_as_json
+from gateway.audit.search.results import Delivery, FoundEntry, delivery_as_json, entry_as_json
 from gateway.store.audit_entry import Event
 from gateway.store.store import Store
 
@@ -28,7 +27,7 @@ _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _LONGEST_CELL = 32_000
 """Excel would spill a longer cell into the next row."""
 
-Record = Callable[[Row[Any]], dict[str, Any]]
+Record = Callable[[Any], dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,8 @@ async def start_export(
     store: Store, notary: CheckpointSigner, wish: DeliveryExport | EntryExport, actor: str
 ) -> Export:
     """Audits the export first, so that an export of the whole log records itself."""
-    search: Search
+    record: Record
+    search: Search[Any]
     columns: Sequence[str]
     if isinstance(wish, EntryExport):
         subject, search, columns = "audit", EntrySearch(wish), _ENTRY_COLUMNS
@@ -94,20 +94,20 @@ def _can_be_signed(wish: EntryExport) -> bool:
     return wish.format == "jsonl" and wish.given().keys() <= {"since", "until"}
 
 
-def _entry_as_proof(row: Row[Any]) -> dict[str, Any]:
+def _entry_as_proof(row: FoundEntry) -> dict[str, Any]:
     """The very characters that were hashed."""
     return {"seq": row.seq, "hash": row.hash, "body": row.body}
 
 
-def _entry_cells(row: Row[Any]) -> dict[str, Any]:
+def _entry_cells(row: FoundEntry) -> dict[str, Any]:
     return entry_as_json(row) | {"title": row.title, "body": row.body}
 
 
-def _json_lines(record: Record, rows: Iterable[Row[Any]]) -> bytes:
+def _json_lines(record: Record, rows: Iterable[Any]) -> bytes:
     return b"".join(orjson.dumps(record(row), option=orjson.OPT_APPEND_NEWLINE) for row in rows)
 
 
-def _csv_records(record: Record, columns: Sequence[str], rows: Iterable[Row[Any]]) -> bytes:
+def _csv_records(record: Record, columns: Sequence[str], rows: Iterable[Any]) -> bytes:
     return _csv_lines(map(as_cell, map(record(row).get, columns)) for row in rows)
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeVar, TypeVarTuple
+from typing import Any, Generic, NamedTuple, TypeVar, TypeVarTuple, cast
 
 from sqlalchemy import (
     Column,
@@ -16,10 +16,11 @@ from sqlalchemy import (
     select,
 )
 
-from gateway.audit.search import block_index
+from gateway.audit import block_index
 from gateway.store.store import Store
 
 T = TypeVar("T")
+Found = TypeVar("Found")
 Columns = TypeVarTuple("Columns")
 Conditions = list[ColumnElement[bool]]
 
@@ -40,13 +41,13 @@ class Window(NamedTuple):
         return [Window(start, min(start + block_index.BLOCK - 1, self.last)) for start in starts]
 
 
-class ResultPage(NamedTuple):
-    rows: Sequence[Row[Any]]
+class ResultPage(NamedTuple, Generic[Found]):
+    rows: Sequence[Found]
     before: int | None
     """Where the next page begins, if there is one."""
 
 
-class Search(ABC):
+class Search(ABC, Generic[Found]):
     key: Column[int]
     rows: Select[Any]
     _conditions: Conditions
@@ -56,7 +57,9 @@ class Search(ABC):
     def windows(self, connection: Connection) -> list[Window]:
         """Small, in rising order, and holding every match between them."""
 
-    def page(self, connection: Connection, limit: int, before: int | None = None) -> ResultPage:
+    def page(
+        self, connection: Connection, limit: int, before: int | None = None
+    ) -> ResultPage[Found]:
         keys: list[int] = []
         for statement, window in self._newest_first(connection, (before or _LAST) - 1):
             values = window._asdict() | {"wanted": limit + 1 - len(keys)}
@@ -64,9 +67,8 @@ class Search(ABC):
             if len(keys) > limit:
                 break
         listed = self.rows.where(self.key.in_(keys[:limit])).order_by(self.key.desc())
-        return ResultPage(
-            connection.execute(listed).all(), keys[limit - 1] if keys[limit:] else None
-        )
+        rows = cast(Sequence[Found], connection.execute(listed).all())
+        return ResultPage(rows, keys[limit - 1] if keys[limit:] else None)
 
     async def measure(self, store: Store, windows: Sequence[Window]) -> tuple[int, Window | None]:
         """How many rows match, and between which keys."""
@@ -82,7 +84,7 @@ class Search(ABC):
             yield await _read_politely(store, partial(_fetch, statement, window))
 
     async def stream(
-        self, store: Store, windows: Sequence[Window], work: Callable[[Iterable[Row[Any]]], T]
+        self, store: Store, windows: Sequence[Window], work: Callable[[Iterable[Found]], T]
     ) -> AsyncIterator[T]:
         """What `work` makes of all the rows, oldest first, a few at a time and off the loop."""
         statement = self.within(self.rows).order_by(self.key).limit(_ROWS_A_READ)
@@ -90,7 +92,7 @@ class Search(ABC):
         def read_some(window: Window, connection: Connection) -> tuple[T, int]:
             rows = _fetch(statement, window, connection)
             full = len(rows) == _ROWS_A_READ
-            made = work(store.reader_gate.giving(rows))
+            made = work(store.reader_gate.giving(cast(Sequence[Found], rows)))
             return made, getattr(rows[-1], self.key.name) if full else window.last
 
         for window in windows:

@@ -1,7 +1,7 @@
 """Turns an auditor's filters into queries for deliveries and audit entries.
 
-SQLite's planner has no statistics here, so each search says which index to use: `+ 0` and `|| ''`
-keep it off the others.
+SQLite's planner has no statistics here, so each search says which index to use: `unindexed`
+keeps it off the others.
 """
 
 from collections.abc import Iterator
@@ -19,9 +19,11 @@ from sqlalchemy import (
     select,
 )
 
-from gateway.audit.search import block_index
+from gateway.audit import block_index
 from gateway.audit.search.filters import DeliveryFilters, EntryFilters, Filters
 from gateway.audit.search.paging import Conditions, Search, Window
+from gateway.audit.search.results import FoundDelivery, FoundEntry
+from gateway.store.queries.columns import unindexed
 from gateway.store.schema import DeliveryState, alerts, audit, audit_spans, blobs, deliveries
 
 DELIVERIES = (
@@ -43,7 +45,7 @@ _RECENT = 10_000
 _matching = alerts.alias("matching")
 
 
-class EntrySearch(Search):
+class EntrySearch(Search[FoundEntry]):
     key = audit.c.seq
     rows = ENTRIES
 
@@ -52,8 +54,10 @@ class EntrySearch(Search):
         self._of_alert = _alert_conditions(filters)
         wanted = {name: getattr(filters, name) for name in block_index.FACETS}
         self._facets = {name: value for name, value in wanted.items() if value}
-        self._conditions = _in_period(audit.c.at + 0, audit.c.at + 0, filters)
-        self._conditions += [audit.c[name] + "" == value for name, value in self._facets.items()]
+        self._conditions = _in_period(unindexed(audit.c.at), unindexed(audit.c.at), filters)
+        self._conditions += [
+            unindexed(audit.c[name]) == value for name, value in self._facets.items()
+        ]
         if self._of_alert:
             near = _matching.c.id.between(bindparam("first_alert"), bindparam("last_alert"))
             matching = select(_matching.c.id).where(near, *self._of_alert)
@@ -90,7 +94,7 @@ class EntrySearch(Search):
         return found
 
 
-class DeliverySearch(Search):
+class DeliverySearch(Search[FoundDelivery]):
     key = deliveries.c.id
     rows = DELIVERIES
 
@@ -129,7 +133,7 @@ class DeliverySearch(Search):
         if first is None or last is None:
             return []
         # Ids rise with time, unless a clock has stepped or two nodes' clocks differ.
-        strays = ids.where(~(self.key + 0).between(first, last))
+        strays = ids.where(~unindexed(self.key).between(first, last))
         ends = [first, last, *connection.execute(strays).scalars()]
         return [Window(min(ends), max(ends))]
 
@@ -141,7 +145,7 @@ class DeliverySearch(Search):
         return "partner" if self._filters.state in (None, DeliveryState.DELIVERED) else "state"
 
     def _using(self, index: str) -> Conditions:
-        filters, created = self._filters, deliveries.c.created_at + 0
+        filters, created = self._filters, unindexed(deliveries.c.created_at)
         wanted = {
             "partner": filters.partner,
             "channel": filters.channel,
@@ -149,14 +153,14 @@ class DeliverySearch(Search):
             "requested_by": filters.actor,
         }
         conditions = _in_period(created, created, filters) + [
-            (deliveries.c[name] if name == index else deliveries.c[name] + "") == value
+            (deliveries.c[name] if name == index else unindexed(deliveries.c[name])) == value
             for name, value in wanted.items()
             if value
         ]
         if index == "alert":
             conditions.append(deliveries.c.alert.in_(select(_matching.c.id).where(*self._of_alert)))
         elif self._of_alert:
-            its_alert = _matching.c.id == deliveries.c.alert + 0
+            its_alert = _matching.c.id == unindexed(deliveries.c.alert)
             conditions.append(exists().where(its_alert, *self._of_alert))
         return conditions
 

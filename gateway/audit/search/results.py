@@ -1,14 +1,59 @@
 """Deliveries and audit entries as the API and the exports show them."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import orjson
 from pydantic import BaseModel, ConfigDict
-from sqlalchemy import Row
 
 from channel_adapters import Channel, Kind
 from gateway.clock import iso
 from gateway.store.schema import DeliveryState
+
+
+class FoundDelivery(Protocol):
+    """A row of `queries.DELIVERIES`, as far as code reads it. Templates get every column."""
+
+    id: int
+    alert: int
+    alert_key: str
+    sender: str
+    identifier: str
+    event: str
+    title: str
+    status: str
+    msg_type: str
+    received_at: float
+    partner: str
+    channel: str
+    adapter: str
+    kind: str
+    key: str
+    created_at: float
+    state: str
+    reason: str | None
+    attempts: int
+    reached: bool
+    reply: str | None
+    due: float | None
+    ended_at: float | None
+    message_id: int | None
+    replay_of: int | None
+    requested_by: str | None
+    content_type: str | None
+    envelope: dict[str, Any] | None
+    digest: str | None
+
+
+class FoundEntry(Protocol):
+    """A row of `queries.ENTRIES`, as far as code reads it. Templates get every column."""
+
+    seq: int
+    at: float
+    kind: str
+    delivery: int | None
+    title: str | None
+    hash: str
+    body: str
 
 
 class ResultModel(BaseModel):
@@ -61,8 +106,7 @@ class Entry(ResultModel):
     hash: str
 
 
-def delivery_as_json(row: Row[Any]) -> dict[str, Any]:
-    """`row` is from `search.DELIVERIES`."""
+def delivery_as_json(row: FoundDelivery) -> dict[str, Any]:
     return {
         "id": row.id,
         "created_at": iso(row.created_at),
@@ -93,13 +137,13 @@ def delivery_as_json(row: Row[Any]) -> dict[str, Any]:
     }
 
 
-def latency_ms(row: Row[Any]) -> float | None:
+def latency_ms(row: FoundDelivery) -> float | None:
     if row.state != DeliveryState.DELIVERED or row.ended_at is None:
         return None
-    return round(max(0.0, float(row.ended_at - row.created_at)) * 1000, 1)
+    return round(max(0.0, row.ended_at - row.created_at) * 1000, 1)
 
 
-def entry_as_json(row: Row[Any]) -> dict[str, Any]:
+def entry_as_json(row: FoundEntry) -> dict[str, Any]:
     """An entry that somebody has damaged is still shown, as it stands."""
     known = {"seq": row.seq, "at": iso(row.at), "kind": row.kind}
     try:

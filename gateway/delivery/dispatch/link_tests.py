@@ -13,6 +13,7 @@ from gateway.store.database import ReadConnection
 from gateway.store.errors import StoreUnavailable
 from gateway.store.key_values import recall, recall_all, remember
 from gateway.store.queries import deliveries
+from gateway.store.records import LinkState
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
@@ -22,9 +23,9 @@ _LATEST = 10
 log = logging.getLogger(__name__)
 
 
-def link_states(connection: ReadConnection) -> dict[str, Any]:
-    """For each partner that has been tested: `up`, `reply`, `at`, and `since` when it is so."""
-    return recall_all(connection, _OWNER)
+def link_states(connection: ReadConnection) -> dict[str, LinkState]:
+    """Read the latest result of each partner that has been tested."""
+    return {name: LinkState(**state) for name, state in recall_all(connection, _OWNER).items()}
 
 
 async def keep_testing_links(store: Store, node: Node, setup: Setup) -> None:
@@ -63,11 +64,12 @@ def _latest(connection: ReadConnection, partner: str) -> list[dict[str, Any]]:
 
 def _record(partner: Partner, outcome: Outcome, tx: Transaction) -> None:
     up = outcome.result is Result.DELIVERED
-    before = recall(tx, _OWNER, partner.name)
-    changed = before is None or before["up"] != up
-    since = tx.now if changed else before["since"]
-    state = {"up": up, "reply": outcome.reply, "at": tx.now, "since": since}
-    remember(tx, _OWNER, partner.name, state)
+    saved = recall(tx, _OWNER, partner.name)
+    before = LinkState(**saved) if saved else None
+    changed = before is None or before.up != up
+    since = before.since if before and not changed else tx.now
+    state = LinkState(up=up, reply=outcome.reply, at=tx.now, since=since)
+    remember(tx, _OWNER, partner.name, state._asdict())
     if changed:
         tx.audit(
             Event.LINK, partner=partner.name, channel=partner.channel, up=up, reply=outcome.reply

@@ -9,8 +9,8 @@ from time import monotonic
 import orjson
 from sqlalchemy import delete, exists, func, insert, select, text
 
+from gateway.audit import block_index
 from gateway.audit.proof.checkpoint import Checkpoint, last_archive
-from gateway.audit.search import block_index
 from gateway.errors import UserError
 from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable

@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any
-
-import orjson
-from sqlalchemy import Connection, Select, func, select
+from typing import Any, TypeVar
 
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.status.open_items import Hold, holds
 from gateway.operations.values import Time, Value
 from gateway.store.audit_entry import Event
-from gateway.store.records import StoredAlert
-from gateway.store.schema import AlertState, alerts, audit, blobs, deliveries
+from gateway.store.database import ReadConnection
+from gateway.store.queries import deliveries, status
+from gateway.store.queries.status import ListedAlert
+from gateway.store.records import Delivery, StoredAlert
 
 _FIRST_ENTRIES = 200
 _LAST_ENTRIES = 100
@@ -72,15 +71,11 @@ class AlertDetail(Value):
     """From the middle of a long timeline."""
 
 
-def _select(table: Any, summary: Any) -> Select[Any]:
-    return select(*(table.c[field.name] for field in fields(summary)))
-
-
-_ALERTS = _select(alerts, AlertSummary)
+_Summary = TypeVar("_Summary", AlertSummary, DeliverySummary)
 
 
 def list_alerts(
-    connection: Connection,
+    connection: ReadConnection,
     now: float,
     *,
     most: int,
@@ -88,35 +83,27 @@ def list_alerts(
     in_force: bool = False,
     before: int | None = None,
 ) -> list[AlertSummary]:
-    """Newest first. `before` is an id."""
-    query, order = _ALERTS, alerts.c.id + 0 if in_force else alerts.c.id
-    if identifier:
-        query = query.where(alerts.c.identifier == identifier)
-    if in_force:
-        # `+ 0` above keeps the planner on the index by expiry.
-        live = (alerts.c.state == AlertState.LIVE) & ~alerts.c.lifts
-        query = query.where(live, alerts.c.expires > now)
-    if before:
-        query = query.where(order < before)
-    return _summaries(connection, query.order_by(order.desc()).limit(most))
+    """List stored alerts, newest first. `before` is an id."""
+    at = now if in_force else None
+    found = status.latest_alerts(
+        connection, most=most, identifier=identifier, in_force_at=at, before=before
+    )
+    return [_summary(AlertSummary, alert) for alert in found]
 
 
-def delivery_summaries(connection: Connection, ids: list[int]) -> list[DeliverySummary]:
-    query = _select(deliveries, DeliverySummary).where(deliveries.c.id.in_(ids))
-    return [DeliverySummary(**row._mapping) for row in connection.execute(query)]
+def delivery_summaries(connection: ReadConnection, ids: list[int]) -> list[DeliverySummary]:
+    return [_summary(DeliverySummary, row) for row in deliveries.by_ids(connection, ids)]
 
 
-def read_story(connection: Connection, stored: StoredAlert, now: float) -> AlertDetail:
-    own = _select(deliveries, DeliverySummary).where(deliveries.c.alert == stored.id)
-    made = [DeliverySummary(**row._mapping) for row in connection.execute(own.order_by("id"))]
-    timeline, left_out = _timeline(connection, stored)
+def read_story(connection: ReadConnection, stored: StoredAlert, now: float) -> AlertDetail:
+    made = [_summary(DeliverySummary, row) for row in deliveries.of_alert(connection, stored.id)]
+    timeline = _timeline(connection, stored)
     routings = (entry for entry in timeline if entry["kind"] == Event.ROUTED)
     served = {delivery.partner for delivery in made}
-    relatives = _ALERTS.where(alerts.c.chain == stored.chain)
-    newest = relatives.order_by(alerts.c.sent.desc(), alerts.c.id.desc()).limit(_RELATIVES)
+    relatives = status.latest_of_chain(connection, stored.chain, _RELATIVES)
     return AlertDetail(
-        alert=_summaries(connection, _ALERTS.where(alerts.c.id == stored.id))[0],
-        chain=_summaries(connection, newest)[::-1],
+        alert=_summary(AlertSummary, stored),
+        chain=[_summary(AlertSummary, alert) for alert in reversed(relatives)],
         findings=list(map(dict, stored.findings)),
         holds=holds(connection, now, stored.id),
         deliveries=made,
@@ -127,37 +114,29 @@ def read_story(connection: Connection, stored: StoredAlert, now: float) -> Alert
             if partner not in served
         },
         timeline=timeline,
-        entries_left_out=left_out,
+        entries_left_out=status.count_entries_about(connection, stored.id) - len(timeline),
     )
 
 
-def received_bytes(connection: Connection, seq: int) -> tuple[dict[str, Any], bytes]:
-    """The audit entry of an arrival, a conflict or a refusal, and the bytes that it kept."""
-    body = connection.execute(select(audit.c.body).where(audit.c.seq == seq)).scalar()
-    entry = orjson.loads(body or "{}")
-    raw = connection.execute(select(blobs.c.body).where(blobs.c.id == entry.get("blob"))).scalar()
+def received_bytes(connection: ReadConnection, seq: int) -> tuple[dict[str, Any], bytes]:
+    """Read the audit entry of an arrival, a conflict or a refusal, and the bytes that it kept."""
+    entry = next((found.body for found in status.entries(connection, [seq])), {})
+    raw = status.blob(connection, entry["blob"]) if "blob" in entry else None
     if raw is None:
         raise Invalid(404, "not-found", f"no bytes are kept for audit entry {seq}")
     return entry, raw
 
 
-def _summaries(connection: Connection, query: Select[Any]) -> list[AlertSummary]:
-    return [AlertSummary(**row._mapping) for row in connection.execute(query)]
+def _summary(kind: type[_Summary], record: StoredAlert | ListedAlert | Delivery) -> _Summary:
+    return kind(**{field.name: getattr(record, field.name) for field in fields(kind)})
 
 
-def _timeline(connection: Connection, stored: StoredAlert) -> tuple[list[dict[str, Any]], int]:
-    about = audit.c.alert == stored.id
-    entries = select(audit.c.seq, audit.c.at, audit.c.body).where(about)
-    rows = {
-        *connection.execute(entries.order_by(audit.c.seq).limit(_FIRST_ENTRIES)),
-        *connection.execute(entries.order_by(audit.c.seq.desc()).limit(_LAST_ENTRIES)),
-    }
-    total = connection.execute(select(func.count()).where(about)).scalar_one()
+def _timeline(connection: ReadConnection, stored: StoredAlert) -> list[dict[str, Any]]:
     timeline = []
-    for _, at, body in sorted(rows):
-        entry = orjson.loads(body)
+    for logged in status.entries_about(connection, stored.id, _FIRST_ENTRIES, _LAST_ENTRIES):
+        entry, at = logged.body, logged.at
         if entry.get("started") and entry.get("duration_ms") is not None:
             # An attempt is recorded a little after the partner's reply.
             at = datetime.fromisoformat(entry["started"]).timestamp() + entry["duration_ms"] / 1000
         timeline.append(entry | {"after_ms": max(0.0, round((at - stored.received_at) * 1000, 1))})
-    return sorted(timeline, key=lambda entry: entry["after_ms"]), total - len(rows)
+    return sorted(timeline, key=lambda entry: entry["after_ms"])

@@ -2,10 +2,6 @@
 
 from collections import Counter
 from dataclasses import asdict, dataclass
-from typing import Any
-
-import orjson
-from sqlalchemy import Connection, func, select
 
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.dispatch.link_tests import link_states
@@ -14,8 +10,9 @@ from gateway.delivery.sources.freshness import source_states
 from gateway.operations.requests.stored_requests import Request, open_requests
 from gateway.operations.status.open_items import Hold, Trouble, Troubles, holds, troubles
 from gateway.operations.values import Time, Value
-from gateway.store.audit_entry import Event
-from gateway.store.schema import audit, deliveries, head
+from gateway.store.database import ReadConnection
+from gateway.store.queries import queue, status
+from gateway.store.records import LinkState
 
 _LOOK_BACK = 200
 """A partner's audit entries among which its last attempt and last error are sought."""
@@ -69,8 +66,8 @@ class Board(Value):
     sources: list[SourceRow]
 
 
-def read_board(connection: Connection, setup: Setup, now: float) -> Board:
-    paused = connection.execute(select(head.c.paused)).scalar_one()
+def read_board(connection: ReadConnection, setup: Setup, now: float) -> Board:
+    paused = status.paused(connection)
     return Board(
         at=now,
         cell_broadcast_paused=ALL_CELL_BROADCAST in paused,
@@ -87,13 +84,11 @@ def read_board(connection: Connection, setup: Setup, now: float) -> Board:
     )
 
 
-def partner_states(connection: Connection, setup: Setup) -> list[PartnerState]:
-    paused = connection.execute(select(head.c.paused)).scalar_one()
+def partner_states(connection: ReadConnection, setup: Setup) -> list[PartnerState]:
+    paused = status.paused(connection)
     tests = link_states(connection)
-    queued = select(deliveries.c.partner, func.count()).where(deliveries.c.due.is_not(None))
-    waiting = dict(connection.execute(queued.group_by(deliveries.c.partner)).all())
-    claimed = select(deliveries.c.partner).where(deliveries.c.claimed_by.is_not(None))
-    in_flight = Counter(connection.execute(claimed).scalars())
+    waiting = {backlog.partner: backlog.size for backlog in status.backlogs(connection)}
+    in_flight = Counter(delivery.partner for delivery in queue.in_flight(connection))
     states = []
     for name, partner in setup.partners.items():
         signs = _signs(connection, partner, tests.get(name))
@@ -116,17 +111,12 @@ def partner_states(connection: Connection, setup: Setup) -> list[PartnerState]:
     return states
 
 
-def _signs(connection: Connection, partner: Partner, test: dict[str, Any] | None) -> list[Sign]:
-    """Newest first: the last link test, the last attempt, and the last attempt that went wrong."""
-    own = select(audit.c.seq, audit.c.kind, audit.c.state).where(audit.c.partner == partner.name)
-    rows = connection.execute(own.order_by(audit.c.seq.desc()).limit(_LOOK_BACK))
-    attempts = [row for row in rows if row.kind == Event.ATTEMPT]
-    wanted = attempts[:1] + [row for row in attempts if row.state != "delivered"][:1]
-    bodies = select(audit.c.at, audit.c.body).where(audit.c.seq.in_([row.seq for row in wanted]))
-    signs = []
-    for at, body in connection.execute(bodies.order_by(audit.c.seq.desc())):
-        entry = orjson.loads(body)
-        signs.append(Sign(entry["outcome"] == "delivered", at, entry["reply"]))
+def _signs(connection: ReadConnection, partner: Partner, test: LinkState | None) -> list[Sign]:
+    """List the last link test, the last attempt and the last failed attempt, newest first."""
+    signs = [
+        Sign(entry.body["outcome"] == "delivered", entry.at, entry.body["reply"])
+        for entry in status.last_attempt_and_failure(connection, partner.name, _LOOK_BACK)
+    ]
     if test and partner.adapter.probe_interval:
-        signs.append(Sign(test["up"], test["at"], test["reply"]))
+        signs.append(Sign(test.up, test.at, test.reply))
     return sorted(signs, key=lambda sign: sign.at, reverse=True)

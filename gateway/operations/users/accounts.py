@@ -3,16 +3,15 @@
 import getpass
 import os
 import re
-from typing import Any
-
-from sqlalchemy import Connection, Row, delete, insert, select, update
 
 from gateway.errors import StateConflict
 from gateway.operations.users.passwords import hash_password, random_password
 from gateway.operations.users.roles import Role, User
-from gateway.operations.users.tokens import Issued, end_sessions, issue_token
+from gateway.operations.users.tokens import Issued, issue_token
 from gateway.store.audit_entry import Event
-from gateway.store.schema import tokens, users
+from gateway.store.database import Database, ReadConnection
+from gateway.store.queries import users
+from gateway.store.records import StoredToken, StoredUser
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
@@ -27,24 +26,20 @@ def shell_actor() -> str:
         return f"shell:{os.getuid()}"
 
 
-def find_user(database: Connection | Transaction, name: str) -> Row[Any] | None:
+def find_user(database: Database, name: str) -> StoredUser | None:
     if not NAME.fullmatch(name):
         return None
-    return database.execute(select(users).where(users.c.name == name)).first()
+    return users.by_name(database, name)
 
 
-def active_user(database: Connection | Transaction, name: str) -> User | None:
+def active_user(database: Database, name: str) -> User | None:
     row = find_user(database, name)
     return User(row.name, Role(row.role)) if row and not row.disabled else None
 
 
-def users_with_tokens(connection: Connection) -> list[tuple[Row[Any], list[Row[Any]]]]:
-    listed = tokens.c["id", "owner", "label", "created_at"]
-    held = connection.execute(
-        select(*listed).where(tokens.c.expires.is_(None)).order_by("id")
-    ).all()
-    everyone = connection.execute(select(users).order_by(users.c.disabled, users.c.name))
-    return [(user, [token for token in held if token.owner == user.name]) for user in everyone]
+def users_with_tokens(connection: ReadConnection) -> list[tuple[StoredUser, list[StoredToken]]]:
+    tokens, everyone = users.api_tokens(connection), users.everyone(connection)
+    return [(user, [token for token in tokens if token.owner == user.name]) for user in everyone]
 
 
 async def add_user(
@@ -56,11 +51,11 @@ async def add_user(
     hashed = None if password is None else await hash_password(password)
 
     def add(tx: Transaction) -> Issued:
-        for taken in tx.execute(select(users.c.name)).scalars().all():
+        for taken in users.names(tx):
             if taken.casefold() == name.casefold():
                 raise StateConflict("name-taken", f"There is already a user named {taken}.")
-        row = {"name": name, "role": role, "password": hashed, "disabled": False}
-        tx.execute(insert(users), row | {"created_at": tx.now})
+        user = StoredUser(name=name, role=role, password=hashed, disabled=False, created_at=tx.now)
+        users.add(tx, user)
         tx.audit(Event.USER_ADDED, actor=actor, user=name, role=role)
         return issue_token(tx, name, "", actor=actor)
 
@@ -91,21 +86,24 @@ async def change_user(
 
     def change(tx: Transaction) -> None:
         user = _existing(tx, name)
-        wanted = {"role": role, "disabled": disabled, "password": hashed}
-        new = {key: to for key, to in wanted.items() if to not in (None, getattr(user, key))}
-        if not new:
+        new = user._replace(
+            role=role or user.role,
+            disabled=user.disabled if disabled is None else disabled,
+            password=hashed or user.password,
+        )
+        if new == user:
             return
-        tx.execute(update(users).where(users.c.name == name).values(new))
+        users.save(tx, new)
         if disabled:
-            tx.execute(delete(tokens).where(tokens.c.owner == name))
+            users.remove_tokens_and_sessions_of(tx, name)
         elif hashed:
-            end_sessions(tx, name)
+            users.remove_sessions_of(tx, name)
         tx.audit(
             Event.USER_CHANGED,
             actor=actor,
             user=name,
-            role=new.get("role"),
-            disabled=new.get("disabled"),
+            role=None if new.role == user.role else new.role,
+            disabled=None if new.disabled == user.disabled else new.disabled,
             new_password=bool(hashed) or None,
         )
 
@@ -121,7 +119,7 @@ async def add_token(store: Store, name: str, label: str, *, actor: str) -> Issue
     return await store.write(add)
 
 
-def _existing(tx: Transaction, name: str) -> Row[Any]:
+def _existing(tx: Transaction, name: str) -> StoredUser:
     if user := find_user(tx, name):
         return user
     raise StateConflict("no-such-user", f"There is no user named {name!r}.")

@@ -12,9 +12,6 @@ import re
 import secrets
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
-
-from sqlalchemy import Row
 
 from gateway.audit.auth_failures import AuthFailures
 from gateway.clock import Clock
@@ -22,6 +19,7 @@ from gateway.operations.users.accounts import find_user
 from gateway.operations.users.passwords import password_matches
 from gateway.operations.users.tokens import start_session
 from gateway.store.audit_entry import Event
+from gateway.store.records import StoredUser
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
@@ -128,7 +126,7 @@ class Logins:
         self._throttle.forget(("user", name))
 
     async def _check_in_turn(
-        self, name: str, user: Row[Any] | None, password: str, origin: str | None
+        self, name: str, user: StoredUser | None, password: str, origin: str | None
     ) -> None:
         if self._waiting >= _MOST_WAITING:
             raise Throttled(1)
@@ -144,13 +142,13 @@ class Logins:
         self._throttle.forget(("pair", name, origin))
         self._throttle.refund(("address", origin))
 
-    async def _check(self, user: Row[Any] | None, password: str, origin: str | None) -> None:
+    async def _check(self, user: StoredUser | None, password: str, origin: str | None) -> None:
         hashed = user.password if user and not user.disabled else None
         if not await password_matches(hashed, password):
             await asyncio.gather(asyncio.sleep(_PAUSE), self._audit_failure(user, origin))
             raise WrongPassword
 
-    async def _audit_failure(self, user: Row[Any] | None, origin: str | None) -> None:
+    async def _audit_failure(self, user: StoredUser | None, origin: str | None) -> None:
         """By name once a minute; the rest are only counted. An unknown name may be a password."""
         now = self._clock()
         if user is None or now < self._audited.get(user.name, 0) + _AUDIT_EVERY:
@@ -166,12 +164,13 @@ def _wait(tries_over: int) -> float:
     return min(2.0 ** min(tries_over + 1, 10), LONGEST_WAIT)
 
 
-def _mark(user: Row[Any], nonce: str) -> str:
+def _mark(user: StoredUser, nonce: str) -> str:
     """Signed with the password's hash: every node can check it, and a new password voids it."""
+    assert user.password
     return f"{nonce}.{hmac.new(user.password.encode(), nonce.encode(), 'sha256').hexdigest()}"
 
 
-def _is_marked(user: Row[Any], mark: str) -> bool:
+def _is_marked(user: StoredUser, mark: str) -> bool:
     if not (user.password and MARK.fullmatch(mark)):
         return False
     return hmac.compare_digest(mark, _mark(user, mark.partition(".")[0]))

@@ -8,12 +8,11 @@ import secrets
 from dataclasses import dataclass, field
 from hashlib import sha256
 
-from sqlalchemy import bindparam, delete, insert, select
-
 from gateway.errors import StateConflict
 from gateway.operations.users.roles import Role, User
 from gateway.store.audit_entry import Event
-from gateway.store.schema import tokens, users
+from gateway.store.queries import users
+from gateway.store.records import StoredToken
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
@@ -23,11 +22,6 @@ SESSION_SECONDS = 13 * 3600
 """A twelve-hour shift and its handover."""
 
 _RANDOM_PART = re.compile(r"[0-9a-f]{64}")
-_HOLDER = (
-    select(users.c.name, users.c.role, tokens.c.expires)
-    .join(tokens, tokens.c.owner == users.c.name)
-    .where(tokens.c.digest == bindparam("digest"), ~users.c.disabled)
-)
 
 
 @dataclass(frozen=True)
@@ -43,8 +37,7 @@ def has_form(secret: str, prefix: str) -> bool:
 async def holder_of(store: Store, secret: str, prefix: str, now: float) -> User | None:
     if not has_form(secret, prefix):
         return None
-    values = {"digest": _digest(secret)}
-    row = await store.read(lambda connection: connection.execute(_HOLDER, values).first())
+    row = await store.read(lambda connection: users.holder_of(connection, _digest(secret)))
     if row is None or (row.expires is not None and row.expires <= now):
         return None
     return User(row.name, Role(row.role))
@@ -57,31 +50,33 @@ def issue_token(tx: Transaction, owner: str, label: str, *, actor: str) -> Issue
 
 
 def revoke_token(tx: Transaction, owner: str, token_id: int, *, actor: str) -> None:
-    theirs = (tokens.c.id == token_id, tokens.c.owner == owner, tokens.c.expires.is_(None))
-    if not tx.execute(delete(tokens).where(*theirs)).rowcount:
+    if not users.remove_api_token(tx, owner, token_id):
         raise StateConflict("no-such-token", f"{owner} has no token {token_id}.")
     tx.audit(Event.TOKEN_REVOKED, actor=actor, user=owner, token_id=token_id)
 
 
 def start_session(tx: Transaction, owner: str, origin: str | None) -> str:
-    tx.execute(delete(tokens).where(tokens.c.expires <= tx.now))
+    users.remove_expired_sessions(tx)
     tx.audit(Event.LOGIN, actor=owner, origin=origin)
     return _issue(tx, SESSION_PREFIX, owner, "", tx.now + SESSION_SECONDS).secret
 
 
 def end_session(tx: Transaction, owner: str, secret: str) -> None:
-    tx.execute(delete(tokens).where(tokens.c.digest == _digest(secret)))
+    users.remove_session(tx, _digest(secret))
     tx.audit(Event.LOGOUT, actor=owner)
-
-
-def end_sessions(tx: Transaction, owner: str) -> None:
-    tx.execute(delete(tokens).where(tokens.c.owner == owner, tokens.c.expires.is_not(None)))
 
 
 def _issue(tx: Transaction, prefix: str, owner: str, label: str, expires: float | None) -> Issued:
     issued = Issued(tx.next_id(), prefix + secrets.token_hex(32))
-    row = {"id": issued.id, "digest": _digest(issued.secret), "owner": owner, "label": label}
-    tx.execute(insert(tokens), row | {"created_at": tx.now, "expires": expires})
+    token = StoredToken(
+        id=issued.id,
+        digest=_digest(issued.secret),
+        owner=owner,
+        label=label,
+        created_at=tx.now,
+        expires=expires,
+    )
+    users.add_token(tx, token)
     return issued
 
 

@@ -1,11 +1,10 @@
 """Searches, one delivery's evidence, the report and exports."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 from aiohttp import web
-from sqlalchemy import Row
 
 from gateway.audit.search.evidence import Evidence, evidence_of
 from gateway.audit.search.export import MEDIA_TYPES, start_export
@@ -16,12 +15,15 @@ from gateway.audit.search.filters import (
     EntryQuery,
     Filters,
 )
+from gateway.audit.search.paging import Search
 from gateway.audit.search.queries import DeliverySearch, EntrySearch
 from gateway.audit.search.report import Report, make_report
 from gateway.audit.search.results import Delivery, Entry, delivery_as_json, entry_as_json
 from gateway.clock import in_taipei, iso
 from gateway.server.http.responses import SERVICE, Problem, json_answer
 from gateway.server.http.routes import USER, Access, Model, Routes
+
+Found = TypeVar("Found")
 
 routes = Routes()
 
@@ -69,7 +71,7 @@ class DeliveryEvidence(Delivery):
     answers={200: DeliveryPage},
 )
 async def search_deliveries(request: web.Request, query: DeliveryQuery) -> web.Response:
-    rows, older = await find_page(request, query)
+    rows, older = await find_page(request, query, DeliverySearch(query))
     return json_answer({"items": list(map(delivery_as_json, rows)), "next": older})
 
 
@@ -81,7 +83,7 @@ async def search_deliveries(request: web.Request, query: DeliveryQuery) -> web.R
     answers={200: EntryPage},
 )
 async def search_audit(request: web.Request, query: EntryQuery) -> web.Response:
-    rows, older = await find_page(request, query)
+    rows, older = await find_page(request, query, EntrySearch(query))
     return json_answer({"items": list(map(entry_as_json, rows)), "next": older})
 
 
@@ -123,7 +125,9 @@ async def download_payload(request: web.Request) -> web.Response:
     row = evidence.delivery
     if evidence.payload is None:
         raise Problem(404, "no-such-payload", f"No bytes are kept for delivery {row.id}.")
-    extension = next((end for word, end in _EXTENSIONS.items() if word in row.content_type), "bin")
+    extension = next(
+        (end for word, end in _EXTENSIONS.items() if word in (row.content_type or "")), "bin"
+    )
     headers = _as_download(f"delivery-{row.id}.{extension}")
     return web.Response(
         body=evidence.payload, content_type="application/octet-stream", headers=headers
@@ -166,10 +170,9 @@ async def export_audit(request: web.Request, query: EntryExport) -> web.StreamRe
 
 
 async def find_page(
-    request: web.Request, query: DeliveryQuery | EntryQuery
-) -> tuple[Sequence[Row[Any]], str | None]:
-    """The rows, and the address of the next page."""
-    search = EntrySearch(query) if isinstance(query, EntryQuery) else DeliverySearch(query)
+    request: web.Request, query: DeliveryQuery | EntryQuery, search: Search[Found]
+) -> tuple[Sequence[Found], str | None]:
+    """Find a page of rows, and the address of the next page."""
     rows, before = await request.app[SERVICE].store.read(
         lambda connection: search.page(connection, query.limit, query.before)
     )

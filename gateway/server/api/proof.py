@@ -4,7 +4,6 @@ import asyncio
 import logging
 
 from aiohttp import web
-from sqlalchemy import select
 
 from gateway.audit.proof.verify_process import CannotVerify, last_verification
 from gateway.clock import iso
@@ -13,7 +12,7 @@ from gateway.errors import UserError
 from gateway.server.http.responses import SERVICE, Problem
 from gateway.server.http.routes import USER, Access, Model, Routes
 from gateway.server.service import Service
-from gateway.store.schema import head
+from gateway.store.queries.status import last_seq
 
 log = logging.getLogger(__name__)
 
@@ -103,9 +102,7 @@ async def proof_of(service: Service) -> Proof:
         keys = await asyncio.to_thread(notary.safe.trusted)
     except UserError as error:
         keys, trouble = [], str(error)
-    last_entry, entry = await service.store.read(
-        lambda c: (c.execute(select(head.c.audit_seq)).scalar_one(), last_verification(c))
-    )
+    last_entry, entry = await service.store.read(lambda c: (last_seq(c), last_verification(c)))
     checkpoint = verification = None
     if latest:
         line = latest.line.decode()

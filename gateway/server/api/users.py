@@ -4,7 +4,6 @@ from typing import Annotated
 
 from aiohttp import web
 from pydantic import Field
-from sqlalchemy import Connection
 
 from gateway.clock import iso
 from gateway.operations.users.accounts import add_token, add_user, change_user, users_with_tokens
@@ -12,6 +11,7 @@ from gateway.operations.users.roles import Role
 from gateway.operations.users.tokens import revoke_token
 from gateway.server.http.responses import SERVICE
 from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.store.database import ReadConnection
 
 routes = Routes()
 
@@ -61,7 +61,7 @@ class NewToken(Model):
     """Shown this once."""
 
 
-def accounts(connection: Connection) -> list[Account]:
+def accounts(connection: ReadConnection) -> list[Account]:
     return [
         Account(
             name=user.name,

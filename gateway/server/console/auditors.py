@@ -11,6 +11,7 @@ from aiohttp import web
 from channel_adapters import Channel
 from gateway.alerts.geo.atlas import atlas
 from gateway.audit.search.filters import ENTRY_STATES, DeliveryQuery, EntryQuery, Filters
+from gateway.audit.search.queries import DeliverySearch, EntrySearch
 from gateway.audit.search.report import make_report
 from gateway.audit.search.results import entry_as_json, latency_ms
 from gateway.clock import in_taipei
@@ -32,7 +33,7 @@ routes = Routes()
 async def deliveries_page(request: web.Request, query: DeliveryQuery) -> web.Response:
     if tidier := _without_blanks(request):
         return tidier
-    rows, older = await find_page(request, query)
+    rows, older = await find_page(request, query, DeliverySearch(query))
     form = _form(request, query, states=list(DeliveryState))
     return await long_page(
         request, "deliveries.html", rows=rows, older=older, latency=latency_ms, **form
@@ -43,7 +44,7 @@ async def deliveries_page(request: web.Request, query: DeliveryQuery) -> web.Res
 async def audit_page(request: web.Request, query: EntryQuery) -> web.Response:
     if tidier := _without_blanks(request):
         return tidier
-    rows, older = await find_page(request, query)
+    rows, older = await find_page(request, query, EntrySearch(query))
     form = _form(request, query, states=ENTRY_STATES, kinds=list(Event))
     return await long_page(
         request, "audit.html", rows=rows, older=older, read=entry_as_json, **form

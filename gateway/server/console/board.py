@@ -4,7 +4,6 @@ import asyncio
 from typing import Any
 
 from aiohttp import web
-from sqlalchemy import Connection
 
 from gateway.delivery.lifecycle.stored_alerts import replan
 from gateway.operations.requests.lookup import alert_by_key
@@ -16,6 +15,7 @@ from gateway.server.console.pages import language_of, page, see_other
 from gateway.server.console.previews import as_text, page_with_previews, previews_of
 from gateway.server.http.responses import SERVICE
 from gateway.server.http.routes import Access, Model, Routes
+from gateway.store.database import ReadConnection
 
 routes = Routes()
 
@@ -32,7 +32,7 @@ async def board_page(request: web.Request) -> web.Response:
     service = request.app[SERVICE]
     now = service.clock()
 
-    def read(connection: Connection) -> dict[str, Any]:
+    def read(connection: ReadConnection) -> dict[str, Any]:
         return {
             "board": read_board(connection, service.setup, now),
             "alerts": list_alerts(connection, now, most=_IN_FORCE_LISTED, in_force=True),

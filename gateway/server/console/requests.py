@@ -5,7 +5,6 @@ import secrets
 from typing import Any
 
 from aiohttp import web
-from sqlalchemy import Connection
 
 from gateway.clock import in_taipei
 from gateway.errors import StateConflict
@@ -23,6 +22,7 @@ from gateway.server.console.pages import CSRF_FIELD, page, see_other
 from gateway.server.http.inputs import form_of, from_pairs
 from gateway.server.http.responses import SERVICE, Problem, as_problem
 from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.store.database import ReadConnection
 
 routes = Routes()
 
@@ -63,7 +63,7 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
     service, kind = request.app[SERVICE], request.rel_url.name
     now = service.clock()
 
-    def subject(connection: Connection) -> dict[str, Any]:
+    def subject(connection: ReadConnection) -> dict[str, Any]:
         stored = alert_by_key(connection, query.alert) if query.alert else None
         return {"alert": stored, "holds": holds(connection, now, stored.id) if stored else []}
 
@@ -123,7 +123,7 @@ async def request_page(request: web.Request) -> web.Response:
     service, request_id = request.app[SERVICE], int(request.match_info["id"])
     now = service.clock()
 
-    def read(connection: Connection) -> dict[str, Any]:
+    def read(connection: ReadConnection) -> dict[str, Any]:
         found = stored_requests.find(connection, request_id, now)
         ids = [made for step in found.steps[:_LISTED] for made in step.deliveries]
         return {"asked": found, "made": {d.id: d for d in delivery_summaries(connection, ids)}}
