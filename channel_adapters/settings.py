@@ -1,16 +1,27 @@
 """The base of every table in the config file, and the value types that they share."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationInfo
 
+_PATH_ADVICE = (
+    'write it with forward slashes, as this machine knows it: "certs/ca.pem" or "/srv/alerts"'
+)
+# TOML has made a tab of the \t in "certs\twca.pem".
+_WINDOWS_PATH = re.compile(r"[\b\t\n\f\r]" + ("" if os.name == "nt" else r"|\\|^[A-Za-z]:/"))
 
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
+
+def beside_config(path: Path, info: ValidationInfo, *, home: bool = True) -> Path:
+    """The path, taken as relative to the config file. With `home`, ~ is the home folder."""
     folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return folder / path.expanduser()
+    whole = folder / (path.expanduser() if home else path)
+    if _WINDOWS_PATH.search(str(path)) and not whole.exists():
+        raise ValueError(f"{str(path)!r} looks like a Windows path; {_PATH_ADVICE}")
+    return whole
 
 
 def _resolve_secret(written: SecretStr, info: ValidationInfo) -> SecretStr:
@@ -21,7 +32,7 @@ def _resolve_secret(written: SecretStr, info: ValidationInfo) -> SecretStr:
             raise ValueError(f"the environment variable {name} is not set")
         secret = os.environ[name]
     elif secret.startswith("file:"):
-        path = _beside_config(Path(secret.removeprefix("file:")), info)
+        path = beside_config(Path(secret.removeprefix("file:")), info)
         try:
             secret = path.read_text(encoding="utf-8-sig")
         except OSError as error:
@@ -36,7 +47,7 @@ def _resolve_secret(written: SecretStr, info: ValidationInfo) -> SecretStr:
 Secret = Annotated[SecretStr, AfterValidator(_resolve_secret)]
 """A literal, `env:NAME` or `file:PATH`."""
 
-ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
+ConfigPath = Annotated[Path, AfterValidator(beside_config)]
 """A path, relative to the config file."""
 
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]

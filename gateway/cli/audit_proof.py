@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import date, datetime, time
 from pathlib import Path
 
 import click
@@ -21,6 +21,7 @@ from gateway.errors import UserError
 from gateway.operations.database.archive import archive as make_archive
 from gateway.operations.users.accounts import shell_actor
 from gateway.server.event_loop import run
+from gateway.typed_time import read_day
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)
@@ -97,18 +98,19 @@ def key(config_file: Path) -> None:
 @click.argument("file", type=NEW_FILE)
 @click.option(
     "--before",
-    type=click.DateTime(["%Y-%m-%d"]),
+    type=read_day,
+    metavar="DAY",
     required=True,
     help="Archive what had ended before this day began in Taipei.",
 )
 @config_option
-def archive(file: Path, before: datetime, config_file: Path) -> None:
+def archive(file: Path, before: date, config_file: Path) -> None:
     """Move old entries, alerts and payloads from the database to FILE. Safe while serving.
 
     FILE is JSON Lines, and is compressed if its name ends in .gz. It is verified before anything
     is removed.
     """
-    moment = before.replace(tzinfo=TAIPEI).timestamp()
+    moment = datetime.combine(before, time(), TAIPEI).timestamp()
     report = run(make_archive(load_config(config_file), file, moment, actor=shell_actor()))
     if report is None:
         click.echo("Nothing had ended by then that is not archived already. No file was written.")

@@ -1,7 +1,6 @@
 """The API from a shell: the options that find a gateway, and a small client."""
 
 import functools
-import tomllib
 import unicodedata
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from contextlib import asynccontextmanager
@@ -13,8 +12,8 @@ import click
 import orjson
 from yarl import URL
 
-from gateway.alerts.cap.decoding import decode_config
 from gateway.cli.options import config_option
+from gateway.config.toml_file import read_toml
 from gateway.errors import UserError
 from gateway.server.event_loop import run
 
@@ -139,7 +138,7 @@ def _parsed(written: str) -> URL:
 def _listening_at(config_file: Path) -> str:
     """Reads only `listen`: whoever runs a client need not have the partners' secrets."""
     try:
-        document = tomllib.loads(decode_config(config_file.read_bytes()))
+        document = read_toml(config_file)
     except (OSError, ValueError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise UserError(f"give --url, or a config with `listen` ({config_file}: {cause})") from None

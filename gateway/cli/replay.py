@@ -29,7 +29,7 @@ async def replay(client: Client, **options: Any) -> None:
 
 @click.command()
 @click.argument("identifier", required=False)
-@click.option("--day", metavar="YYYY-MM-DD", help="Rehearse every Actual alert of that day.")
+@click.option("--day", metavar="DAY", help="Rehearse every Actual alert of that day.")
 @click.option("--interval", type=float, help="Seconds between a day's alerts.  [default: 2]")
 @order_options
 @with_client

@@ -5,9 +5,7 @@ from typing import IO, Any
 
 import click
 
-from channel_adapters import Kind
 from gateway.cli.client import ApiProblem, connect, printable, url_option
-from gateway.cli.confirm import because
 from gateway.cli.options import config_option, json_option
 from gateway.cli.search_options import print_json, print_table
 from gateway.errors import UserError
@@ -93,11 +91,13 @@ def _show(receipt: dict[str, Any]) -> None:
 
 def _why_nobody_gets(receipt: dict[str, Any]) -> str | None:
     """None if the alert is on its way to a partner. A notice to the duty desk is not the alert."""
-    made = [row for row in receipt["deliveries"] if row["kind"] in (Kind.SHOW, Kind.STOP)]
+    made = [row for row in receipt["deliveries"] if row["kind"] in ("show", "stop")]
     if any(row["state"] in ("pending", "delivered") for row in made):
         return None
     if receipt["result"] == "duplicate" and not receipt["reason"]:
         return "nobody will get this alert again. The gateway has had it before."
+    from gateway.cli.confirm import because  # Slow to import, and seldom needed.
+
     codes = [receipt["reason"], *(row["reason"] for row in made), *receipt["passed_over"].values()]
     causes = [because(code) for code in dict.fromkeys(codes) if code]
     who = "no partner" if receipt["state"] == "live" else "nobody"

@@ -3,7 +3,6 @@
 import asyncio
 import os
 import time
-import tomllib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -11,12 +10,12 @@ from pathlib import Path
 
 import click
 
-from gateway.alerts.cap.decoding import decode_config
 from gateway.cli.daemon import log_format_option, run_daemon, verbose_option
 from gateway.cli.options import config_option
 from gateway.config.errors import ConfigError
 from gateway.config.load import Config, parse_config
 from gateway.config.setup import Setup, build_setup
+from gateway.config.toml_file import read_toml
 from gateway.server.http.listener import Listener
 from gateway.server.site.app import build_site
 from gateway.store.read_only import reading
@@ -86,7 +85,7 @@ def _require_current_database(config: Config) -> None:
 
 def _load(file: Path) -> Config:
     try:
-        document = tomllib.loads(decode_config(file.read_bytes()))
+        document = read_toml(file)
     except (OSError, ValueError) as error:
         raise ConfigError(file, [getattr(error, "strerror", None) or str(error)]) from None
     return parse_config({key: document[key] for key in _KEYS if key in document}, file)

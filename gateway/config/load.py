@@ -1,6 +1,5 @@
 """Reads and validates a config file, and reports all of its mistakes at once."""
 
-import tomllib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,10 +10,10 @@ from pydantic import ValidationError
 
 from channel_adapters import Adapter, Channel, Settings
 from channel_adapters.registry import adapter_names, load_adapter
-from gateway.alerts.cap.decoding import decode_config
 from gateway.config.errors import ConfigError, describe, keys_of, suggest
 from gateway.config.settings import GatewaySettings, PartnerSettings
 from gateway.config.sources import KINDS, PushSettings, SourceSettings
+from gateway.config.toml_file import read_toml
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 Table = Mapping[str, Any]
@@ -42,7 +41,7 @@ class Config:
 def load_config(file: Path) -> Config:
     """Raises ConfigError."""
     try:
-        document = tomllib.loads(decode_config(file.read_bytes()))
+        document = read_toml(file)
     except OSError as error:
         hint = "; `cap-gateway init` writes one" if isinstance(error, FileNotFoundError) else ""
         raise ConfigError(file, [f"{error.strerror}{hint}"]) from None

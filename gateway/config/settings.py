@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
 from channel_adapters import Channel, ConfigPath, Secret, Settings
-from channel_adapters.settings import Seconds
+from channel_adapters.settings import Seconds, beside_config
 from gateway.alerts.cap.model import Severity, Urgency
 from gateway.config.audit import AuditSettings
 from gateway.config.listeners import IntakeTls, ListenerTls, Network
@@ -101,8 +101,7 @@ class GatewaySettings(Settings):
     def _known_database(cls, written: SecretStr, info: ValidationInfo) -> SecretStr:
         scheme, _, rest = written.get_secret_value().partition("://")
         if scheme == "sqlite" and rest.startswith("/") and rest[1:] not in ("", ":memory:"):
-            folder: Path = (info.context or {}).get("folder", Path.cwd())
-            return SecretStr(f"sqlite:///{folder / rest[1:]}")
+            return SecretStr(f"sqlite:///{beside_config(Path(rest[1:]), info, home=False)}")
         if scheme in ("postgresql", "postgres", "postgresql+psycopg"):
             return written
         raise ValueError('write "sqlite:///FILE" or "postgresql://…"')

@@ -90,6 +90,36 @@ def test_a_template_that_does_not_compile_is_a_mistake(load, tmp_path):
         build_setup(load('templates = "own"'))
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        r'templates = "C:\Users\desk\templates"',
+        r'templates = "D:\temp\new"',
+        r'templates = "D:\temp\"',
+        r'templates = "D:\\alerts"',
+        r"templates = 'own\mail'",
+        r"templates = C:\own",
+        r'templates = "C:/own"',
+        r'database = "sqlite:///data\files.db"',
+        r'database = "file:secrets\token"',
+    ],
+)
+def test_a_windows_path_is_told_how_to_write_it(load, line):
+    with pytest.raises(ConfigError, match=r"Windows path. write it with forward slashes"):
+        load(line)
+
+
+def test_a_backslash_in_a_secret_is_not_shown(load):
+    with pytest.raises(ConfigError, match=r"line 3.*single quotes") as error:
+        load(SOURCE.replace("t0ken", r"hunter\2"))
+    assert "hunter" not in str(error.value)
+
+
+def test_a_file_that_has_a_backslash_in_its_name_is_still_found(load, tmp_path):
+    (tmp_path / r"data\gateway.db").touch()
+    assert load(r"database = 'sqlite:///data\gateway.db'").database_url.endswith(r"\gateway.db")
+
+
 def test_init_writes_a_private_config_that_loads_and_never_overwrites(tmp_path):
     file = tmp_path / "gateway.toml"
     arguments = ["init", "--config", str(file)]

@@ -91,6 +91,8 @@ class Atlas:
                 "write it like 63000 or 63000010, with any leading zero"
             )
         places = self._names.get(key, [])
+        # 花蓮 is the county, and not only its seat 花蓮市.
+        places = [place for place in places if isinstance(place, County)] or places
         if len(places) == 1:
             return self.within(places[0].code)
         if places:
@@ -112,13 +114,17 @@ class Atlas:
 
 
 def _spellings(place: County | Township) -> Iterator[str]:
-    """臺北市 and 臺北; 大安區, 大安 and 臺北市大安區; and the same in English, in either order."""
+    """臺北市 and 臺北; 大安區, 大安, 臺北市大安區 and 臺北大安; and likewise in English."""
     english = (place.english, place.english.rpartition(" ")[0])
     yield from (place.name, *english)
     if len(place.name) > 2:
         yield place.name[:-1]
+    if place.name == "連江縣":
+        yield from ("馬祖", "Matsu")
     if isinstance(place, Township):
-        yield place.full_name
+        yield from (place.full_name, place.county.name[:-1] + place.name)
+        if len(place.name) > 2:
+            yield place.county.name[:-1] + place.name[:-1]
         for county in (place.county.english, place.county.english.rpartition(" ")[0]):
             for township in english:
                 yield from (township + county, county + township)

@@ -1,41 +1,20 @@
 """What auditors search by. The API, the console and the commands share these names."""
 
-import re
-import unicodedata
-from datetime import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from channel_adapters import Channel
 from gateway.alerts.geo.atlas import atlas
-from gateway.clock import TAIPEI
 from gateway.store.audit_entry import Event
 from gateway.store.schema import AlertState, DeliveryState
+from gateway.typed_time import as_iso, read_time
 
 ENTRY_STATES = (*DeliveryState, *AlertState)
 
-_DATE = re.compile(r"\d{4}-?\d\d-?\d\d")
-_LOST_PLUS = re.compile(r"(.*\d[Tt ]\d\d:?\d\d[\d:.,]*) (\d\d(?::?\d\d)?)")
 
-
-def instant(written: str) -> float:
-    moment = datetime.fromisoformat(written)
-    return moment.replace(tzinfo=moment.tzinfo or TAIPEI).timestamp()
-
-
-def _time(written: str) -> str:
-    written = unicodedata.normalize("NFKC", written).upper().replace("/", "-")
-    # In a query, a + that nobody escaped arrives as a space.
-    if lost := _LOST_PLUS.fullmatch(written):
-        written = f"{lost[1]}+{lost[2]}"
-    try:
-        if not _DATE.match(written) or (written[:8].isdigit() and written[8:9].isdigit()):
-            raise ValueError
-        instant(written)
-    except (ValueError, OverflowError):
-        raise ValueError("write a date like 2026-04-22 or a time like 2026-04-22T14:53") from None
-    # Most likely a year of the Republic, which would quietly match nothing.
+def _time(typed: str) -> str:
+    written = as_iso(typed)
     if not "1970" <= written[:4] <= "2999":
         raise ValueError("write the year of the common era, such as 2026")
     return written
@@ -84,14 +63,14 @@ class Filters(_Query):
     @property
     def start(self) -> float | None:
         # Times are shown to the millisecond, after rounding to the microsecond.
-        return instant(self.since) - 5e-7 if self.since else None
+        return read_time(self.since).timestamp() - 5e-7 if self.since else None
 
     @property
     def end(self) -> float | None:
         """Not included."""
         if not self.until:
             return None
-        return instant(self.until) + (86400 if _DATE.fullmatch(self.until) else 0.001) - 5e-7
+        return read_time(self.until).timestamp() + (0.001 if "T" in self.until else 86400) - 5e-7
 
     def given(self) -> dict[str, str]:
         """The filters alone, as they stand in a query."""

@@ -3,20 +3,17 @@
 from datetime import date, datetime, time
 from typing import Annotated, ClassVar, Self
 
-from pydantic import AfterValidator, Field, StringConstraints, model_validator
+from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from gateway.clock import TAIPEI
 from gateway.operations.values import Value
-
-
-def _in_taipei_if_bare(moment: datetime) -> datetime:
-    return moment if moment.tzinfo else moment.replace(tzinfo=TAIPEI)
-
+from gateway.typed_time import read_day, read_time
 
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000)]
 Names = Annotated[list[Text], Field(min_length=1, max_length=1000)]
 RowId = Annotated[int, Field(ge=1, lt=2**63)]
-Moment = Annotated[datetime, AfterValidator(_in_taipei_if_bare)]
+Moment = Annotated[datetime, BeforeValidator(lambda typed: read_time(str(typed)))]
+Day = Annotated[date, BeforeValidator(lambda typed: read_day(str(typed)))]
 
 
 class Reasoned(Value):
@@ -94,7 +91,7 @@ class Release(Command):
 class Rehearsal(Command):
     kind = "rehearsal"
 
-    day: date | None = None
+    day: Day | None = None
     """Every Actual alert sent on that day."""
     partners: Names | None = None
     """All that take exercises by default."""

@@ -8,6 +8,7 @@ from urllib.parse import parse_qs
 
 from channel_adapters.bulletin import Hazard
 from gateway.alerts.geo.atlas import atlas
+from gateway.typed_time import read_day
 
 _LAST_PAGE = 10_000
 _MOST_FIELDS = 400
@@ -68,7 +69,7 @@ def view_of(query: str) -> SiteQuery:
         lang="en" if fields.get("lang", [""])[-1].lower().startswith("en") else "zh",
         places=tuple(sorted({_place(name) for name in set(names) if name.strip()})),
         page=one("page", _page, f"a number from 1 to {_LAST_PAGE}") or 1,
-        day=one("day", date.fromisoformat, "a date such as 2026-04-22"),
+        day=_day(fields["day"][-1]) if "day" in fields else None,
         hazard=one("hazard", Hazard, "one of " + ", ".join(Hazard)),
     )
 
@@ -79,6 +80,13 @@ def _place(name: str) -> str:
     except ValueError as error:
         raise BadQuery(str(error)) from None
     return first[:5] if others else first
+
+
+def _day(typed: str) -> date:
+    try:
+        return read_day(typed)
+    except ValueError as error:
+        raise BadQuery(f"day: {error}") from None
 
 
 def _page(text: str) -> int:

@@ -37,12 +37,29 @@ def test_a_county_goes_by_any_of_its_names(name):
 @pytest.mark.parametrize(
     "name",
     [
-        *("臺北市大安區", "台北市 大安區", "臺北市/大安區", "6300300", "63000030"),
+        *("臺北市大安區", "台北市 大安區", "臺北市/大安區", "台北大安", "6300300", "63000030"),
         *("Da'an District, Taipei City", "Da’an, Taipei", "Taipei Daan"),
     ],
 )
 def test_a_township_goes_by_any_of_its_names(name):
     assert atlas().resolve(name) == {"63000030"}
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("花蓮", "10015"),
+        ("Hualien", "10015"),
+        ("臺東", "10014"),
+        ("台東", "10014"),
+        ("桃園", "68000"),
+        ("馬祖", "09007"),
+        ("花蓮市", "10015010"),
+        ("Taitung City", "10014010"),
+    ],
+)
+def test_a_name_that_a_county_shares_with_its_seat_means_the_county(name, code):
+    assert atlas().resolve(name) == atlas().within(code)
 
 
 def test_every_place_resolves_from_its_full_names():
@@ -59,7 +76,7 @@ def test_every_place_resolves_from_its_full_names():
     [
         ("東區", ["臺中市東區", "臺南市東區", "新竹市東區", "嘉義市東區"]),
         ("新竹", ["新竹縣", "新竹市"]),
-        ("Hualien", ["花蓮縣 (", "花蓮縣花蓮市"]),
+        ("Chiayi", ["嘉義縣", "嘉義市"]),
     ],
 )
 def test_an_ambiguous_name_lists_the_choices(name, choices):
