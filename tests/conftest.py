@@ -1,12 +1,9 @@
 import itertools
-import re
 from contextlib import AsyncExitStack
 
 import pytest
 
-from gateway.delivery.dispatch import dispatcher, lease
 from gateway.simulator import HttpStandIn, SmtpStandIn
-from gateway.store import postgres
 from tests.support.gateway import GatewayProcess, InProcessGateway
 from tests.support.postgres import own_server
 
@@ -25,14 +22,9 @@ def postgres_url(postgres_server):
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
-def database(request, tmp_path, monkeypatch):
+def database(request, tmp_path):
     """The URL of an empty database. A test that asks for it runs on both kinds."""
     if request.param == "postgres":
-        # A busy machine must not pass for a frozen node. Those are the subject of tests/cluster.
-        patient = re.sub(r"timeout = \d+", "timeout = 60000", postgres._BEGIN_WRITE, count=1)
-        monkeypatch.setattr(postgres, "_BEGIN_WRITE", patient)
-        for module, name in ((dispatcher, "STALL"), (lease, "STALL"), (lease, "LEASE")):
-            monkeypatch.setattr(module, name, 60)
         return request.getfixturevalue("postgres_url")
     return f"sqlite:///{tmp_path}/gateway.db"
 

@@ -21,6 +21,7 @@ from gateway.server.private_app import build_api
 from gateway.server.service import Service, running_service
 from gateway.server.site.app import build_site
 from gateway.server.warm_up import warm_up
+from gateway.store.timings import DEFAULT_TIMINGS, Timings
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,11 @@ class Server:
 
 @asynccontextmanager
 async def running_server(
-    config: Config, *, clock: Clock = time.time, site: bool = True
+    config: Config,
+    *,
+    clock: Clock = time.time,
+    site: bool = True,
+    timings: Timings = DEFAULT_TIMINGS,
 ) -> AsyncIterator[Server]:
     """A port of 0 is chosen by the system; `Server` has the addresses in use."""
     async with AsyncExitStack() as stack:
@@ -49,7 +54,7 @@ async def running_server(
         public = stack.enter_context(Listener(config.settings, public=True)) if site else None
         site_url = public.url if public else configured_site_url(config.settings)
         service = await stack.enter_async_context(
-            running_service(config, clock=clock, public_url=site_url)
+            running_service(config, clock=clock, public_url=site_url, timings=timings)
         )
         warm_up(service.setup)
 

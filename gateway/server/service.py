@@ -25,6 +25,7 @@ from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
 from gateway.store.key_values import StoredMemory
 from gateway.store.store import Store, open_store
+from gateway.store.timings import DEFAULT_TIMINGS, Timings
 from gateway.store.transaction import Transaction
 
 SHUTDOWN_GRACE = 5
@@ -131,10 +132,14 @@ class Service:
 
 @asynccontextmanager
 async def running_service(
-    config: Config, *, clock: Clock = time.time, public_url: str | None = None
+    config: Config,
+    *,
+    clock: Clock = time.time,
+    public_url: str | None = None,
+    timings: Timings = DEFAULT_TIMINGS,
 ) -> AsyncIterator[Service]:
     """The gateway without its listeners; `gateway.server.run` adds those."""
-    async with open_store(config.database_url, clock=clock, serving=True) as store:
+    async with open_store(config.database_url, clock=clock, serving=True, timings=timings) as store:
         service = Service(store, config, store.clock, public_url)
         try:
             await service.start()

@@ -3,12 +3,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 from sqlalchemy import Connection, Engine
 
 PATIENCE = 2.0
 """Seconds to wait for a lock or a connection before the store counts as unavailable."""
+
+
+class Head(NamedTuple):
+    """The one row of `head`, as the driver gives it."""
+
+    last_id: int
+    audit_seq: int
+    audit_hash: str
+    alerts_version: int
+    paused: str
+
+
+HEAD_COLUMNS = ", ".join(Head._fields)
 
 
 class Backend(ABC):
@@ -20,8 +33,8 @@ class Backend(ABC):
     """Seconds by which the database's clock is ahead of this machine's, as of the last write."""
 
     @abstractmethod
-    def begin_write(self, connection: Connection) -> tuple[Any, ...]:
-        """Take the one write lock. Returns `head`'s columns, then the database's clock."""
+    def begin_write(self, connection: Connection) -> tuple[Head, float]:
+        """Take the one write lock. Returns the row that it locked, and the database's clock."""
 
     @abstractmethod
     def begin_read(self, connection: Connection) -> None:
@@ -38,8 +51,8 @@ class Backend(ABC):
         """Tell the other nodes, once the transaction commits."""
 
     def tidy(self) -> None:  # noqa: B027 - optional
-        """Work that would otherwise fall on a commit. Called about once a second."""
+        """Do work that would otherwise fall on a commit. Called about once a second."""
 
     def serving(self) -> AbstractContextManager[None]:
-        """Held by a process that dispatches."""
+        """Keep out a second dispatching process, where the database can serve only one."""
         return nullcontext()

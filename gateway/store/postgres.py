@@ -4,7 +4,6 @@ Either end of a connection can freeze without closing it. So every wait for the 
 deadline here, and the server is told to throw out a node that sits on the write lock.
 """
 
-import asyncio
 import logging
 import time
 from collections.abc import Callable
@@ -15,9 +14,11 @@ from psycopg.adapt import Dumper
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, create_engine, event, exc
 from sqlalchemy.engine import ExceptionContext
+from tenacity import AsyncRetrying, before_sleep_log, retry_if_exception_type, wait_fixed
 
-from gateway.store.backend import PATIENCE, Backend
+from gateway.store.backend import HEAD_COLUMNS, PATIENCE, Backend, Head
 from gateway.store.errors import StoreError, StoreUnavailable
+from gateway.store.timings import DEFAULT_TIMINGS, Timings
 
 _CHANNEL = "cap_gateway"
 _MIGRATION_LOCK = 0x43415047
@@ -26,6 +27,7 @@ _TRIES_AT_THE_LOCK = 4
 _SHORT_WAIT = 5.0
 """Seconds, for a ping and for each statement of a write."""
 _LONG_WAIT = 60.0
+_RECONNECT_AFTER = 0.5
 _NOTABLE_SKEW = 2.0
 _DEFAULTS: dict[str, Any] = {
     "application_name": "cap-gateway",
@@ -42,7 +44,7 @@ _NEVER_LOSE_A_COMMIT = """
 # The queue goes from empty to huge faster than statistics follow, so no plan is kept. Every
 # statement of a write has an index, and the planner gets no other choice.
 _BEGIN_WRITE = f"""
-    SET LOCAL idle_in_transaction_session_timeout = {_MILLISECONDS};
+    SET LOCAL idle_in_transaction_session_timeout = {{idle_milliseconds}};
     SET LOCAL lock_timeout = {2 * _MILLISECONDS // _TRIES_AT_THE_LOCK};
     SET LOCAL statement_timeout = {int(_SHORT_WAIT * 1000)};
     SET LOCAL plan_cache_mode = force_custom_plan;
@@ -52,16 +54,16 @@ _BEGIN_WRITE = f"""
     SET LOCAL enable_mergejoin = off;
     SET LOCAL jit = off
 """
-_LOCK = """
-    SELECT *, extract(epoch FROM clock_timestamp())::float8
+_LOCK = f"""
+    SELECT {HEAD_COLUMNS}, extract(epoch FROM clock_timestamp())::float8
     FROM (SELECT * FROM head FOR UPDATE) AS head
 """
 # The idle timeout misses a node that froze halfway through sending or reading a large value.
-_THROW_OUT_FROZEN_HOLDER = f"""
+_THROW_OUT_FROZEN_HOLDER = """
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
     WHERE backend_xid = (SELECT xmax FROM head) AND usename = current_user
         AND wait_event_type = 'Client'
-        AND state_change < clock_timestamp() - interval '{PATIENCE} s'
+        AND state_change < clock_timestamp() - interval '{idle_seconds} s'
 """
 
 log = logging.getLogger(__name__)
@@ -71,7 +73,10 @@ class Postgres(Backend):
     shared = True
     placeholder = "%s"
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, timings: Timings = DEFAULT_TIMINGS) -> None:
+        idle = timings.idle_with_lock
+        self._begin_write = _BEGIN_WRITE.format(idle_milliseconds=int(idle * 1000))
+        self._throw_out_frozen_holder = _THROW_OUT_FROZEN_HOLDER.format(idle_seconds=idle)
         self._conninfo = make_conninfo(
             "", **(_DEFAULTS | _parse(url) | {"client_encoding": "UTF8"})
         )
@@ -86,7 +91,7 @@ class Postgres(Backend):
         event.listen(self.engine, "checkin", lambda raw, _: _allow(raw, _SHORT_WAIT))
         event.listen(self.engine, "handle_error", _explain)
 
-    def begin_write(self, connection: Connection) -> tuple[Any, ...]:
+    def begin_write(self, connection: Connection) -> tuple[Head, float]:
         _allow(connection.connection.driver_connection, _SHORT_WAIT)
         for _ in range(_TRIES_AT_THE_LOCK - 1):
             try:
@@ -95,7 +100,7 @@ class Postgres(Backend):
                 if not isinstance(error.orig, psycopg.errors.LockNotAvailable):
                     raise
             connection.rollback()
-            connection.exec_driver_sql(_THROW_OUT_FROZEN_HOLDER)
+            connection.exec_driver_sql(self._throw_out_frozen_holder)
         return self._lock(connection)
 
     def begin_read(self, connection: Connection) -> None:
@@ -112,17 +117,19 @@ class Postgres(Backend):
         connection.exec_driver_sql("SELECT pg_notify(%s, %s)", (_CHANNEL, news))
 
     async def listen(self, hear: Callable[[str | None], None]) -> None:
-        while True:
-            try:
-                connecting = psycopg.AsyncConnection.connect(self._conninfo, autocommit=True)
-                async with await connecting as connection:
-                    await connection.execute(f"LISTEN {_CHANNEL}")
-                    hear(None)
-                    async for notification in connection.notifies():
-                        hear(notification.payload)
-            except psycopg.Error as error:
-                log.debug("cannot listen to the other nodes: %s", error)
-            await asyncio.sleep(0.5)
+        await AsyncRetrying(
+            retry=retry_if_exception_type(psycopg.Error),
+            wait=wait_fixed(_RECONNECT_AFTER),
+            before_sleep=before_sleep_log(log, logging.DEBUG),
+        )(self._listen_until_cut_off, hear)
+
+    async def _listen_until_cut_off(self, hear: Callable[[str | None], None]) -> None:
+        connecting = psycopg.AsyncConnection.connect(self._conninfo, autocommit=True)
+        async with await connecting as connection:
+            await connection.execute(f"LISTEN {_CHANNEL}")
+            hear(None)
+            async for notification in connection.notifies():
+                hear(notification.payload)
 
     def _connect(self) -> "_Connection":
         try:
@@ -143,20 +150,23 @@ class Postgres(Backend):
         connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
         return connection
 
-    def _lock(self, connection: Connection) -> tuple[Any, ...]:
-        connection.exec_driver_sql(_BEGIN_WRITE)
+    def _lock(self, connection: Connection) -> tuple[Head, float]:
+        connection.exec_driver_sql(self._begin_write)
         before = time.time()
-        head = tuple(connection.exec_driver_sql(_LOCK).one())
+        *head, now = connection.exec_driver_sql(_LOCK).one()
         # The server read its clock between our two readings. Correct by no more than that proves.
-        skew = min(max(self.skew, head[-1] - time.time()), head[-1] - before)
+        skew = min(max(self.skew, now - time.time()), now - before)
         if abs(skew - self.skew) > _NOTABLE_SKEW:
             log.warning("this machine's clock is %+.0f s from the database's, which is used", -skew)
         self.skew = skew
-        return head
+        return Head._make(head), now
 
 
 class _Connection(psycopg.Connection[Any]):
-    """Gives up on a server that has stopped answering, which libpq never does."""
+    """Gives up on a server that has stopped answering, which libpq never does.
+
+    psycopg does not document `wait`, so pyproject.toml caps its version.
+    """
 
     patience: float | None = _SHORT_WAIT
 
@@ -185,18 +195,18 @@ def _allow(connection: Any, seconds: float | None) -> None:
 
 
 def _parse(url: str) -> dict[str, Any]:
-    """No message quotes the URL: libpq takes the rest of a badly written password for a name."""
-    mistake = StoreError(
+    """Split the URL into libpq's keys. No error quotes any part, which may be of the password."""
+    invalid = StoreError(
         "database is not a valid postgresql:// URL. In a password, write @ as %40, / as %2F "
         "and % as %25."
     )
     try:
         written = conninfo_to_dict("postgresql://" + url.partition("://")[2])
     except (psycopg.Error, UnicodeError):
-        raise mistake from None
+        raise invalid from None
     host, port, name = (str(written.get(key, "")) for key in ("host", "port", "dbname"))
     if "@" in host[1:] + name or port.strip("0123456789,"):
-        raise mistake
+        raise invalid
     return written
 
 

@@ -7,11 +7,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from sqlalchemy import Connection, QueuePool, create_engine
 
-from gateway.store.backend import PATIENCE, Backend
+from gateway.store.backend import HEAD_COLUMNS, PATIENCE, Backend, Head
 from gateway.store.errors import StoreError, StoreUnavailable
 from gateway.store.prepared import Cursor
 
@@ -68,11 +67,11 @@ class Sqlite(Backend):
         if not unchanged:
             raise StoreUnavailable(f"{self.path} was moved, deleted or replaced")
 
-    def begin_write(self, connection: Connection) -> tuple[Any, ...]:
+    def begin_write(self, connection: Connection) -> tuple[Head, float]:
         self._require_file()
         cursor = Cursor(connection)
         cursor.run("BEGIN IMMEDIATE")
-        return (*cursor.run("SELECT * FROM head")[0], time.time())
+        return Head._make(cursor.run(f"SELECT {HEAD_COLUMNS} FROM head")[0]), time.time()
 
     def begin_read(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN")

@@ -14,6 +14,7 @@ from typing import TypeVar
 
 import orjson
 from sqlalchemy import Connection, select
+from tenacity import AsyncRetrying, retry_if_exception_type, wait_fixed
 
 from gateway.clock import Clock
 from gateway.store.backend import Backend
@@ -22,6 +23,7 @@ from gateway.store.migrate import migrate
 from gateway.store.reader_gate import ReaderGate
 from gateway.store.schema import head
 from gateway.store.sqlite import Sqlite
+from gateway.store.timings import DEFAULT_TIMINGS, Timings
 from gateway.store.transaction import Transaction
 from gateway.store.writer import Writer, reporting_outages
 
@@ -30,29 +32,34 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
-def backend_for(url: str, *, create: bool = True) -> Backend:
+def backend_for(url: str, *, create: bool = True, timings: Timings = DEFAULT_TIMINGS) -> Backend:
     if url.startswith("sqlite:///"):
         return Sqlite(Path(url.removeprefix("sqlite:///")), create=create)
     try:
         from gateway.store.postgres import Postgres  # psycopg is an extra
     except ImportError:
         raise StoreError("PostgreSQL needs psycopg: install with the extra [postgres]") from None
-    return Postgres(url)
+    return Postgres(url, timings)
 
 
 @asynccontextmanager
 async def open_store(
-    url: str, *, clock: Clock = time.time, create: bool = True, serving: bool = False
+    url: str,
+    *,
+    clock: Clock = time.time,
+    create: bool = True,
+    serving: bool = False,
+    timings: Timings = DEFAULT_TIMINGS,
 ) -> AsyncIterator["Store"]:
     """Create or migrate the database. `serving` refuses a second dispatcher on a SQLite file."""
-    backend = backend_for(url, create=create)
+    backend = backend_for(url, create=create, timings=timings)
     with ExitStack() as stack:
         if serving:
             stack.enter_context(backend.serving())
         stack.callback(backend.engine.dispose)
         with reporting_outages():
             await asyncio.to_thread(migrate, backend)
-        store = Store(backend, clock)
+        store = Store(backend, clock, timings)
         try:
             await store.catch_up()
             yield store
@@ -61,8 +68,9 @@ async def open_store(
 
 
 class Store:
-    def __init__(self, backend: Backend, clock: Clock) -> None:
+    def __init__(self, backend: Backend, clock: Clock, timings: Timings = DEFAULT_TIMINGS) -> None:
         self.backend = backend
+        self.timings = timings
         self.node = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(3)}"
         """This run of this process."""
         self.clock: Clock = lambda: clock() + backend.skew
@@ -76,7 +84,10 @@ class Store:
         self._readers = ThreadPoolExecutor(4, thread_name_prefix="store-reader")
 
     async def write(self, work: Callable[[Transaction], T]) -> T:
-        """Return once `work` is durable. It may be run again, so it changes only the store."""
+        """Return once `work` is durable. It may be run again, so it changes only the store.
+
+        Memory that must follow the store is `Staged`.
+        """
         result: T = await self._writer.submit(work)
         return result
 
@@ -91,6 +102,9 @@ class Store:
     async def follow(self) -> None:
         """Learn of other processes' commits, until cancelled."""
         doubt = asyncio.Event()
+        retrying = AsyncRetrying(
+            retry=retry_if_exception_type(StoreUnavailable), wait=wait_fixed(0.5)
+        )
 
         def hear(news: str | None) -> None:
             if news is None:
@@ -104,12 +118,8 @@ class Store:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.backend.listen(hear))
             while await doubt.wait():
-                try:
-                    doubt.clear()
-                    await self.catch_up()
-                except StoreUnavailable:
-                    doubt.set()
-                    await asyncio.sleep(0.5)
+                doubt.clear()
+                await retrying(self.catch_up)
 
     async def tidy(self) -> None:
         with suppress(StoreUnavailable), reporting_outages():

@@ -17,10 +17,24 @@ from sqlalchemy import Connection, CursorResult, Executable, Table
 from gateway.clock import iso
 from gateway.store import schema
 from gateway.store.audit_entry import AlertName, chain_hash
-from gateway.store.backend import Backend
+from gateway.store.backend import Backend, Head
 from gateway.store.prepared import Cursor, Prepared, Values
 
 _ROWS_A_STATEMENT = 40
+_ENTRY_COLUMNS = (
+    "seq",
+    "at",
+    "kind",
+    "actor",
+    "alert",
+    "delivery",
+    "partner",
+    "channel",
+    "state",
+    "hash",
+    "body",
+)
+"""In the order in which `Transaction.audit` gives them."""
 
 
 class Blob(NamedTuple):
@@ -34,18 +48,21 @@ class Transaction:
     ) -> None:
         self._backend = backend
         self._connection = connection
-        _, *found, self.database_time = backend.begin_write(connection)
+        found, self.database_time = backend.begin_write(connection)
         self._cursor = Cursor(connection)
-        self._head_as_found = tuple(found)
-        self._last_id, self.audit_seq, self.audit_hash, self.alerts_version, paused = found
-        self.paused: set[str] = set(orjson.loads(paused))
+        self._head_as_found = found
+        self._last_id = found.last_id
+        self.audit_seq = found.audit_seq
+        self.audit_hash = found.audit_hash
+        self.alerts_version = found.alerts_version
+        self.paused: set[str] = set(orjson.loads(found.paused))
         self.now = clock()
         self.woken: set[str] = set()
         """Partners whose lanes, on every node, should look at the queue after the commit."""
         self.after_commit: list[Callable[[], object]] = []
         """Called on the event loop."""
-        self.on_rollback: list[Callable[[], object]] = []
-        """Called on the writer's thread."""
+        self.staged: dict[Any, object] = {}
+        """New values of `Staged` memory, which the writer puts in place after the commit."""
         self._now_as_text = iso(self.now)
         self._new_rows: defaultdict[Table, list[Values]] = defaultdict(list)
         self._new_entries: list[tuple[Any, ...]] = []
@@ -58,7 +75,7 @@ class Transaction:
         return self._connection.execute(statement, values)
 
     def run(self, statement: Prepared, values: Values) -> Sequence[Any]:
-        """Like `execute`, for the way of every alert."""
+        """Run a prepared statement, which sees the same rows as in `execute`."""
         self._insert_new_rows()
         return self._cursor.run_prepared(statement, values)
 
@@ -68,24 +85,24 @@ class Transaction:
             self._cursor.run_for_each(statement, each)
 
     def peek(self, statement: Prepared, values: Values) -> Sequence[Any]:
-        """Like `run`, but it may not see `new_rows`, which then stay in their batch."""
+        """Run a prepared statement without first inserting `new_rows`, which it does not see."""
         return self._cursor.run_prepared(statement, values)
 
     def insert(self, table: Table, row: Values) -> None:
-        """`row` has a value for every column."""
+        """Add a row to the table's batch. It must have a value for every column."""
         self._new_rows[table].append(row)
 
     def new_rows(self, table: Table) -> Sequence[Values]:
         return self._new_rows.get(table, ())
 
     def next_id(self) -> int:
-        """One sequence serves all tables."""
+        """Take an id from the one sequence that serves all tables."""
         self._last_id += 1
-        return int(self._last_id)
+        return self._last_id
 
     def next_alerts_version(self) -> int:
         self.alerts_version += 1
-        return int(self.alerts_version)
+        return self.alerts_version
 
     def keep(self, body: bytes) -> Blob:
         blob = Blob(self.next_id(), sha256(body).hexdigest())
@@ -129,32 +146,43 @@ class Transaction:
     def finish(self, node: str) -> None:
         """Write all that was kept back. The caller commits."""
         self._insert_new_rows()
-        self._insert(schema.audit, self._new_entries)
-        paused = schema.to_json(sorted(self.paused))
-        head = (self._last_id, self.audit_seq, self.audit_hash, self.alerts_version, paused)
+        self._insert(schema.audit.name, _ENTRY_COLUMNS, self._new_entries)
+        head = Head(
+            last_id=self._last_id,
+            audit_seq=self.audit_seq,
+            audit_hash=self.audit_hash,
+            alerts_version=self.alerts_version,
+            paused=orjson.dumps(sorted(self.paused)).decode(),
+        )
         if head != self._head_as_found:
             self._cursor.run(_head_update(self._backend.placeholder), head)
-        if self._backend.shared and (self.woken or head[3] != self._head_as_found[3]):
+        alerts_changed = self.alerts_version != self._head_as_found.alerts_version
+        if self._backend.shared and (self.woken or alerts_changed):
             news = [node, self.alerts_version, bool(self.woken)]
             self._backend.announce(self._connection, orjson.dumps(news).decode())
 
     def _insert_new_rows(self) -> None:
         for table, rows in self._new_rows.items():
-            self._insert(table, [_row_writer(table)(row) for row in rows])
+            self._insert(table.name, _columns(table), [_row_writer(table)(row) for row in rows])
         self._new_rows.clear()
 
-    def _insert(self, table: Table, rows: Sequence[Iterable[Any]]) -> None:
+    def _insert(self, table: str, columns: tuple[str, ...], rows: Sequence[Iterable[Any]]) -> None:
         # Many rows a statement: each call into the driver gives up the GIL, and has to win it
         # back from a busy event loop.
         for start in range(0, len(rows), _ROWS_A_STATEMENT):
             some = rows[start : start + _ROWS_A_STATEMENT]
-            statement = _insert_statement(table, len(some), self._backend.placeholder)
+            statement = _insert_statement(table, columns, len(some), self._backend.placeholder)
             self._cursor.run(statement, tuple(chain.from_iterable(some)))
 
 
 @cache
+def _columns(table: Table) -> tuple[str, ...]:
+    return tuple(table.columns.keys())
+
+
+@cache
 def _row_writer(table: Table) -> Callable[[Values], list[Any]]:
-    in_order = itemgetter(*table.columns.keys())
+    in_order = itemgetter(*_columns(table))
     json_places = [n for n, column in enumerate(table.c) if isinstance(column.type, schema.Json)]
 
     def write(row: Values) -> list[Any]:
@@ -167,13 +195,13 @@ def _row_writer(table: Table) -> Callable[[Values], list[Any]]:
 
 
 @lru_cache(maxsize=512)
-def _insert_statement(table: Table, rows: int, placeholder: str) -> str:
-    columns = ", ".join(f'"{column.name}"' for column in table.c)
-    row = f"({', '.join([placeholder] * len(table.c))})"
-    return f"INSERT INTO {table.name} ({columns}) VALUES {', '.join([row] * rows)}"
+def _insert_statement(table: str, columns: tuple[str, ...], rows: int, placeholder: str) -> str:
+    names = ", ".join(f'"{column}"' for column in columns)
+    row = f"({', '.join([placeholder] * len(columns))})"
+    return f"INSERT INTO {table} ({names}) VALUES {', '.join([row] * rows)}"
 
 
 @cache
 def _head_update(placeholder: str) -> str:
-    columns = (f"{name} = {placeholder}" for name in schema.head.columns.keys()[1:])
+    columns = (f"{name} = {placeholder}" for name in Head._fields)
     return f"UPDATE head SET {', '.join(columns)}"

@@ -19,14 +19,14 @@ from gateway.store.transaction import Transaction
 
 _LARGEST_BATCH = 32
 _LONGEST_WAIT = 2 * PATIENCE
-_OUR_MISTAKES = (exc.IntegrityError, exc.ProgrammingError, exc.DataError)
+_BUGS = (exc.IntegrityError, exc.ProgrammingError, exc.DataError)
 
 
 @contextmanager
 def reporting_outages() -> Iterator[None]:
     try:
         yield
-    except _OUR_MISTAKES:
+    except _BUGS:
         raise
     except exc.DBAPIError as error:
         raise StoreUnavailable(" ".join(str(error.orig).split())) from error
@@ -103,17 +103,17 @@ class Writer:
             self._loop.call_soon_threadsafe(self._succeed, transaction, batch, results)
 
     def _transact(self, batch: list[_Job]) -> tuple[Transaction, list[Any]]:
-        transaction = None
         try:
             connection, transaction = self._begin()
             results = [job.work(transaction) for job in batch]
             transaction.finish(self._node)
             connection.commit()
         except BaseException:
-            for undo in transaction.on_rollback if transaction else ():
-                undo()
             self._disconnect()
             raise
+        # On this thread, so that the next transaction sees it.
+        for memory, value in transaction.staged.items():
+            memory.committed = value
         return transaction, results
 
     def _begin(self) -> tuple[Connection, Transaction]:
@@ -129,7 +129,7 @@ class Writer:
         return self._connection, Transaction(self._backend, self._connection, self._clock)
 
     def _disconnect(self) -> None:
-        """Closing rolls back."""
+        """Roll back, and close the connection."""
         connection, self._connection = self._connection, None
         if connection is not None:
             try:

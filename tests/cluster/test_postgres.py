@@ -5,11 +5,12 @@ import random
 
 import pytest
 from psycopg.conninfo import conninfo_to_dict
+from sqlalchemy import exc
 
 from gateway.alerts.cap.limits import MAX_NAME_LENGTH
 from gateway.simulator import Status
 from gateway.store.errors import StoreError
-from gateway.store.store import open_store
+from gateway.store.store import backend_for, open_store
 from tests.support.alerts import cap
 from tests.support.cluster import sql
 from tests.support.gateway import GatewayProcess, eventually, free_port, partner, run_command
@@ -80,6 +81,16 @@ async def test_stores_opened_at_once_migrate_once_whatever_the_default_isolation
     ids = await asyncio.gather(*(open_and_write() for _ in range(4)))
 
     assert len({each for some in ids for each in some}) == 80
+
+
+def test_a_statement_that_gets_no_answer_is_given_up(postgres_url):
+    """It fails if a new psycopg stops calling the `wait` that the backend overrides."""
+    engine = backend_for(postgres_url).engine
+    with engine.connect() as connection:
+        connection.connection.driver_connection.patience = 0.2
+        with pytest.raises(exc.OperationalError, match=r"no answer in 0\.2 s"):
+            connection.exec_driver_sql("SELECT pg_sleep(5)")
+    engine.dispose()
 
 
 async def test_a_commit_wakes_the_website_and_the_lanes_of_another_node(postgres_url):

@@ -7,6 +7,7 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
 from gateway.simulator import Stall
+from gateway.store.timings import DEFAULT_TIMINGS
 from tests.support.alerts import cancel, cap
 from tests.support.carriers import on_air, told
 from tests.support.cluster import (
@@ -140,7 +141,7 @@ async def test_a_node_frozen_with_the_write_lock_costs_the_others_neither_lease_
 async def test_a_lock_holder_that_froze_while_reading_a_large_value_is_thrown_out(
     start_gateway, postgres_url
 ):
-    gateway = await start_gateway(database=postgres_url)
+    gateway = await start_gateway(database=postgres_url, timings=DEFAULT_TIMINGS)
     frozen = await psycopg.AsyncConnection.connect(postgres_url)
     await frozen.execute("SELECT * FROM head FOR UPDATE")
     frozen.pgconn.send_query(b"SELECT repeat('x', 20000000)")

@@ -95,6 +95,20 @@ async def test_the_most_urgent_go_first_and_extreme_passes_a_hung_lane(start, ht
     assert order == ["hung", "Extreme", "Severe", "Moderate", "Minor"]
 
 
+async def test_phones_are_sent_to_first_wherever_the_carrier_stands_in_the_config(
+    start_gateway, http_partner
+):
+    everyone = await http_partner()
+    hooks = [partner(f"hook-{n}", "webhook", everyone) for n in range(6)]
+    gateway = await start_gateway(*hooks, partner("carrier", "cbc-cap", everyone))
+
+    await gateway.accept(cap())
+    await gateway.settled()
+
+    is_broadcast = [b"<alert" in received.body[:100] for received in everyone.accepted]
+    assert is_broadcast == [True] + [False] * 6
+
+
 async def test_a_backlog_larger_than_the_lane_drains_completely(start, http_partner):
     hook = await http_partner()
     await hook.down()

@@ -116,6 +116,22 @@ async def test_a_copy_from_a_lesser_source_does_not_cost_the_broadcast(every_cha
     assert world.counts() == [1, 1, 1, 1]
 
 
+async def test_an_update_from_a_source_that_may_not_broadcast_leaves_the_old_warning_on_air(
+    every_channel,
+):
+    relay = SOURCE | {"name": "relay", "token": "relay", "channels": ["web", "email", "tv"]}
+    world = await every_channel(source=[SOURCE, relay])
+    storm = cap("storm", cmam_text="old warning")
+    await world.deliver(storm)
+
+    answer = await world.gateway.post(update(storm, cmam_text="new warning"), "relay")
+    await world.gateway.settled()
+
+    assert answer.status == 202
+    assert on_air(world.carrier) == ["old warning"]
+    assert len(world.hook.accepted) == 2
+
+
 async def test_only_its_own_agency_and_kind_can_end_an_alert(every_channel):
     source = SOURCE | {"senders": ["*"]}
     routing = {"agencies": [["*@cwa.gov.tw", "*@cwb.gov.tw"]]}

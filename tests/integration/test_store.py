@@ -12,8 +12,9 @@ from gateway.delivery.lifecycle.serials import PHONES_REMEMBER, SERIALS, serial_
 from gateway.store.audit_entry import GENESIS, chain_hash
 from gateway.store.key_values import StoredMemory
 from gateway.store.schema import audit, metadata, serials
+from gateway.store.staged import Staged
 from gateway.store.store import open_store
-from tests.support.gateway import Clock
+from tests.support.gateway import PATIENT, Clock
 
 
 @pytest.fixture
@@ -23,7 +24,7 @@ def clock():
 
 @pytest.fixture
 async def store(database, clock):
-    async with open_store(database, clock=clock) as opened:
+    async with open_store(database, clock=clock, timings=PATIENT) as opened:
         yield opened
 
 
@@ -66,6 +67,22 @@ async def test_a_failing_write_leaves_no_trace_and_costs_the_others_nothing(stor
     assert [(row.seq, row.kind) for row in rows] == [(1, "one"), (2, "two")]
     assert rows[0].hash == chain_hash(GENESIS, rows[0].body.encode())
     assert rows[1].hash == chain_hash(rows[0].hash, rows[1].body.encode())
+
+
+async def test_staged_memory_changes_with_a_commit_and_only_once(store):
+    count = Staged(0)
+
+    def add_one(tx):
+        count.set(tx, count.get(tx) + 1)
+        return count.get(tx), count.committed
+
+    def failing(tx):
+        add_one(tx)
+        raise ValueError("broken")
+
+    assert await together(store, add_one, add_one) == [(1, 0), (2, 0)]
+    await together(store, add_one, failing, add_one)
+    assert count.committed == 4
 
 
 @pytest.mark.parametrize("change", [update(audit).values(kind="x"), delete(audit)], ids=["u", "d"])

@@ -7,10 +7,11 @@ import psycopg
 from sqlalchemy import select
 
 from gateway.store.schema import nodes
+from gateway.store.timings import DEFAULT_TIMINGS
 from tests.support.gateway import GatewayProcess, InProcessGateway, eventually
 from tests.support.proof import verified
 
-IN_PROCESS = {"kind": InProcessGateway}
+IN_PROCESS = {"kind": InProcessGateway, "timings": DEFAULT_TIMINGS}
 """The keys of a node that no signal is sent to, and that so spares the start of a process."""
 
 

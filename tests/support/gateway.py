@@ -19,10 +19,13 @@ from gateway.config.load import load_config
 from gateway.server.run import running_server
 from gateway.store.schema import alerts, audit, deliveries
 from gateway.store.store import backend_for
+from gateway.store.timings import Timings
 
 TOKEN = "source-token-for-tests"
 SOURCE = {"name": "cwa", "kind": "push", "token": TOKEN, "senders": ["*@cwa.gov.tw"]}
 COMMAND = (sys.executable, "-m", "gateway")
+PATIENT = Timings(lease=60, stall=60, idle_with_lock=60)
+"""A busy machine must not pass for a frozen node. Those are the subject of tests/cluster."""
 
 
 def partner(name, adapter, stand_in, **keys):
@@ -182,13 +185,16 @@ class _Gateway:
 
 
 class InProcessGateway(_Gateway):
-    def __init__(self, folder, partners, **keys):
+    def __init__(self, folder, partners, *, timings=PATIENT, **keys):
         super().__init__(folder, partners, **keys)
+        self.timings = timings
         self.clock = Clock()
         self._running = AsyncExitStack()
 
     async def start(self):
-        starting = running_server(load_config(self.config_file), clock=self.clock)
+        starting = running_server(
+            load_config(self.config_file), clock=self.clock, timings=self.timings
+        )
         server = await self._running.enter_async_context(starting)
         self.service, self.url, self.site_url = server.service, server.url, server.site_url
 

@@ -12,7 +12,7 @@ from gateway.clock import Clock
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.dispatch import queue
 from gateway.delivery.dispatch.lane import Lane
-from gateway.delivery.dispatch.lease import STALL, Node, cancelled_by_a_stall
+from gateway.delivery.dispatch.lease import Node, cancelled_by_a_stall
 from gateway.delivery.dispatch.retry import RetryPolicy
 from gateway.delivery.job import Finished, Job
 from gateway.delivery.lifecycle.pauses import is_paused
@@ -51,7 +51,7 @@ class Dispatcher:
         store.on_wake = self.wake
 
     def use(self, setup: Setup) -> None:
-        """Attempts in flight end with the adapters that began them."""
+        """Take up a new config. Attempts in flight end with the adapters that began them."""
         self._setup = setup
         self._retry = RetryPolicy(setup.config.settings.retry)
         known = self._retired | self.lanes
@@ -69,15 +69,15 @@ class Dispatcher:
 
     def claim(self, tx: Transaction, job: Job) -> str | None:
         lane = self.lanes.get(job.partner)
-        if lane is None or lane.room(job.priority) <= 0 or not self._may_claim(tx, lane):
+        if lane is None or lane.room(tx, job.priority) <= 0 or not self._may_claim(tx, lane):
             return None
         self._take(tx, lane, job)
         return self.node.name
 
-    def has_claim(self, partner: str, delivery: int) -> bool:
+    def has_claim(self, tx: Transaction, partner: str, delivery: int) -> bool:
         """Whether this process knows of the claim."""
         lane = self.lanes.get(partner) or self._retired.get(partner)
-        return lane is not None and delivery in lane.claimed
+        return lane is not None and delivery in lane.claimed.get(tx)
 
     async def run(self) -> None:
         while await self._work.wait():
@@ -121,13 +121,12 @@ class Dispatcher:
 
     def _may_claim(self, tx: Transaction, lane: Lane) -> bool:
         # An adapter that tracks what is up at its partner must not race itself on another node.
-        if lane.partner.adapter.stops_at_expiry and not self.node.leads_for(lane.partner.name):
+        if lane.partner.adapter.stops_at_expiry and not self.node.leads_for(lane.partner.name, tx):
             return False
         return not self._stopping and self.node.may_claim(tx)
 
     def _take(self, tx: Transaction, lane: Lane, job: Job) -> None:
-        lane.claimed.add(job.delivery)
-        tx.on_rollback.append(partial(lane.claimed.discard, job.delivery))
+        lane.claimed.set(tx, lane.claimed.get(tx) | {job.delivery})
         start = partial(self._start, lane, job)
         # Phones first.
         if job.channel == Channel.CELL_BROADCAST:
@@ -143,9 +142,8 @@ class Dispatcher:
         for done in finished:
             name, delivery = done.job.partner, done.job.delivery
             lane = self.lanes.get(name) or self._retired[name]
-            lane.claimed.discard(delivery)
-            tx.on_rollback.append(partial(lane.claimed.add, delivery))
-            if lane.backlog and not lane.braked:
+            lane.claimed.set(tx, lane.claimed.get(tx) - {delivery})
+            if lane.backlog.get(tx) and not lane.braked:
                 looking.add(name)
             if 0 < done.wait <= _TIMED_WAITS_UP_TO:
                 tx.after_commit.append(partial(self._wake_after, done.wait, name))
@@ -154,9 +152,9 @@ class Dispatcher:
         queue.mark_claimed(tx, jobs, self.node.name)
 
     def _fill(self, tx: Transaction, lane: Lane) -> list[Job]:
-        has_ordinary_room = lane.room(PRIORITIES[-1]) > 0
+        has_ordinary_room = lane.room(tx, PRIORITIES[-1]) > 0
         least_priority = PRIORITIES[-1] if has_ordinary_room else URGENT
-        room = lane.room(least_priority)
+        room = lane.room(tx, least_priority)
         jobs = []
         if room > 0:
             jobs = queue.waiting_jobs(
@@ -166,7 +164,7 @@ class Dispatcher:
                 least_priority=least_priority,
                 stops_only=is_paused(tx.paused, lane.partner),
             )
-        lane.backlog = len(jobs) == room or not has_ordinary_room
+        lane.backlog.set(tx, len(jobs) == room or not has_ordinary_room)
         for job in jobs:
             self._take(tx, lane, job)
         if has_ordinary_room and len(jobs) == room and jobs[-1].priority <= URGENT:
@@ -192,11 +190,12 @@ class Dispatcher:
             self._finish(lane, done)
 
     async def _send(self, partner: Partner, job: Job) -> Outcome:
-        if self.node.shared and monotonic() - job.claimed_at > STALL:
+        stall = self._store.timings.stall
+        if self.node.shared and monotonic() - job.claimed_at > stall:
             # This node stood still. Another may have taken over, and even sent a stop.
             return Outcome(Result.RETRY, "not sent: the node stalled after its claim")
         attempt = Attempt(job.payload, job.key, job.number, partner.deadline, job.progress)
-        with cancelled_by_a_stall() if self.node.shared else nullcontext():
+        with cancelled_by_a_stall(stall) if self.node.shared else nullcontext():
             return await partner.guarded.send(attempt)
 
     def _finish(self, lane: Lane, done: Finished) -> None:

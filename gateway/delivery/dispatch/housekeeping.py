@@ -8,6 +8,7 @@ from time import monotonic
 from channel_adapters import Outcome, Result
 from gateway.config.setup import Setup
 from gateway.delivery.dispatch.dispatcher import Dispatcher
+from gateway.delivery.dispatch.lease import Cluster
 from gateway.delivery.dispatch.queue import claimed_job, settle
 from gateway.delivery.job import Finished
 from gateway.delivery.lifecycle.stops import take_down_due
@@ -51,7 +52,7 @@ class Housekeeping:
                     log.error("the store is unavailable: %s", error)
                 self._error = str(error)
             except Exception:
-                log.exception("upkeep failed")
+                log.exception("housekeeping failed")
 
     async def once(self) -> None:
         more = True
@@ -67,31 +68,30 @@ class Housekeeping:
                 break
 
     def _keep_up(self, tx: Transaction) -> bool:
-        """Returns whether there is more to do."""
-        self._dispatcher.node.renew(tx, self._setup().partners)
-        self._take_over(tx)
+        """Do one round. Returns whether there is more to do."""
+        cluster = self._dispatcher.node.renew(tx, self._setup().partners)
+        self._take_over(tx, cluster)
         overdue = deliveries.overdue(tx, tx.now, AT_A_TIME)
         end_deliveries(tx, overdue, DeliveryState.EXPIRED, Reason.EXPIRED)
-        ended = len(overdue) + self._end_for_removed_partners(tx)
+        ended = len(overdue) + self._end_for_removed_partners(tx, cluster.served)
         if queue.any_waiting(tx):
             tx.after_commit.append(lambda: self._dispatcher.wake(even_braked=True))
         return ended >= AT_A_TIME
 
-    def _take_over(self, tx: Transaction) -> None:
+    def _take_over(self, tx: Transaction, cluster: Cluster) -> None:
         node = self._dispatcher.node
         for row in queue.in_flight(tx):
             delivery, partner, owner = row.id, row.partner, row.claimed_by
             # A claim of our own is lost if its commit went through while its answer did not.
             ours = owner == node.name
-            if self._dispatcher.has_claim(partner, delivery) if ours else owner in node.alive:
+            if self._dispatcher.has_claim(tx, partner, delivery) if ours else owner in cluster.live:
                 continue
             lane = self._dispatcher.lanes.get(partner)
             take_down = lane is not None and lane.partner.adapter.stops_at_expiry
             lost = Finished(claimed_job(tx, delivery), _LOST, take_down=take_down)
             settle(tx, [lost], owner)
 
-    def _end_for_removed_partners(self, tx: Transaction) -> int:
-        served = self._dispatcher.node.served
+    def _end_for_removed_partners(self, tx: Transaction, served: frozenset[str]) -> int:
         if self._ever_served is None:
             self._ever_served = deliveries.partners_with_open_deliveries(tx)
         self._ever_served |= served

@@ -11,13 +11,9 @@ from time import monotonic
 
 from gateway.store.queries import nodes
 from gateway.store.records import StoredNode
+from gateway.store.staged import Staged
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
-
-LEASE = 3.5
-"""Seconds, on the database's clock. It is renewed every second."""
-STALL = 2.0
-"""A process that stood still for so long may have lost its lease meanwhile."""
 
 _LEAST_LEASE_LEFT = 1.0
 _TWO_STEADY_RENEWALS = 2.75
@@ -27,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class _View:
+class Cluster:
     """The nodes as the last renewal found them."""
 
     live: Mapping[str, Collection[str]] = field(default_factory=dict)
@@ -40,41 +36,48 @@ class _View:
     renewed_at: float = -math.inf
     """On this process's monotonic clock."""
 
+    @property
+    def served(self) -> frozenset[str]:
+        """The partners that any node has in its config, or had until it went a moment ago."""
+        return frozenset(self.missed).union(*self.live.values())
+
 
 class Node:
     def __init__(self, store: Store) -> None:
         self.name = store.node
         self.shared = store.backend.shared
-        self._view = _View()
+        self._lease = store.timings.lease
+        self._cluster = Staged(Cluster())
 
     @property
     def alive(self) -> Collection[str]:
-        return self._view.live.keys()
-
-    @property
-    def served(self) -> frozenset[str]:
-        """The partners that any node has in its config, or had until it went a moment ago."""
-        return frozenset(self._view.missed).union(*self._view.live.values())
+        return self._cluster.committed.live.keys()
 
     @property
     def leads(self) -> bool:
-        """The eldest live node polls the feeds."""
-        return self._is_first_of(iter(self._view.live))
+        """Whether it is the eldest live node, which polls the feeds."""
+        cluster = self._cluster.committed
+        return self._is_first_of(iter(cluster.live), cluster)
 
-    def leads_for(self, partner: str) -> bool:
-        """Whether it is the eldest of the live nodes that have this partner."""
-        return self._is_first_of(name for name, has in self._view.live.items() if partner in has)
+    def leads_for(self, partner: str, tx: Transaction | None = None) -> bool:
+        """Say whether it is the eldest of the live nodes that have this partner."""
+        cluster = self._cluster.get(tx) if tx else self._cluster.committed
+        having = (name for name, has in cluster.live.items() if partner in has)
+        return self._is_first_of(having, cluster)
 
     def may_claim(self, tx: Transaction) -> bool:
-        return not self.shared or tx.database_time + _LEAST_LEASE_LEFT < self._view.lease_until
+        lease_until = self._cluster.get(tx).lease_until
+        return not self.shared or tx.database_time + _LEAST_LEASE_LEFT < lease_until
 
-    def renew(self, tx: Transaction, partners: Collection[str]) -> None:
-        now, before = tx.database_time, self._view
-        if not nodes.extend_lease(tx, self.name, now + LEASE, partners):
+    def renew(self, tx: Transaction, partners: Collection[str]) -> Cluster:
+        """Extend this node's lease, and drop the nodes that have lost theirs."""
+        now, before = tx.database_time, self._cluster.get(tx)
+        until = now + self._lease
+        if not nodes.extend_lease(tx, self.name, until, partners):
             nodes.add(
                 tx,
                 StoredNode(
-                    id=self.name, started_at=now, lease_until=now + LEASE, partners=sorted(partners)
+                    id=self.name, started_at=now, lease_until=until, partners=sorted(partners)
                 ),
             )
             if before.live:
@@ -85,19 +88,20 @@ class Node:
         missed |= {partner: now + _TIME_TO_COME_BACK for had in gone for partner in had}
         last = before.renewals[1]
         renewals = (last, now) if now - last > 0.5 else before.renewals
-        self._view = _View(live, missed, renewals, now + LEASE, monotonic())
-        tx.on_rollback.insert(0, partial(setattr, self, "_view", before))
+        cluster = Cluster(live, missed, renewals, until, monotonic())
+        self._cluster.set(tx, cluster)
+        return cluster
 
     def leave(self, tx: Transaction) -> None:
         nodes.remove(tx, self.name)
 
-    def _is_first_of(self, names: Iterator[str]) -> bool:
+    def _is_first_of(self, names: Iterator[str], cluster: Cluster) -> bool:
         if not self.shared:
             return True
-        return next(names, None) == self.name and monotonic() - self._view.renewed_at < LEASE
+        return next(names, None) == self.name and monotonic() - cluster.renewed_at < self._lease
 
     def _drop_the_dead(self, tx: Transaction) -> dict[str, Collection[str]]:
-        now, earlier = tx.database_time, self._view.renewals[0]
+        now, earlier = tx.database_time, self._cluster.get(tx).renewals[0]
         # If this node could not write of late, the others could not either. They get two ticks.
         cutoff = now if now - earlier < _TWO_STEADY_RENEWALS else earlier
         live: dict[str, Collection[str]] = {}
@@ -112,17 +116,17 @@ class Node:
 
 
 @contextmanager
-def cancelled_by_a_stall() -> Iterator[None]:
+def cancelled_by_a_stall(stall: float) -> Iterator[None]:
     """Cancel this task if the process stands still, before it can send what it had prepared."""
     loop, task = asyncio.get_running_loop(), asyncio.current_task()
     timer: asyncio.TimerHandle
 
     def look(last: float) -> None:
         nonlocal timer
-        if task and monotonic() - last > STALL:
+        if task and monotonic() - last > stall:
             task.cancel()
         else:
-            timer = loop.call_later(STALL / 10, look, monotonic())
+            timer = loop.call_later(stall / 10, look, monotonic())
 
     look(monotonic())
     try:

@@ -5,6 +5,9 @@ handshake, too late to count it, and cannot change its certificate.
 
 A full listener does not refuse the newcomer, who may bring an alert: it cuts the connection
 that has gone longest without a request.
+
+It subclasses aiohttp's `RequestHandler` and replaces the server's `request_factory`. aiohttp
+promises neither, so pyproject.toml caps its version. tests/e2e/test_listeners.py covers both.
 """
 
 import asyncio
@@ -56,7 +59,7 @@ class Listener:
         self._room = shares().public if public else shares().private
         self._socket = _bind(settings.public_listen if public else settings.listen, self._key)
         self._connections: OrderedDict[_ClientConnection, None] = OrderedDict()
-        self._turnstile = RateLimit()
+        self._rate_limit = RateLimit()
         self._warn_at = 0.0
         scheme = "https" if self._first_tls else "http"
         self.url = f"{scheme}://{Address(*self._socket.getsockname()[:2])}"
@@ -133,7 +136,7 @@ class Listener:
     async def _sources_first(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         if not is_from_a_source(request):
             with cast(_ClientConnection, request.protocol).while_connected():
-                await self._turnstile.wait(request.remote)
+                await self._rate_limit.wait(request.remote)
         return await handler(request)
 
     def _warn(self, what: str) -> None:
@@ -192,7 +195,7 @@ class _ClientConnection(web.RequestHandler):
             self._wire.abort()
         else:
             # Later, so that the task has begun and the event loop has taken charge of the socket.
-            self._loop.call_soon(self._opening.cancel)
+            self._opening.get_loop().call_soon(self._opening.cancel)
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._wire = cast(asyncio.Transport, transport)
@@ -211,7 +214,7 @@ class _ClientConnection(web.RequestHandler):
 
     async def _open(self, peer: socket.socket, tls: SSLContext | None) -> None:
         try:
-            await self._loop.connect_accepted_socket(lambda: self, peer, ssl=tls)
+            await asyncio.get_running_loop().connect_accepted_socket(lambda: self, peer, ssl=tls)
         except OSError as error:
             log.debug("a connection could not be opened: %r", error)
             self._forget()
