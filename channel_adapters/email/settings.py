@@ -1,15 +1,12 @@
 """The config keys of an email partner."""
 
-import re
 from base64 import b64encode
 from collections.abc import Iterator
 from ipaddress import ip_address
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Literal, Self
 
 from pydantic import (
-    AfterValidator,
     Field,
-    PlainValidator,
     SecretStr,
     TypeAdapter,
     ValidationInfo,
@@ -18,48 +15,12 @@ from pydantic import (
 )
 from yarl import URL
 
+from channel_adapters.email.addresses import Address, HeaderMailbox
+from channel_adapters.email.mailing_list import MailingList, read_list
 from channel_adapters.settings import ConfigPath, Seconds, Secret
 from channel_adapters.tls import TlsSettings
 
 _PORTS = {"smtp": 25, "smtps": 465}
-_ATOM = r'[^\s()<>\[\]:;@\\,."]+'
-_LOCAL_PART = re.compile(rf"{_ATOM}(\.{_ATOM})*")
-_DOMAIN = re.compile(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*")
-_NAMED = re.compile(r"([^<>]*)<([^<>]*)>")
-
-
-class Mailbox(NamedTuple):
-    name: str
-    address: str
-
-
-def _mailbox(written: object) -> Mailbox:
-    """Reads `name <address>` or a bare address. A Chinese domain becomes its ASCII form."""
-    if not isinstance(written, str) or len(written) > 254:
-        raise ValueError("an email address is text of at most 254 characters")
-    text = written.replace("\u3000", " ").strip()
-    name, address = named.groups() if (named := _NAMED.fullmatch(text)) else ("", text)
-    local, _, domain = address.strip().rpartition("@")
-    try:
-        domain = domain.encode("idna").decode().lower()
-    except UnicodeError:
-        domain = ""
-    # An @ in the name is most likely a first address, whose owner would get nothing.
-    sound = text.isprintable() and not re.search("@.*[,;]", name)
-    if not (sound and _LOCAL_PART.fullmatch(local) and _DOMAIN.fullmatch(domain)):
-        raise ValueError(f"{written!r} is not one email address, such as desk@example.org")
-    return Mailbox(name.strip().strip('"'), f"{local}@{domain}")
-
-
-def _header_mailbox(written: object) -> Mailbox:
-    mailbox = _mailbox(written)
-    if not mailbox.address.isascii():
-        raise ValueError("the part before the @ must be ASCII; the name may be Chinese")
-    return mailbox
-
-
-Address = Annotated[str, AfterValidator(lambda written: _mailbox(written).address)]
-HeaderMailbox = Annotated[Mailbox, PlainValidator(_header_mailbox)]
 
 
 def is_loopback(host: str) -> bool:
@@ -73,7 +34,7 @@ class EmailSettings(TlsSettings):
     url: Secret
     sender: HeaderMailbox = Field(alias="from")
     to: tuple[Address, ...] = ()
-    to_file: tuple[str, ...] = ()
+    to_file: MailingList = MailingList()
     """Written as a path, and read with the config, so that a reload sees a changed list."""
     reply_to: HeaderMailbox | None = None
     username: str | None = None
@@ -97,7 +58,7 @@ class EmailSettings(TlsSettings):
 
     @property
     def recipients(self) -> list[str]:
-        return list(dict.fromkeys((*self.to, *self.to_file)))
+        return list(dict.fromkeys((*self.to, *self.to_file.addresses)))
 
     def secrets(self) -> Iterator[str]:
         yield from super().secrets()
@@ -127,29 +88,16 @@ class EmailSettings(TlsSettings):
     def _one_or_several(cls, value: object) -> object:
         return [value] if isinstance(value, str) else value
 
-    @field_validator("to_file", mode="before")
+    @field_validator("to_file", mode="plain")
     @classmethod
-    def _read_list(cls, value: object, info: ValidationInfo) -> list[str]:
-        path = TypeAdapter(ConfigPath).validate_python(value, context=info.context)
-        try:
-            lines = path.read_text(encoding="utf-8-sig").splitlines()
-        except OSError as error:
-            raise ValueError(f"cannot read {path}: {error.strerror}") from None
-        except UnicodeDecodeError:
-            raise ValueError(f"{path} is not UTF-8 text; save it as UTF-8") from None
-        addresses = []
-        for number, line in enumerate(map(str.strip, lines), 1):
-            try:
-                if line and not line.startswith("#"):
-                    addresses.append(_mailbox(line).address)
-            except ValueError as error:
-                raise ValueError(f"{path}, line {number}: {error}") from None
-        return addresses
+    def _read_list(cls, value: object, info: ValidationInfo) -> MailingList:
+        return read_list(TypeAdapter(ConfigPath).validate_python(value, context=info.context))
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
         server = self.server
-        if not self.recipients:
+        # A list of nothing but bad lines is reported, and must not stop the other partners.
+        if not (self.recipients or self.to_file.skipped):
             raise ValueError("name at least one recipient, in to or in to_file")
         if (self.username and server.user) or (self.password and server.password):
             raise ValueError("give the username and password in the URL or as keys, not both")

@@ -14,6 +14,7 @@ from typing import Protocol
 import click
 
 from gateway.config.load import Config
+from gateway.config.mailing_lists import skipped_lines
 from gateway.errors import UserError
 from gateway.server.event_loop import run, tune_for_latency
 from gateway.server.http.descriptors import raise_limit
@@ -50,11 +51,14 @@ def run_daemon(start: Start, load: Load, file: Path, *, log_format: str, verbose
     with logging_to_stderr(as_json=log_format == "json", verbose=verbose) as handler:
         if (limit := raise_limit()) < _FEW_DESCRIPTORS:
             log.warning("only %d files may be open; raise the hard limit (ulimit -Hn)", limit)
-        run(_until_stopped(start, lambda: _hidden(load(file), handler)))
+        run(_until_stopped(start, lambda: _loaded(load(file), handler)))
 
 
-def _hidden(config: Config, handler: Log) -> Config:
+def _loaded(config: Config, handler: Log) -> Config:
+    """Keep the config's secrets out of the log, and log what was skipped in reading it."""
     handler.hide(config)
+    for partner, skipped in skipped_lines(config):
+        log.warning("partner %s: skipped %s", partner, skipped)
     return config
 
 

@@ -11,6 +11,7 @@ from channel_adapters import Channel, Outcome, Probe, Result
 from gateway.alerts.cap.model import Severity, Urgency
 from gateway.alerts.sample_sender import SAMPLE_SENDER
 from gateway.config.load import Config, PartnerConfig
+from gateway.config.mailing_lists import skipped_lines, without_recipients
 from gateway.config.setup import Partner
 from gateway.config.sources import FolderSettings, PushSettings, SourceSettings
 from gateway.config.values import matches_sender
@@ -53,6 +54,12 @@ def check_config(config: Config) -> Iterator[Check]:
             fix = "Create it, and let the gateway's user read it."
             yield problem(subject, f"the folder {source.path} cannot be read", fix)
         yield from _check_samples(source, partners)
+    for name, skipped in skipped_lines(config):
+        fix = "Correct or remove the line, then reload. Until then its owner may get no mail."
+        yield warning(f"partner {name}", f"skipped {skipped}", fix)
+    for name in without_recipients(config):
+        found = "no line of its list can be read, so it mails nobody"
+        yield problem(f"partner {name}", found, "Correct the list, then reload.")
 
 
 def _rings_for_a_tsunami(config: Config) -> bool:
