@@ -16,10 +16,9 @@ from channel_adapters.notice import Channel, Kind, Notice
 from channel_adapters.tls import diagnose
 from channel_adapters.tv.charset import to_cp950
 from channel_adapters.tv.drop_settings import CONTENT_TEMPLATE, NAME_TEMPLATE, DropSettings
-from channel_adapters.tv.folder import Broken, FileRefused, LocalFolder, Place
+from channel_adapters.tv.folder import UNFINISHED, Broken, FileRefused, LocalFolder, Place
 from channel_adapters.tv.message import TvFormat, concerns_a_station, message
 
-UNFINISHED = ".part"
 LONGEST_STEM = 120
 
 

@@ -8,6 +8,9 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from pathlib import Path
 from typing import Protocol, Self
 
+UNFINISHED = ".part"
+"""Ends the name of every file that a station must ignore."""
+
 
 class FileRefused(Exception):
     """The server said no, so what was asked of it has not happened."""
@@ -18,7 +21,7 @@ class Broken(OSError):
 
 
 class Folder(Protocol):
-    """Each method raises `Refused` or `OSError`."""
+    """Each method raises `FileRefused` or `OSError`."""
 
     async def write(self, name: str, content: bytes) -> None: ...
 
