@@ -16,5 +16,5 @@ def in_taipei(moment: float | datetime) -> datetime:
 
 
 def iso(moment: float | datetime) -> str:
-    """As the API and the audit log write a time: 2026-04-22T14:53:34.120+08:00."""
+    """Write a time as the API and the audit log do: 2026-04-22T14:53:34.120+08:00."""
     return in_taipei(moment).isoformat(timespec="milliseconds")

@@ -1,3 +1,6 @@
+"""Errors that every layer may raise."""
+
+
 class UserError(Exception):
     """Something that a person can put right. Commands show its message, and no traceback."""
 

@@ -13,7 +13,10 @@ _ORIGINS_NAMED = 10
 
 
 class AuthFailures:
-    """The first is audited at once. Those of the next minute make one entry together."""
+    """Audits failed authentications.
+
+    The first is audited at once. Those of the next minute make one entry together.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store = store

@@ -26,7 +26,7 @@ _BREATH = 0.005
 
 
 def summary(first_seq: int, last_seq: int | None = None) -> Select[Any]:
-    """The rows of `audit_spans` that these entries call for."""
+    """Build the query for the index rows that these entries call for."""
     block = (audit.c.seq // literal_column(str(BLOCK), BigInteger)).label("block")
     # With `|| ''` the planner does not walk a whole index to save itself the sorting.
     facets = [(audit.c[name].op("||")(literal_column("''"))).label(name) for name in FACETS]
@@ -51,9 +51,9 @@ def first_unsummarised(database: Connection | Transaction) -> int:
 
 
 async def summarise(store: Store) -> None:
-    """Catch up, a block at a time."""
-    while spans := await store.read(_next_full_block):
-        await store.write(partial(_keep, spans))
+    """Bring the index up to date, a block at a time."""
+    while rows := await store.read(_next_full_block):
+        await store.write(partial(_keep, rows))
         await asyncio.sleep(_BREATH)
 
 
@@ -74,6 +74,6 @@ def _next_full_block(connection: Connection) -> list[dict[str, Any]]:
     return [row._asdict() for row in connection.execute(summary(first, last))]
 
 
-def _keep(spans: Sequence[dict[str, Any]], tx: Transaction) -> None:
-    if spans[0]["first_seq"] >= first_unsummarised(tx):  # or another node was quicker
-        tx.execute(insert(audit_spans), spans)
+def _keep(rows: Sequence[dict[str, Any]], tx: Transaction) -> None:
+    if rows[0]["first_seq"] >= first_unsummarised(tx):  # or another node was quicker
+        tx.execute(insert(audit_spans), rows)

@@ -66,10 +66,10 @@ def verify(
         raise UserError("give the public key with --key, or the gateway's config with --config")
     if not (file and keys):
         config = load_config(config_file)
-        safe = KeyFiles(config)
-        keys = keys or safe.trusted()
+        own = KeyFiles(config)
+        keys = keys or own.trusted()
         if not file:
-            outside, url = [*safe.checkpoint_files(), *outside], config.database_url
+            outside, url = [*own.checkpoint_files(), *outside], config.database_url
     if file and not _is_database(file):
         report = verify_file(file, keys, outside)
     else:
@@ -85,11 +85,11 @@ def verify(
 @config_option
 def key(config_file: Path) -> None:
     """Print the public keys that sign the audit log, for `audit verify --key`."""
-    safe = KeyFiles(load_config(config_file))
-    keys = safe.trusted()
+    key_files = KeyFiles(load_config(config_file))
+    keys = key_files.trusted()
     if not keys:
         raise UserError(
-            f"there is no key in {safe.folder} yet; the gateway makes one when it starts"
+            f"there is no key in {key_files.folder} yet; the gateway makes one when it starts"
         )
     click.echo("".join(map(public_pem, keys)), nl=False)
 
@@ -123,8 +123,8 @@ def show(report: VerifyResult) -> None:
     if report.fault:
         click.secho(printable(f"NOT WHOLE. {report.fault.headline}"), fg="red", bold=True)
     else:
-        span = f"entries {report.first} to {report.last}" if report.last else "no entries yet"
-        click.secho(f"Whole: {span}.", fg="green")
+        extent = f"entries {report.first} to {report.last}" if report.last else "no entries yet"
+        click.secho(f"Whole: {extent}.", fg="green")
         counts = {"alerts": report.alerts, "deliveries": report.deliveries}
         counts |= {"stored messages": report.blobs, "checkpoints": report.checkpoints}
         if checked := ", ".join(f"{what} {n}" for what, n in counts.items() if n):

@@ -111,16 +111,16 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
     from gateway.store.store import open_store
 
     try:
-        wish = EntryExport(**query)
+        wanted = EntryExport(**query)
     except ValidationError as invalid:
         error = invalid.errors()[0]
         where = "".join(f"--{name}: " for name in error["loc"])
         raise UserError(where + error["msg"].removeprefix("Value error, ")) from None
     config = load_config(config_file)
     async with open_store(config.database_url, create=False) as store:
-        notary = CheckpointSigner(store, lambda: config, time.time)
-        started = await start_export(store, notary, wish, shell_actor())
-        await search_options.save(started.chunks, started.rows, wish.format, output)
+        signer = CheckpointSigner(store, lambda: config, time.time)
+        started = await start_export(store, signer, wanted, shell_actor())
+        await search_options.save(started.chunks, started.rows, wanted.format, output)
 
 
 def _typed(option: str) -> bool:

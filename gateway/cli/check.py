@@ -82,7 +82,7 @@ def _files_in(given: Path) -> list[Path]:
 
 
 def _content(path: Path) -> bytes:
-    """One byte past the limit is enough for the reader to refuse it."""
+    """Read a file, to one byte past the limit: enough for the reader to refuse it."""
     with click.open_file(path, "rb") as file:
         content: bytes = file.read(MAX_BYTES + 1)
     return content
@@ -98,8 +98,8 @@ class _CheckOutput:
     def show(self, result: Json) -> None:
         verdict, style = ("accepted", "green") if result["accepted"] else ("refused", "red")
         counts = Counter(one["level"] for one in result["findings"])
-        tally = "".join(f", {_count(counts[level], level)}" for level in _STYLES if counts[level])
-        heading = Text.assemble(_text(result["file"], "bold"), ": ", (verdict, style), tally)
+        summary = "".join(f", {_count(counts[level], level)}" for level in _STYLES if counts[level])
+        heading = Text.assemble(_text(result["file"], "bold"), ": ", (verdict, style), summary)
         self._console.print(heading, soft_wrap=True)
         for label, content in (*_finding_rows(result), *self._route_rows(result)):
             self._row(label, content)
@@ -177,6 +177,6 @@ def _count(number: int, noun: str) -> str:
 
 
 def _text(text: str, style: str = "") -> Text:
-    """An alert's text must act neither as markup nor as a command to the terminal."""
+    """Make an alert's text act neither as markup nor as a command to the terminal."""
     shown = (char if char.isprintable() or char in "\n\u3000" else " " for char in text)
     return Text("".join(shown), style)

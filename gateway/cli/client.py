@@ -54,7 +54,7 @@ class Client:
         return await self.call("POST", path, json=body)
 
     async def call(self, method: str, path: str, **options: Any) -> Any:
-        """The answer's JSON, or None if it has no body."""
+        """Make a request. Returns the answer's JSON, or None if it has no body."""
         async with self.open(method, path, **options) as response:
             body = await response.read()
         try:
@@ -66,7 +66,7 @@ class Client:
     async def open(
         self, method: str, path: str, *, query: Mapping[str, Any] | None = None, **options: Any
     ) -> AsyncIterator[aiohttp.ClientResponse]:
-        """A successful answer, for streaming. Values of `query` that are None are left out."""
+        """Open a successful answer for streaming. Values of `query` that are None are left out."""
         url = self._url / path.lstrip("/")
         given = {name: str(value) for name, value in (query or {}).items() if value is not None}
         try:
@@ -121,7 +121,7 @@ def with_client(command: Callable[..., Coroutine[Any, Any, None]]) -> Callable[.
 
 
 def printable(text: object) -> str:
-    """An alert's or a partner's words, with nothing that a terminal would obey."""
+    """Remove from an alert's or a partner's words all that a terminal would obey."""
     return "".join(" " if unicodedata.category(c) in ("Cc", "Cf") else c for c in str(text))
 
 
@@ -136,7 +136,10 @@ def _parsed(written: str) -> URL:
 
 
 def _listening_at(config_file: Path) -> str:
-    """Reads only `listen`: whoever runs a client need not have the partners' secrets."""
+    """Find the gateway's address in its config.
+
+    Reads only `listen`: whoever runs a client need not have the partners' secrets.
+    """
     try:
         document = read_toml(config_file)
     except (OSError, ValueError) as error:

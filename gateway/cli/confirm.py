@@ -52,7 +52,7 @@ def given(**terms: Any) -> dict[str, Any]:
     return {name: value for name, value in terms.items() if value not in (None, ())}
 
 
-async def place_order(
+async def confirm_and_send(
     client: Client, path: str, *, dry_run: bool, yes: bool, as_json: bool, **terms: Any
 ) -> None:
     """Show the dry run, ask, and then do exactly that or nothing."""
@@ -60,8 +60,8 @@ async def place_order(
         raise click.UsageError("give --reason, or --dry-run")
     if as_json and not (dry_run or yes):
         raise click.UsageError("--json needs --yes or --dry-run")
-    order = given(**terms)
-    answer = await client.post(path, order | {"dry_run": True})
+    body = given(**terms)
+    answer = await client.post(path, body | {"dry_run": True})
     if not as_json:
         click.echo("Dry run:")
         show_steps(answer["steps"])
@@ -70,7 +70,7 @@ async def place_order(
             raise UserError("there is nothing to send")
         if not yes:
             click.confirm("Go ahead?", abort=True)
-        answer = await post_showing_steps(client, path, order | {"expect": answer["digest"]})
+        answer = await post_showing_steps(client, path, body | {"expect": answer["digest"]})
     if as_json:
         click.echo(orjson.dumps(answer))
     elif not dry_run:
@@ -95,8 +95,8 @@ def report(request: Json) -> None:
             f"Request {number} is running. To halt it: cap-gateway approvals reject {number}"
         )
     else:
-        tally = ", ".join(f"{counts[o]} {o.replace('_', ' ')}" for o in _OUTCOMES if counts[o])
-        click.echo(f"Request {number}: {tally}.")
+        summary = ", ".join(f"{counts[o]} {o.replace('_', ' ')}" for o in _OUTCOMES if counts[o])
+        click.echo(f"Request {number}: {summary}.")
     if request["state"] == "awaiting_approval":
         click.echo(
             f"No phone sounds unless another operator, by {moment(request['lapses_at'])}, runs:\n"
@@ -137,7 +137,7 @@ def _details(step: Json) -> list[str]:
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], if_empty: str) -> None:
-    """A cell is a value, a list of lines, or (text, style)."""
+    """Print a table. A cell is a value, a list of lines, or (text, style)."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
         table.add_column(heading, overflow="fold")

@@ -40,14 +40,14 @@ def copy(target: str, config_file: Path) -> None:
         raise UserError(
             f"TARGET: {error.errors()[0]['msg'].removeprefix('Value error, ')}"
         ) from None
-    safe = KeyFiles(config)
+    key_files = KeyFiles(config)
     with at_rest(config.database_url):
         copy_database(config.database_url, url)
-        report = verify_served(url, safe)
+        report = verify_served(url, key_files)
     show(report)
     click.echo(
         "Copied. Set `database` to the target, and serve the old database no more.\n"
-        f'To keep the signing key, set folder = "{safe.folder}" under [audit].'
+        f'To keep the signing key, set folder = "{key_files.folder}" under [audit].'
     )
     sys.exit(1 if report.fault else 0)
 

@@ -52,9 +52,9 @@ def _checks(file: Path, *, links: bool) -> Iterator[Check]:
     try:
         config = load_config(file)
         setup = build_setup(config)
-    except ConfigError as mistakes:
+    except ConfigError as error:
         fix = "Correct it; nothing else can be checked until then."
-        yield problem("config", str(mistakes), fix)
+        yield problem("config", str(error), fix)
         return
     yield from check_config(config)
     yield from check_database(config)

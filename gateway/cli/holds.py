@@ -58,7 +58,7 @@ def show_holds(found: list[confirm.Json]) -> None:
 @with_client
 async def release(client: Client, **options: Any) -> None:
     """Broadcast what is held of an alert. Shows a dry run, and asks."""
-    await confirm.place_order(client, "/api/v1/holds/release", **options)
+    await confirm.confirm_and_send(client, "/api/v1/holds/release", **options)
 
 
 @holds.command()

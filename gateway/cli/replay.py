@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from gateway.cli.client import Client, with_client
-from gateway.cli.confirm import order_options, place_order
+from gateway.cli.confirm import confirm_and_send, order_options
 
 
 @click.command()
@@ -24,7 +24,7 @@ async def replay(client: Client, **options: Any) -> None:
     Name the alert by its IDENTIFIER, or give --delivery or --failed-since. What makes phones
     sound then waits for another operator's approval.
     """
-    await place_order(client, "/api/v1/replays", **options)
+    await confirm_and_send(client, "/api/v1/replays", **options)
 
 
 @click.command()
@@ -38,4 +38,4 @@ async def rehearse(client: Client, **options: Any) -> None:
 
     Only partners with `exercises = true` get it, and the website never shows it.
     """
-    await place_order(client, "/api/v1/rehearsals", **options)
+    await confirm_and_send(client, "/api/v1/rehearsals", **options)

@@ -115,7 +115,7 @@ async def save(chunks: AsyncIterable[bytes], rows: int, layout: str, output: Pat
 
 @contextmanager
 def writing(output: Path | None) -> Iterator[IO[bytes]]:
-    """A file gets its name only once it is whole."""
+    """Open the output. A file gets its name only once it is whole."""
     if output is None:
         yield sys.stdout.buffer
         return

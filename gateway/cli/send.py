@@ -90,7 +90,10 @@ def _show(receipt: dict[str, Any]) -> None:
 
 
 def _why_nobody_gets(receipt: dict[str, Any]) -> str | None:
-    """None if the alert is on its way to a partner. A notice to the duty desk is not the alert."""
+    """Say why no partner gets the alert.
+
+    None if the alert is on its way to a partner. A notice to the duty desk is not the alert.
+    """
     made = [row for row in receipt["deliveries"] if row["kind"] in ("show", "stop")]
     if any(row["state"] in ("pending", "delivered") for row in made):
         return None

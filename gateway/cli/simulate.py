@@ -169,7 +169,10 @@ def _as_json(name: str, message: Received) -> str:
 
 
 def _headers(message: Received) -> dict[str, str]:
-    """People point a config with real tokens at the simulator, and paste what it prints."""
+    """Give a message's headers for printing, without their secrets.
+
+    People point a config with real tokens at the simulator, and paste what it prints.
+    """
     return {
         str(name): "[secret]" if name.lower() == "authorization" else value
         for name, value in message.headers.items()

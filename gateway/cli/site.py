@@ -74,7 +74,7 @@ async def _running_site(config: Config) -> AsyncIterator[_SiteProcess]:
 
 
 def _require_current_database(config: Config) -> None:
-    """Only `serve` creates and migrates.
+    """Refuse a database that `serve` has not yet created or migrated.
 
     On an empty database the site would tell the public that all is calm, and an older one may
     still be served by the former release.

@@ -10,8 +10,8 @@ from gateway.errors import UserError
 
 
 class ConfigError(UserError):
-    def __init__(self, file: object, mistakes: Sequence[str]) -> None:
-        super().__init__("\n".join(f"{file}: {mistake}" for mistake in mistakes))
+    def __init__(self, file: object, problems: Sequence[str]) -> None:
+        super().__init__("\n".join(f"{file}: {problem}" for problem in problems))
 
 
 def suggest(written: str, known: Iterable[str]) -> str:
@@ -24,21 +24,24 @@ def suggest(written: str, known: Iterable[str]) -> str:
 def describe(
     error: ValidationError, model: type[BaseModel], other_keys: Iterable[str] = ()
 ) -> list[str]:
-    """`other_keys` may stand in the same table, but another model reads them."""
-    mistakes = []
+    """Put each validation error in the config's own words.
+
+    `other_keys` may stand in the same table, but another model reads them.
+    """
+    problems = []
     for found in error.errors(include_input=False):
         *within, key = found["loc"] or ("",)
         if found["type"] == "extra_forbidden":
             known = _keys_at(model, within) | (set() if within else set(other_keys))
-            mistakes.append(f"unknown key {_path(found['loc'])!r}; {suggest(str(key), known)}")
+            problems.append(f"unknown key {_path(found['loc'])!r}; {suggest(str(key), known)}")
         elif found["type"] == "missing":
-            mistakes.append(f"the key {_path(found['loc'])!r} is missing")
+            problems.append(f"the key {_path(found['loc'])!r} is missing")
         else:
             cause = found["msg"].removeprefix("Value error, ")
             if found["type"] in ("frozen_set_type", "tuple_type", "list_type"):
                 cause = 'write a list, such as ["a", "b"]'
-            mistakes.append(": ".join(filter(None, (_path(found["loc"]), cause))))
-    return mistakes
+            problems.append(": ".join(filter(None, (_path(found["loc"]), cause))))
+    return problems
 
 
 def keys_of(model: type[BaseModel]) -> dict[str, Any]:

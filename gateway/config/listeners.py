@@ -24,7 +24,10 @@ Network = Annotated[IPv4Network | IPv6Network, PlainValidator(_network)]
 
 
 class ListenerTls(Settings):
-    """The files are read with the config, so a reload takes up a renewed certificate."""
+    """A listener's certificate and key.
+
+    The files are read with the config, so a reload takes up a renewed certificate.
+    """
 
     certificate: ConfigPath
     key: ConfigPath | None = None

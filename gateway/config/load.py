@@ -1,4 +1,4 @@
-"""Reads and validates a config file, and reports all of its mistakes at once."""
+"""Reads and validates a config file, and reports all of its problems at once."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -39,7 +39,7 @@ class Config:
 
 
 def load_config(file: Path) -> Config:
-    """Raises ConfigError."""
+    """Read and validate a config file. Raises ConfigError."""
     try:
         document = read_toml(file)
     except OSError as error:
@@ -51,14 +51,17 @@ def load_config(file: Path) -> Config:
 
 
 def parse_config(document: Table, file: Path = Path("gateway.toml")) -> Config:
-    """Paths in `document` are relative to `file`. An empty document gives the defaults."""
+    """Validate a config that has been read as TOML.
+
+    Paths in `document` are relative to `file`. An empty document gives the defaults.
+    """
     return _Parser(file).parse(document)
 
 
 class _Parser:
     def __init__(self, file: Path) -> None:
         self._file = file
-        self._mistakes: list[str] = []
+        self._problems: list[str] = []
 
     def parse(self, document: Table) -> Config:
         lists = ("source", "partner")
@@ -72,15 +75,15 @@ class _Parser:
         self._require_unique("partner", (partner.settings.name for partner in partners))
         tokens = [source.token for source in sources if isinstance(source, PushSettings)]
         if len(set(tokens)) < len(tokens):
-            self._mistakes.append("two sources have the same token; give each its own")
-        if self._mistakes or settings is None:
-            raise ConfigError(self._file, self._mistakes)
+            self._problems.append("two sources have the same token; give each its own")
+        if self._problems or settings is None:
+            raise ConfigError(self._file, self._problems)
         return Config(self._file, settings, sources, partners)
 
     def _tables(self, document: Table, name: str) -> Iterator[tuple[Table, str]]:
         tables = document.get(name, [])
         if not (isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
-            self._mistakes.append(f"write each {name} under [[{name}]], with double brackets")
+            self._problems.append(f"write each {name} under [[{name}]], with double brackets")
             return
         for number, table in enumerate(tables, 1):
             yield table, f"{name} {table.get('name', number)!r}: "
@@ -88,7 +91,7 @@ class _Parser:
     def _source(self, table: Table, where: str) -> SourceSettings | None:
         kind = str(table.get("kind", "push"))
         if kind not in KINDS:
-            self._mistakes.append(f"{where}unknown kind {kind!r}; {suggest(kind, KINDS)}")
+            self._problems.append(f"{where}unknown kind {kind!r}; {suggest(kind, KINDS)}")
             return None
         return self._validate(KINDS[kind], table, where)
 
@@ -104,7 +107,7 @@ class _Parser:
         if settings is None or adapter_settings is None:
             return None
         if adapter.channel in (Channel.CELL_BROADCAST, Channel.TV):
-            self._mistakes += [
+            self._problems += [
                 f"{where}{key} is for web and email partners; this one reaches the public"
                 for key in ("notify_holds", "audiences")
                 if getattr(settings, key)
@@ -118,7 +121,7 @@ class _Parser:
             cause = f"unknown adapter {name!r}; {suggest(name, adapter_names())}"
         except Exception as error:
             cause = f"the adapter {name!r} cannot be loaded: {error}"
-        self._mistakes.append(where + cause)
+        self._problems.append(where + cause)
         return None
 
     def _validate(
@@ -127,11 +130,11 @@ class _Parser:
         try:
             return model.model_validate(table, context={"folder": self._file.absolute().parent})
         except ValidationError as error:
-            self._mistakes += [where + mistake for mistake in describe(error, model, other_keys)]
+            self._problems += [where + problem for problem in describe(error, model, other_keys)]
             return None
 
     def _require_unique(self, what: str, names: Iterable[str]) -> None:
-        self._mistakes += [
+        self._problems += [
             f"{count} {what}s are named {name!r}; give each its own name"
             for name, count in Counter(names).items()
             if count > 1

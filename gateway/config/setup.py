@@ -41,7 +41,7 @@ class Setup:
 
 
 class _PassingMemory:
-    """For commands that open no store."""
+    """An adapter's memory that is not stored, for commands that open no store."""
 
     def __init__(self, partner: str) -> None:
         self._values: dict[str, Any] = {}
@@ -59,10 +59,13 @@ def build_setup(
     memory_of: Callable[[str], Memory] = _PassingMemory,
     public_url: str | None = None,
 ) -> Setup:
-    """Opens no connection. `public_url` serves if the config has none. Raises ConfigError."""
+    """Build the partners' adapters and the templates.
+
+    Opens no connection. `public_url` serves if the config has none. Raises ConfigError.
+    """
     settings = config.settings
     templates = Templates(settings.templates)
-    mistakes = [
+    problems = [
         f"rule {rule.name!r}: there is no template {rule.template}"
         for rule in settings.rules
         if not templates.path(rule.template).is_file()
@@ -73,8 +76,8 @@ def build_setup(
         try:
             partners[name] = Partner(partner, Context(name, templates, memory_of(name)))
         except Exception as error:
-            mistakes.append(f"partner {name!r}: {error}")
-    if mistakes := mistakes + templates.problems():
-        raise ConfigError(config.file, mistakes)
+            problems.append(f"partner {name!r}: {error}")
+    if problems := problems + templates.problems():
+        raise ConfigError(config.file, problems)
     url = settings.public_url or public_url or f"http://{settings.public_listen}"
     return Setup(config, templates, partners, url)

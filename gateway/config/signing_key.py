@@ -57,7 +57,7 @@ def public_pem(key: str) -> str:
 
 
 def public_keys(pems: bytes) -> list[str]:
-    """Raises ValueError if one is not an Ed25519 key."""
+    """Read the public keys in PEM text. Raises ValueError if one is not Ed25519."""
     keys = []
     for pem in _PUBLIC_PEM.findall(pems):
         try:

@@ -49,7 +49,7 @@ class _Environment(Environment):
 
 
 class Templates:
-    """Files are read once; a reload builds a new instance.
+    """Finds and renders templates. Files are read once; a reload builds a new instance.
 
     Templates can call `words("site/words.toml")`, and the filter `taipei` formats a time.
     """
@@ -61,11 +61,14 @@ class Templates:
         self._own = self._environment([overrides, BUILT_IN], self.words) if overrides else None
 
     def render(self, name: str, /, **values: object) -> str:
-        """A user's template that fails gives way to the built-in one: the warning must go out."""
+        """Render a template.
+
+        A user's template that fails gives way to the built-in one: the warning must go out.
+        """
         return self.render_paced(name, values, iter)
 
     def render_paced(self, name: str, values: dict[str, object], pace: Pace) -> str:
-        """The text passes through `pace` piece by piece, as it is made."""
+        """Render a template, passing the text through `pace` piece by piece."""
         if self._own:
             try:
                 return self._render_own(self._own, name, values, pace)
@@ -79,7 +82,7 @@ class Templates:
         return "".join(pace(self._built_in.get_template(name).generate(values)))
 
     def words(self, name: str) -> dict[str, Any]:
-        """A TOML file of words. The user's file need hold only the keys that it changes."""
+        """Read a TOML file of words. The user's file need hold only the keys that it changes."""
         if name not in self._words:
             words = _built_in_words(name)
             if own := self._override(name):
@@ -91,7 +94,7 @@ class Templates:
         return self._words[name]
 
     def path(self, name: str) -> Path:
-        """Where a file that is served as it is, such as a style sheet, lies."""
+        """Find a file that is served as it is, such as a style sheet."""
         return self._override(name) or BUILT_IN / name
 
     def compile(self, *folders: str) -> None:
@@ -103,7 +106,7 @@ class Templates:
                     environment.get_template(name)
 
     def problems(self) -> list[str]:
-        """What is wrong with the user's files, as far as compiling them shows."""
+        """List what is wrong with the user's files, as far as compiling them shows."""
         if not (self._own and self._overrides):
             return []
         problems = []
@@ -160,7 +163,7 @@ def _taipei(moment: float | datetime, layout: str = "%m/%d %H:%M") -> str:
 
 
 def _lines(text: str) -> Markup:
-    """Text as HTML that keeps its line breaks. Some mail readers ignore `white-space`."""
+    """Turn text into HTML with its line breaks. Some mail readers ignore `white-space`."""
     return Markup(str(escape(text)).replace("\n", "<br>"))
 
 

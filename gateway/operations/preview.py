@@ -19,7 +19,10 @@ _ANY_SERIAL = 0x4000  # the store hands out real ones
 
 
 def preview(raw: bytes, setup: Setup, *, strict: bool) -> Json:
-    """Judged as of the alert's own `sent`, so that an old file shows what it did on its day."""
+    """Work out what each channel would get.
+
+    Judged as of the alert's own `sent`, so that an old file shows what it did on its day.
+    """
     try:
         reading = read(raw)
     except Unreadable as refusal:
@@ -79,7 +82,7 @@ def _item(routed: Route, item: Item) -> Json:
 
 
 def _wording(bulletin: Bulletin) -> str:
-    """The agency's words that a page or a mail is built around."""
+    """Pick the agency's words that a page or a mail is built around."""
     blocks = []
     for block in bulletin.blocks:
         sections = (f"[{s.title}]\n{s.text}" if s.title else s.text for s in block.sections)

@@ -23,7 +23,10 @@ def run(main: Coroutine[Any, Any, T]) -> T:
 
 
 def tune_for_latency() -> None:
-    """Call once the process has started, when what it has built is there to stay."""
+    """Tune the interpreter for short pauses.
+
+    Call once the process has started, when what it has built is there to stay.
+    """
     sys.setswitchinterval(_SWITCH_INTERVAL)
     gc.collect()
     gc.freeze()

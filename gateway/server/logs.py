@@ -42,7 +42,7 @@ class Log(logging.Handler):
         self._writer.start()
 
     def hide(self, config: Config) -> None:
-        """Nothing logs a secret on purpose, but a library's error may quote one."""
+        """Keep these secrets out of the log, where a library's error might quote one."""
         self._secrets = {*self._secrets, *_secrets_of(config)}
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -64,16 +64,18 @@ class Log(logging.Handler):
             "time": iso(record.created),
             "level": record.levelname.lower(),
             "logger": record.name,
-            "message": self._safe(message),
+            "message": self._redacted(message),
         }
         for name in _FIELDS:
             if (value := getattr(record, name, None)) is not None:
-                entry[name] = value if isinstance(value, int) else self._safe(str(value))
+                entry[name] = value if isinstance(value, int) else self._redacted(str(value))
         if record.exc_info:
-            entry["exception"] = self._safe(logging.Formatter().formatException(record.exc_info))
+            entry["exception"] = self._redacted(
+                logging.Formatter().formatException(record.exc_info)
+            )
         return (orjson.dumps(entry) if self._as_json else _as_text(entry).encode()) + b"\n"
 
-    def _safe(self, text: str) -> str:
+    def _redacted(self, text: str) -> str:
         text = redact(text, self._secrets, shortest=_SHORTEST_SECRET)
         if len(text) > _LONGEST_TEXT:
             text = f"{text[: _LONGEST_TEXT // 2]} … {text[-_LONGEST_TEXT // 2 :]}"
@@ -120,7 +122,7 @@ def logging_to_stderr(*, as_json: bool, verbose: bool) -> Iterator[Log]:
 
 
 def log_success(done: Finished) -> None:
-    """With --verbose only. The dispatcher logs every other outcome."""
+    """Log a delivery, with --verbose only. The dispatcher logs every other outcome."""
     if log.isEnabledFor(logging.DEBUG) and done.outcome.result is Result.DELIVERED:
         job = done.job
         about = {"identifier": job.alert.identifier, "delivery": job.delivery}

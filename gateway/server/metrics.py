@@ -32,10 +32,10 @@ from gateway.operations.status.certificates import Certificate, certificates_of
 from gateway.operations.status.snapshot import (
     ARRIVALS,
     LOSSES,
-    QueueCounts,
+    EventCounts,
     Snapshot,
-    empty_tally,
-    read_standing,
+    read_snapshot,
+    start_counting,
 )
 from gateway.server.http.routes import Access, Routes
 from gateway.server.service import Service
@@ -78,20 +78,20 @@ class Metrics:
         registry.register(self)
         self._meters: dict[tuple[str, str], _Meters] = {}
         self._certificates: tuple[Config | None, list[Certificate]] = None, []
-        self._tally = QueueCounts(0)
-        self._standing: Snapshot | None = None
+        self._counts = EventCounts(0)
+        self._snapshot: Snapshot | None = None
         self._reading: asyncio.Task[None] | None = None
         self._scraping = asyncio.Lock()
         self._text, self._made_at = b"", -math.inf
 
     async def start(self) -> None:
         self._service.dispatcher.observers.append(self._count)
-        self._tally = await self._service.store.read(empty_tally)
+        self._counts = await self._service.store.read(start_counting)
 
     async def scrape(self) -> bytes:
         async with self._scraping:
             if monotonic() - self._made_at >= FRESH_FOR:
-                self._standing = None
+                self._snapshot = None
                 # A store that hangs gets one read at a time, so that it cannot take all threads.
                 if self._reading is None or self._reading.done():
                     self._reading = self._service.spawn(self._read())
@@ -103,9 +103,9 @@ class Metrics:
             return self._text
 
     def collect(self) -> Iterator[Metric]:
-        """Called by the registry, on a thread."""
-        service, standing = self._service, self._standing
-        up = standing is not None and not service.housekeeping.trouble
+        """Yield the metrics. The registry calls this on a thread."""
+        service, snapshot = self._service, self._snapshot
+        up = snapshot is not None and not service.housekeeping.trouble
         yield _gauge("store_up", "1 if the database can be read and written.", (), {(): up})
         yield _gauge(
             "audit_checkpoints_up",
@@ -119,13 +119,13 @@ class Metrics:
             ("use",),
             {(one.use,): one.valid_until.timestamp() for one in self._loaded_certificates()},
         )
-        yield from _counted(self._tally, service.setup)
+        yield from _counted(self._counts, service.setup)
         # Without the store these are left out: an old figure would pass for a present one.
-        if standing:
+        if snapshot:
             nodes = len(service.dispatcher.node.alive)
             yield _gauge("nodes", "Nodes that serve from this database.", (), {(): nodes})
-            yield from _of_partners(standing, service.setup, service.clock())
-            yield from _of_sources(standing)
+            yield from _of_partners(snapshot, service.setup, service.clock())
+            yield from _of_sources(snapshot)
 
     def _count(self, done: Finished) -> None:
         job, result = done.job, done.outcome.result
@@ -137,7 +137,7 @@ class Metrics:
             meters.delivery_seconds.observe(max(0, self._service.clock() - job.created_at))
 
     def _bind(self, partner: str, channel: str) -> _Meters:
-        """A series that starts at zero lets Prometheus see its first increase."""
+        """Start a partner's series at zero, so that Prometheus sees their first increase."""
         meters = self._meters[partner, channel] = _Meters(
             {result: self._attempts.labels(partner, channel, result) for result in Result},
             self._delivery_seconds.labels(partner, channel),
@@ -146,15 +146,18 @@ class Metrics:
 
     async def _read(self) -> None:
         service = self._service
-        query = partial(read_standing, service.setup.config.sources, self._tally, service.clock())
+        query = partial(read_snapshot, service.setup.config.sources, self._counts, service.clock())
         try:
-            self._standing = await service.store.read(query)
-            self._tally = self._standing.tally
+            self._snapshot = await service.store.read(query)
+            self._counts = self._snapshot.counts
         except StoreUnavailable as error:
             log.debug("no metrics from the store: %s", error)
 
     def _loaded_certificates(self) -> list[Certificate]:
-        """Read once for each config, since a renewed file has no effect until a reload."""
+        """Give the config's certificates.
+
+        Read once for each config, since a renewed file has no effect until a reload.
+        """
         config = self._service.setup.config
         if self._certificates[0] is not config:
             self._certificates = config, certificates_of(config)
@@ -169,71 +172,71 @@ async def metrics(request: web.Request) -> web.Response:
     return web.Response(body=await request.app[METRICS].scrape(), headers=_CONTENT_TYPE)
 
 
-def _of_partners(standing: Snapshot, setup: Setup, now: float) -> Iterator[Metric]:
+def _of_partners(snapshot: Snapshot, setup: Setup, now: float) -> Iterator[Metric]:
     def gauge(name: str, meaning: str, value_of: Callable[[Partner], float | None]) -> Metric:
         values = {(p.name, p.channel): value_of(p) for p in setup.partners.values()}
         return _gauge(name, meaning, _PARTNER, values)
 
     def link(partner: Partner, key: str) -> float | None:
-        tested = standing.links.get(partner.name) if partner.adapter.probe_interval else None
+        tested = snapshot.links.get(partner.name) if partner.adapter.probe_interval else None
         return getattr(tested, key) if tested else None
 
     yield gauge(
         "waiting_deliveries",
         "Deliveries that are pending, in flight or not.",
-        lambda partner: standing.waiting[partner.name],
+        lambda partner: snapshot.waiting[partner.name],
     )
     yield gauge(
         "oldest_waiting_seconds",
         "The age of the oldest pending delivery; 0 if there is none.",
-        lambda partner: max(0, now - standing.waiting_since.get(partner.name, now)),
+        lambda partner: max(0, now - snapshot.waiting_since.get(partner.name, now)),
     )
     yield gauge(
         "held_deliveries",
         "Deliveries that wait for an operator to release or discard them.",
-        lambda partner: standing.held.get(partner.name, 0),
+        lambda partner: snapshot.held.get(partner.name, 0),
     )
-    yield gauge("paused", "1 while the partner is paused.", partial(is_paused, standing.paused))
+    yield gauge("paused", "1 while the partner is paused.", partial(is_paused, snapshot.paused))
     yield gauge("link_up", "1 if the latest link test passed.", partial(link, key="up"))
     yield gauge(
         "link_test_timestamp_seconds", "When the link was last tested.", partial(link, key="at")
     )
 
 
-def _of_sources(standing: Snapshot) -> Iterator[Metric]:
+def _of_sources(snapshot: Snapshot) -> Iterator[Metric]:
     yield _gauge(
         "source_stale",
         "1 if the source has been silent for longer than it may.",
         ("source",),
-        {(source.name,): source.stale for source in standing.sources},
+        {(source.name,): source.stale for source in snapshot.sources},
     )
     yield _gauge(
         "source_heard_timestamp_seconds",
         "When the source last sent an alert or answered a poll.",
         ("source",),
-        {(source.name,): source.heard_at for source in standing.sources},
+        {(source.name,): source.heard_at for source in snapshot.sources},
     )
 
 
-def _counted(tally: QueueCounts, setup: Setup) -> Iterator[Metric]:
+def _counted(counts: EventCounts, setup: Setup) -> Iterator[Metric]:
     yield _counter(
         "alerts",
         "Alerts that could be read: received, duplicate or conflict.",
         ("result",),
-        {(result,): tally.arrivals[result] for result in ARRIVALS},
+        {(result,): counts.arrivals[result] for result in ARRIVALS},
     )
     yield _counter(
         "refused_alerts",
         "What a known source sent and the gateway refused.",
         ("source",),
-        {(source.name,): tally.refusals[source.name] for source in setup.config.sources},
+        {(source.name,): counts.refusals[source.name] for source in setup.config.sources},
     )
     yield _counter(
         "undelivered",
         "Deliveries that failed or expired.",
         (*_PARTNER, "state"),
         {
-            (partner.name, partner.channel, state): tally.losses[partner.name, state]
+            (partner.name, partner.channel, state): counts.losses[partner.name, state]
             for partner in setup.partners.values()
             for state in LOSSES
         },
@@ -242,7 +245,7 @@ def _counted(tally: QueueCounts, setup: Setup) -> Iterator[Metric]:
         "unauthorized_requests",
         "Requests without valid credentials.",
         (),
-        {(): tally.auth_failures},
+        {(): counts.auth_failures},
     )
 
 
@@ -253,7 +256,7 @@ def _family(
     labels: Sequence[str],
     values: Mapping[Any, float | None],
 ) -> Metric:
-    """The keys of `values` are tuples, with a value for each of `labels`."""
+    """Build a metric. The keys of `values` are tuples, with a value for each of `labels`."""
     family = Metric(_PREFIX + name, meaning, kind)
     sample = family.name + ("_total" if kind == "counter" else "")
     for of, value in values.items():

@@ -48,7 +48,10 @@ async def running_server(
     site: bool = True,
     timings: Timings = DEFAULT_TIMINGS,
 ) -> AsyncIterator[Server]:
-    """A port of 0 is chosen by the system; `Server` has the addresses in use."""
+    """Run the gateway with its listeners.
+
+    A port of 0 is chosen by the system; `Server` has the addresses in use.
+    """
     async with AsyncExitStack() as stack:
         private = stack.enter_context(Listener(config.settings, public=False))
         public = stack.enter_context(Listener(config.settings, public=True)) if site else None

@@ -19,7 +19,7 @@ from gateway.delivery.dispatch.dispatcher import Dispatcher
 from gateway.delivery.dispatch.housekeeping import INTERVAL, Housekeeping
 from gateway.delivery.dispatch.link_tests import keep_testing_links
 from gateway.delivery.intake import Intake
-from gateway.operations.database.after_restore import revive
+from gateway.operations.database.after_restore import finish_restore
 from gateway.operations.users.login import Logins
 from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
@@ -56,7 +56,9 @@ class Service:
         self._duties: dict[Duty, asyncio.Task[None]] = {}
 
     async def start(self) -> None:
-        self.setup = replace(self.setup, restored_at=await revive(self.store, self.setup.config))
+        self.setup = replace(
+            self.setup, restored_at=await finish_restore(self.store, self.setup.config)
+        )
         await self.store.write(self._audit_start)
         await self.housekeeping.once()
         self.spawn(self.dispatcher.run())
@@ -80,7 +82,7 @@ class Service:
         self._duties[duty] = self.spawn(duty(self))
 
     async def reload(self, config: Config) -> None:
-        """Raises ConfigError or StoreUnavailable, and then nothing has changed."""
+        """Take up a new config. After ConfigError or StoreUnavailable, nothing has changed."""
         setup = await asyncio.to_thread(self._build, config)
         await self.store.write(lambda tx: self._audit_config(tx, Event.RELOADED, setup))
         old, self.setup = self.setup, replace(setup, restored_at=self.setup.restored_at)
@@ -138,7 +140,7 @@ async def running_service(
     public_url: str | None = None,
     timings: Timings = DEFAULT_TIMINGS,
 ) -> AsyncIterator[Service]:
-    """The gateway without its listeners; `gateway.server.run` adds those."""
+    """Run the gateway without its listeners; `gateway.server.run` adds those."""
     async with open_store(config.database_url, clock=clock, serving=True, timings=timings) as store:
         service = Service(store, config, store.clock, public_url)
         try:

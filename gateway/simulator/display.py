@@ -9,7 +9,7 @@ from gateway.simulator.stand_in import Received
 
 
 def gist(message: Received) -> str:
-    """What the public would read of it, safe to print. Its size, if the format is not ours."""
+    """Give what the public would read of it, or its size if the format is not ours."""
     text: object = f"{len(message.body)} bytes"
     with suppress(ValueError, LookupError, TypeError, etree.XMLSyntaxError):
         if message.recipients:
@@ -39,7 +39,7 @@ def reaction(message: Received) -> str:
 
 
 def printable(text: str) -> str:
-    """No escape sequence in a message may reach the terminal."""
+    """Keep a message's escape sequences from the terminal."""
     return "".join(char if char.isprintable() or char in "\n\u3000" else " " for char in text)
 
 

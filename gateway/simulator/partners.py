@@ -8,21 +8,21 @@ from gateway.simulator.smtp import SmtpStandIn
 from gateway.simulator.stand_in import StandIn
 
 
-class Role(NamedTuple):
+class SimulatedPartner(NamedTuple):
     stand_in: type[HttpStandIn | SmtpStandIn]
     adapter: str
     usual_port: int
 
 
 ROLES = {
-    "carrier": Role(HttpStandIn, "cbc-cap", 9001),
-    "broadcaster": Role(HttpStandIn, "tv-push", 9002),
-    "website": Role(HttpStandIn, "webhook", 9003),
-    "mail": Role(SmtpStandIn, "email", 2525),
+    "carrier": SimulatedPartner(HttpStandIn, "cbc-cap", 9001),
+    "broadcaster": SimulatedPartner(HttpStandIn, "tv-push", 9002),
+    "website": SimulatedPartner(HttpStandIn, "webhook", 9003),
+    "mail": SimulatedPartner(SmtpStandIn, "email", 2525),
 }
 
 
-def partner_table(name: str, role: Role, stand_in: StandIn) -> str:
+def partner_table(name: str, role: SimulatedPartner, stand_in: StandIn) -> str:
     keys: dict[str, object] = {"name": name, "adapter": role.adapter, "url": stand_in.url}
     if role.adapter == "email":
         keys |= {"from": "災防告警 <alerts@example.org>", "to": ["desk@example.org"]}

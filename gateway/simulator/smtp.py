@@ -15,7 +15,9 @@ from gateway.simulator.stand_in import Received, StandIn, drip, flood, reset
 
 
 class SmtpStandIn(StandIn):
-    """`refuse` maps an address to the reply code for its RCPT. `options` go to aiosmtpd's `SMTP`.
+    """A mail server for tests.
+
+    `refuse` maps an address to the reply code for its RCPT. `options` go to aiosmtpd's `SMTP`.
 
     `tls` gives implicit TLS; for STARTTLS, put `tls_context` among the options.
     """

@@ -80,7 +80,7 @@ class StandIn(ABC):
         self.received: list[Received] = []
         self._tls = tls
         self._next: deque[Behaviour] = deque()
-        self._standing: Behaviour = Accept()
+        self._default: Behaviour = Accept()
         self._released = asyncio.Event()
         self._changed = asyncio.Event()
         self._server: asyncio.Server | None = None
@@ -97,7 +97,7 @@ class StandIn(ABC):
     def script(self, behaviour: Behaviour, *, times: int | None = None) -> None:
         """Queue a behaviour for `times` messages. Without `times`, it holds once those are done."""
         if times is None:
-            self._standing = behaviour
+            self._default = behaviour
         else:
             self._next.extend([behaviour] * times)
 
@@ -109,7 +109,7 @@ class StandIn(ABC):
     def recover(self) -> None:
         """Forget the script, release what is stalled, and accept from now on."""
         self._next.clear()
-        self._standing = Accept()
+        self._default = Accept()
         self.release()
 
     async def wait_for(
@@ -119,7 +119,7 @@ class StandIn(ABC):
         where: Callable[[Received], object] | None = None,
         timeout: float = 30,
     ) -> list[Received]:
-        """All messages that fit `where`, accepted or not, once there are at least `count`."""
+        """Wait for `count` messages that fit `where`, accepted or not, and return all such."""
         try:
             async with asyncio.timeout(timeout):
                 while len(found := list(filter(where, self.received))) < count:
@@ -198,7 +198,7 @@ class StandIn(ABC):
         return action
 
     def _action_for(self, message: Received) -> Action:
-        behaviour = self._next.popleft() if self._next else self._standing
+        behaviour = self._next.popleft() if self._next else self._default
         if isinstance(behaviour, Flaky):
             return (behaviour.failure or self.try_later) if behaviour.fails() else Accept()
         return behaviour(message) if callable(behaviour) else behaviour

@@ -1,3 +1,5 @@
+"""Why the database cannot be used."""
+
 from gateway.errors import UserError
 
 
@@ -6,4 +8,4 @@ class StoreError(UserError):
 
 
 class StoreUnavailable(StoreError):
-    """It is locked, full or out of reach. The same call may work later."""
+    """The database is locked, full or out of reach. The same call may work later."""

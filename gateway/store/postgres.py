@@ -183,7 +183,10 @@ class _Connection(psycopg.Connection[Any]):
 
 
 class _StorableText(Dumper):
-    """PostgreSQL's text cannot hold NUL. A search for one finds nothing, and does not fail."""
+    """Replaces NUL in text that is sent to the server.
+
+    PostgreSQL's text cannot hold NUL. A search for one finds nothing, and does not fail.
+    """
 
     def dump(self, obj: str) -> bytes:
         return obj.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="replace")

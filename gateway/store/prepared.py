@@ -19,7 +19,7 @@ class Prepared:
         self._compiled: dict[str, tuple[str, Values]] = {}
 
     def compiled(self, dialect: Dialect) -> tuple[str, Values]:
-        """The SQL, with named parameters, and the values that the statement itself holds."""
+        """Give the SQL, with named parameters, and the values that the statement holds."""
         if dialect.name not in self._compiled:
             named = sqlite.dialect(paramstyle="named") if dialect.name == "sqlite" else dialect
             compiled = self._statement.compile(dialect=named)
@@ -28,7 +28,7 @@ class Prepared:
 
 
 class Cursor:
-    """Raises SQLAlchemy's exceptions, so that callers need to know only one kind."""
+    """The driver's cursor, raising SQLAlchemy's exceptions so that callers know one kind."""
 
     def __init__(self, connection: Connection) -> None:
         if not connection.in_transaction():
@@ -48,7 +48,7 @@ class Cursor:
         return self.run(sql, {**own, **values})
 
     def run_for_each(self, statement: Prepared, each: Sequence[Values]) -> None:
-        """Each of `each` gives every parameter."""
+        """Run the statement once for each set of values, which must give every parameter."""
         sql, _ = statement.compiled(self._dialect)
         try:
             self._cursor.executemany(sql, each)

@@ -13,7 +13,7 @@ from gateway.store.writer import reporting_outages
 
 @contextmanager
 def reading(url: str) -> Iterator[Connection]:
-    """One state of a database in this release's format. Raises StoreError."""
+    """Open one state of a database in this release's format. Raises StoreError."""
     backend = backend_for(url, create=False)
     try:
         with reporting_outages(), backend.engine.connect() as connection:

@@ -23,7 +23,7 @@ class ReaderGate:
 
     @contextmanager
     def taken(self) -> Iterator[None]:
-        """Only on the event loop that takes alerts."""
+        """Make readers wait during the block. Only for the event loop that takes alerts."""
         if not self._alerts:
             self._free.clear()
             self._taken_until = monotonic() + LONGEST_WAIT
@@ -36,7 +36,7 @@ class ReaderGate:
                 self._free.set()
 
     def give(self) -> None:
-        """Blocks the calling thread, so never on the event loop that takes alerts."""
+        """Wait for alerts on their way. It blocks, so never call it on their event loop."""
         if self._alerts and (wait := self._taken_until - monotonic()) > 0:
             self._free.wait(wait)
 

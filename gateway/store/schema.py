@@ -26,7 +26,10 @@ from sqlalchemy import (
 
 
 class AlertState(StrEnum):
-    """An alert is in force while it is LIVE, does not lift, and has not expired."""
+    """What has become of an alert.
+
+    An alert is in force while it is LIVE, does not lift, and has not expired.
+    """
 
     LIVE = "live"
     RECORDED = "recorded"

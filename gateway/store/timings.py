@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Timings(NamedTuple):
-    """In seconds."""
+    """The limits of a takeover, in seconds."""
 
     lease: float = 3.5
     """How long a node's claims are good, on the database's clock. It renews them every second."""

@@ -31,14 +31,14 @@ from tests.support.gateway import COMMAND, GatewayProcess, partner
 
 
 async def sign_throughout(config):
-    safe = KeyFiles(config)
-    key = safe.establish_key()
+    key_files = KeyFiles(config)
+    key = key_files.establish_key()
     each = select(*audit.c["seq", "hash", "at"]).where(audit.c.seq % ENTRIES_AN_ALERT == 0)
     async with open_store(config.database_url) as store:
         rows = await store.read(lambda c: c.execute(each.order_by(audit.c.seq)).all())
         signed = [Checkpoint.sign(key, *row) for row in rows]
         await store.write(lambda tx: [keep(tx, checkpoint) for checkpoint in signed])
-    safe.checkpoint_file.write_bytes(b"".join(checkpoint.line for checkpoint in signed))
+    key_files.checkpoint_file.write_bytes(b"".join(checkpoint.line for checkpoint in signed))
 
 
 def timed(*arguments):

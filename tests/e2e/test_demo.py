@@ -10,10 +10,10 @@ from dataclasses import replace
 import aiohttp
 import pytest
 
-from gateway.cli.demo import run as playing
+from gateway.cli.demo import run as demo_run
 from gateway.cli.demo.output import DemoOutput
-from gateway.cli.demo.script import SCENES
-from gateway.cli.demo.setup import set_stage
+from gateway.cli.demo.script import DEMO_ALERTS
+from gateway.cli.demo.setup import running_demo
 from gateway.simulator import Status
 from tests.support.alerts import TV_TEXT, cap
 from tests.support.samples import ROOT
@@ -76,16 +76,16 @@ async def test_it_moves_off_a_busy_port_and_keeps_serving_until_ctrl_c(tmp_path)
 
 
 async def test_it_fails_when_an_alert_does_not_arrive(tmp_path, monkeypatch):
-    monkeypatch.setattr(playing, "PATIENCE", 0.5)
-    async with set_stage(tmp_path, 0, 0) as stage:
-        stage.stand_ins["tv-station"].script(Status(400))
-        with pytest.raises(playing.DemoFailed, match=r"rain alert did not reach .*tv-station"):
-            await playing.play(stage, DemoOutput(), pause=0)
+    monkeypatch.setattr(demo_run, "PATIENCE", 0.5)
+    async with running_demo(tmp_path, 0, 0) as setup:
+        setup.stand_ins["tv-station"].script(Status(400))
+        with pytest.raises(demo_run.DemoFailed, match=r"rain alert did not reach .*tv-station"):
+            await demo_run.run_demo(setup, DemoOutput(), pause=0)
 
 
 async def test_it_fails_when_an_alert_arrives_where_it_should_not(tmp_path, monkeypatch):
-    tv_only = replace(SCENES[1], reaches={"tv-station"}, failures={})
-    monkeypatch.setattr(playing, "SCENES", [tv_only])
-    async with set_stage(tmp_path, 0, 0) as stage:
-        with pytest.raises(playing.DemoFailed, match="should not go to carrier-a"):
-            await playing.play(stage, DemoOutput(), pause=0)
+    tv_only = replace(DEMO_ALERTS[1], reaches={"tv-station"}, failures={})
+    monkeypatch.setattr(demo_run, "DEMO_ALERTS", [tv_only])
+    async with running_demo(tmp_path, 0, 0) as setup:
+        with pytest.raises(demo_run.DemoFailed, match="should not go to carrier-a"):
+            await demo_run.run_demo(setup, DemoOutput(), pause=0)

@@ -201,7 +201,7 @@ async def test_a_scrape_answers_when_the_store_does_not(
         raise StoreUnavailable("gone")
 
     with monkeypatch.context() as patch:
-        patch.setattr(metrics, "read_standing", broken)
+        patch.setattr(metrics, "read_snapshot", broken)
         patch.setattr(metrics, "_STORE_DEADLINE", 0.05)
         for _ in range(3):
             value = await scrape(gateway)
@@ -217,7 +217,7 @@ async def test_many_scrapes_read_the_store_once(start_gateway, monkeypatch):
     gateway, reads = await start_gateway(), []
     monkeypatch.setattr(metrics, "FRESH_FOR", 600)
     monkeypatch.setattr(
-        metrics, "read_standing", lambda *given: reads.append(1) or snapshot.read_standing(*given)
+        metrics, "read_snapshot", lambda *given: reads.append(1) or snapshot.read_snapshot(*given)
     )
     await asyncio.gather(*(scrape(gateway) for _ in range(20)))
     assert len(reads) == 1

@@ -19,14 +19,14 @@ OFTEN = {"checkpoint_interval": 0.02}
 
 
 def in_file(gateway):
-    lines = gateway.service.checkpoint_signer.safe.checkpoint_file.read_bytes().splitlines()
+    lines = gateway.service.checkpoint_signer.key_files.checkpoint_file.read_bytes().splitlines()
     return [Checkpoint.parse(line) for line in lines]
 
 
 async def signed_to_the_end(gateway):
     last = (await gateway.audit())[-1]["seq"]
-    notary = gateway.service.checkpoint_signer
-    return await eventually(lambda: notary.latest and notary.latest.seq >= last and notary.latest)
+    signer = gateway.service.checkpoint_signer
+    return await eventually(lambda: signer.latest and signer.latest.seq >= last and signer.latest)
 
 
 async def test_with_no_configuration_a_private_key_is_made_and_the_log_is_signed_at_shutdown(
@@ -54,10 +54,10 @@ async def test_the_gateway_does_not_sign_a_chain_that_was_rewritten_under_it(
     start_gateway, database
 ):
     gateway = await start_gateway(database=database, audit={"checkpoint_interval": 3600})
-    notary = gateway.service.checkpoint_signer
+    signer = gateway.service.checkpoint_signer
     await gateway.accept(cap("original"))
-    await notary.checkpoint()
-    signed = notary.latest
+    await signer.checkpoint()
+    signed = signer.latest
     await gateway.accept(cap())
     with tampering(database) as sql:
         sql("UPDATE audit SET body = replace(body, 'original', 'invented')")
@@ -66,10 +66,10 @@ async def test_the_gateway_does_not_sign_a_chain_that_was_rewritten_under_it(
         sql("UPDATE audit SET hash = :hash WHERE seq = :seq", hash=signed.hash, seq=signed.seq)
 
     await gateway.accept(cap())
-    await notary.checkpoint()
-    assert "does not continue" in notary.trouble
+    await signer.checkpoint()
+    assert "does not continue" in signer.trouble
     assert in_file(gateway)[-1] == signed
-    assert [lines async for lines in notary.proof(1, signed.seq + 2)] == []
+    assert [lines async for lines in signer.proof(1, signed.seq + 2)] == []
 
 
 async def test_after_a_rotation_the_old_key_is_still_trusted(start_gateway, tmp_path):
@@ -139,7 +139,7 @@ async def test_alerts_go_on_when_checkpoints_cannot_be_kept(start_gateway, tmp_p
 async def test_a_line_torn_by_a_crash_costs_no_other_checkpoint(start_gateway):
     gateway = await start_gateway()
     await gateway.stop()
-    file = gateway.service.checkpoint_signer.safe.checkpoint_file
+    file = gateway.service.checkpoint_signer.key_files.checkpoint_file
     file.write_bytes(file.read_bytes() + b'{"checkpoint":"{\\"seq')
     await gateway.start()
     await gateway.stop()

@@ -85,9 +85,9 @@ def documented_verifier_accepts(file, key_file):
 
 
 async def test_an_export_verifies_with_the_public_key_alone(exported, tmp_path):
-    lines, safe = exported
+    lines, key_files = exported
     (tmp_path / "audit.jsonl").write_bytes(b"".join(lines))
-    printed = await run_command("audit", "key", "--config", safe.folder / "gateway.toml")
+    printed = await run_command("audit", "key", "--config", key_files.folder / "gateway.toml")
     (tmp_path / "audit.pub").write_text(printed.out)
     ran = await run_command("audit", "verify", "audit.jsonl", "--key", "audit.pub", cwd=tmp_path)
     assert ran.code == 0, ran.err
@@ -100,12 +100,12 @@ async def test_an_export_verifies_with_the_public_key_alone(exported, tmp_path):
 
 @pytest.mark.parametrize("name", CHANGES)
 def test_a_changed_export_fails_at_its_first_bad_entry(exported, tmp_path, name):
-    (lines, safe), (change, seq, code) = exported, CHANGES[name]
+    (lines, key_files), (change, seq, code) = exported, CHANGES[name]
     file = tmp_path / "audit.jsonl"
     file.write_bytes(b"".join(change(lines)))
-    fault = verify_file(file, safe.trusted()).fault
+    fault = verify_file(file, key_files.trusted()).fault
     assert (fault.seq, fault.code) == (seq, code)
-    assert not documented_verifier_accepts(file, safe.trusted_file)
+    assert not documented_verifier_accepts(file, key_files.trusted_file)
 
 
 async def test_the_export_of_a_period_verifies_too(start_gateway, tmp_path):
@@ -119,11 +119,11 @@ async def test_the_export_of_a_period_verifies_too(start_gateway, tmp_path):
     answer = await auditor.get(
         "/api/v1/audit/export", since=since["at"], until=until["at"], format="jsonl"
     )
-    file, safe = tmp_path / "period.jsonl", gateway.service.checkpoint_signer.safe
+    file, key_files = tmp_path / "period.jsonl", gateway.service.checkpoint_signer.key_files
     file.write_bytes(answer.body)
-    report = verify_file(file, safe.trusted(), safe.checkpoint_files())
+    report = verify_file(file, key_files.trusted(), key_files.checkpoint_files())
     assert (report.fault, report.first, report.signed) == (None, since["seq"], report.last)
-    assert documented_verifier_accepts(file, safe.trusted_file)
+    assert documented_verifier_accepts(file, key_files.trusted_file)
 
 
 @pytest.fixture
@@ -172,8 +172,8 @@ async def test_an_old_period_moves_to_a_file_that_verifies_and_the_live_chain_go
     await aged.pass_time(30 * DAY)
     second = await archive_of(aged, "second.jsonl")
     assert (second.first, await aged.alerts()) == (old.last + 1, {})
-    safe = aged.service.checkpoint_signer.safe
-    assert documented_verifier_accepts(tmp_path / "second.jsonl", safe.trusted_file)
+    key_files = aged.service.checkpoint_signer.key_files
+    assert documented_verifier_accepts(tmp_path / "second.jsonl", key_files.trusted_file)
     backup = await make_backup(config_of(aged), tmp_path / "backup.db", actor="test")
     assert (backup.fault, backup.first) == (None, second.last + 1)
 
@@ -238,7 +238,7 @@ async def test_nothing_is_archived_that_is_recent_or_was_changed(aged, tmp_path)
 
 async def test_an_archive_must_hold_the_bytes_that_its_entries_cover(aged, tmp_path):
     await archive_of(aged)
-    file, keys = tmp_path / "old.jsonl", aged.service.checkpoint_signer.safe.trusted()
+    file, keys = tmp_path / "old.jsonl", aged.service.checkpoint_signer.key_files.trusted()
     lines = file.read_bytes().splitlines(keepends=True)
     for number in (n for n, line in enumerate(lines) if b'"base64"' in line):
         changed = lines[number].replace(b'"base64":"', b'"base64":"AAAA')
@@ -250,14 +250,14 @@ async def test_an_archive_must_hold_the_bytes_that_its_entries_cover(aged, tmp_p
 
 async def test_the_command_cuts_a_long_log_and_its_search_index(tmp_path):
     (config := tmp_path / "gateway.toml").touch()
-    url, safe = load_config(config).database_url, KeyFiles(load_config(config))
-    safe.establish_key()
+    url, key_files = load_config(config).database_url, KeyFiles(load_config(config))
+    key_files.establish_key()
     await fill(url, entries=6500, days=100)
     day = time.strftime("%Y-%m-%d", time.gmtime(time.time() - 50 * DAY))
     ran = await run_command(
         "audit", "archive", tmp_path / "old.jsonl", "--before", day, "--config", config
     )
     assert ran.code == 0, ran.err
-    report = verify_database(url, safe.trusted())
+    report = verify_database(url, key_files.trusted())
     assert report.fault is None
     assert 3000 < report.first < 3600

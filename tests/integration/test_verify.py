@@ -30,9 +30,9 @@ def recorded(tmp_path_factory):
 @pytest.fixture
 def past(recorded, tmp_path):
     config = load_config(shutil.copytree(recorded, tmp_path / "past") / "gateway.toml")
-    url, safe = config.database_url, KeyFiles(config)
+    url, key_files = config.database_url, KeyFiles(config)
     return SimpleNamespace(
-        file=config.file, url=url, safe=safe, verify=lambda: verify_served(url, safe)
+        file=config.file, url=url, key_files=key_files, verify=lambda: verify_served(url, key_files)
     )
 
 
@@ -107,7 +107,7 @@ def test_the_first_bad_entry_is_named(past, statements, code):
 
 
 def test_a_cut_off_tail_shows_against_the_head_alone(past):
-    past.safe.checkpoint_file.unlink()
+    past.key_files.checkpoint_file.unlink()
     with tampering(past.url) as sql:
         sql("DELETE FROM audit WHERE seq >= 30")
         sql("DELETE FROM checkpoints")
@@ -120,13 +120,13 @@ def test_a_tail_cut_off_with_care_shows_only_against_a_checkpoint_kept_outside(p
         sql("DELETE FROM audit WHERE seq = :last", last=last)
         sql("DELETE FROM checkpoints WHERE seq = :last", last=last)
         sql.rehash()
-    assert verify_database(past.url, past.safe.trusted()).fault is None
+    assert verify_database(past.url, past.key_files.trusted()).fault is None
     assert named(past.verify()) == (last, "cut-off")
 
 
 @pytest.mark.parametrize("resigned", [False, True])
 def test_a_rewritten_chain_is_placed_after_the_last_checkpoint_that_agrees(past, resigned):
-    first = Checkpoint.parse(past.safe.checkpoint_file.read_bytes().splitlines()[0])
+    first = Checkpoint.parse(past.key_files.checkpoint_file.read_bytes().splitlines()[0])
     with tampering(past.url) as sql:
         sql("UPDATE audit SET body = replace(body, 'checked', 'unchecked')")
         sql.rehash()
@@ -139,7 +139,7 @@ def test_a_rewritten_chain_is_placed_after_the_last_checkpoint_that_agrees(past,
 
 
 def test_a_checkpoint_made_to_fit_is_false(past):
-    past.safe.checkpoint_file.unlink()
+    past.key_files.checkpoint_file.unlink()
     with tampering(past.url) as sql:
         old = sql("SELECT audit_hash FROM head").scalar()
         sql("UPDATE audit SET body = replace(body, 'checked', 'unchecked')")

@@ -51,7 +51,7 @@ class Checkpoint:
 
     @classmethod
     def parse(cls, line: str | bytes) -> "Checkpoint":
-        """Raises ValueError. The signature is not checked."""
+        """Read a checkpoint's line, without checking its signature. Raises ValueError."""
         try:
             outer = orjson.loads(line)
             said = orjson.loads(outer["checkpoint"])
@@ -84,7 +84,7 @@ class Checkpoint:
         return self.key in keys and self.is_genuine()
 
     def sets_aside(self, other: "Checkpoint") -> bool:
-        """Of a backup or a restoration: whether `other` was signed while the copy was away."""
+        """Say whether `other` was signed while this backup or restored copy was away."""
         # By number as well as by time, since the nodes' clocks may differ a little.
         after_leaving = other.time >= self.since or other.seq >= self.seq
         return after_leaving and (self.purpose == Purpose.BACKUP or other.time < self.time)
@@ -113,7 +113,7 @@ def newest(connection: Connection, *which: ColumnElement[bool]) -> Checkpoint | 
 
 
 def last_archive(connection: Connection) -> Checkpoint | None:
-    """The live log goes on from it."""
+    """Find the checkpoint of the last archive, from which the live log goes on."""
     return newest(connection, checkpoints.c.purpose == Purpose.ARCHIVE)
 
 
@@ -132,5 +132,5 @@ class Absences:
         """Set in a backup that has not been served yet."""
 
     def explain(self, checkpoint: Checkpoint) -> bool:
-        """Whether it may be of that other copy, and so need not match this log."""
+        """Say whether a checkpoint may be of the other copy, and so need not match this log."""
         return any(mark.sets_aside(checkpoint) for mark in (*self.restorations, self.seal) if mark)

@@ -19,7 +19,10 @@ Entry = dict[str, Any]
 
 
 class ChainFault(Exception):
-    """`seq` is the first entry that cannot be relied on; None for a row that has no entry."""
+    """A place where the log does not verify.
+
+    `seq` is the first entry that cannot be relied on; None for a row that has no entry.
+    """
 
     def __init__(self, seq: int | None, code: str, message: str) -> None:
         super().__init__(message)
@@ -53,13 +56,16 @@ class VerifyResult:
 
 @contextmanager
 def scratch_database() -> Iterator[sqlite3.Connection]:
-    """SQLite spills it to a nameless file, so memory stays flat however much is put in."""
+    """Open a temporary database.
+
+    SQLite spills it to a nameless file, so memory stays flat however much is put in.
+    """
     with closing(sqlite3.connect("")) as scratch:
         yield scratch
 
 
 class Checkpoints:
-    """Those from every place, each once, in the order of the log."""
+    """The checkpoints from every place, each once, in the order of the log."""
 
     def __init__(self, scratch: sqlite3.Connection, report: VerifyResult) -> None:
         self._scratch = scratch
@@ -93,7 +99,7 @@ class Checkpoints:
 
 
 class Walk:
-    """Starts after entry `seq`, which had the hash `hash_`. Each step may raise Fault."""
+    """Checks entries one by one, after entry `seq` with hash `hash_`. Raises ChainFault."""
 
     def __init__(
         self,

@@ -32,7 +32,10 @@ def sync_folder(folder: Path) -> None:
 
 
 class KeyFiles:
-    """Files are read at each use, so that a key can be changed without a restart."""
+    """Reads and writes the signing key, the trusted keys and the checkpoint file.
+
+    Files are read at each use, so that a key can be changed without a restart.
+    """
 
     def __init__(self, config: Config) -> None:
         settings, url = config.settings.audit, config.database_url
@@ -57,13 +60,16 @@ class KeyFiles:
             raise UserError(f"{self.key_file}: {error}") from None
 
     def require_key(self) -> SigningKey:
-        """For commands. A key that one of them made might belong to the wrong user."""
+        """Read the signing key, and never make one.
+
+        For commands. A key that one of them made might belong to the wrong user.
+        """
         if key := self.key():
             return key
         raise UserError(f"there is no key at {self.key_file}; the gateway makes one when it starts")
 
     def trusted(self) -> list[str]:
-        """Oldest first. Whoever only verifies needs no access to the private key."""
+        """List the trusted keys, oldest first. It needs no access to the private key."""
         keys = self._listed()
         with suppress(UserError):
             if key := self.key():

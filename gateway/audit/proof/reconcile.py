@@ -39,7 +39,7 @@ _DELIVERIES = select(
 
 
 def digests_of(connection: Connection, ids: Collection[int]) -> dict[int, str | None]:
-    """Each blob's SHA-256, or None if its row claims another."""
+    """Compute each blob's SHA-256. It is None if the blob's row claims another."""
     if not ids:
         return {}
     # Unconverted, since SQLite lets whoever tampers store a value of any type.
@@ -54,7 +54,10 @@ def digests_of(connection: Connection, ids: Collection[int]) -> dict[int, str | 
 def view_faults(
     connection: Connection, after_alert: int, report: VerifyResult
 ) -> Iterator[ChainFault]:
-    """Of the alerts with ids above `after_alert`. The chain must have been checked."""
+    """Find where rows differ from the log.
+
+    Of the alerts with ids above `after_alert`. The chain must have been checked.
+    """
     low: int | None = after_alert
     while low is not None:
         ahead = select(audit.c.alert).where(audit.c.alert > low).order_by(audit.c.alert)
@@ -224,7 +227,7 @@ def _same_time(shown: object, logged: float | None) -> bool:
 
 
 def _key(alert: Row[Any]) -> str | None:
-    """The log has no `sent`, but the key is a hash of it."""
+    """Compute the alert's key anew. The log has no `sent`, but the key is a hash of it."""
     try:
         return Reference(
             alert.sender, alert.identifier, datetime.fromtimestamp(alert.sent, UTC)

@@ -41,7 +41,7 @@ class CheckpointSigner:
         self._signing = asyncio.Lock()
 
     @property
-    def safe(self) -> KeyFiles:
+    def key_files(self) -> KeyFiles:
         return KeyFiles(self._config())
 
     async def run(self) -> None:
@@ -64,22 +64,24 @@ class CheckpointSigner:
             except UserError as error:
                 trouble = str(error)
             except OSError as error:
-                trouble = f"cannot write in {self.safe.folder}: {error.strerror}; set audit.folder"
+                trouble = (
+                    f"cannot write in {self.key_files.folder}: {error.strerror}; set audit.folder"
+                )
         if trouble and trouble != self.trouble:
             log.error("audit checkpoints: %s", trouble)
         self.trouble = trouble
 
     async def proof(self, first: int, last: int) -> AsyncIterator[bytes]:
-        """The lines that follow an export of these entries, and let a public key verify it."""
+        """Yield the lines that follow an export, and let a public key verify it."""
         after = 0
         while page := await self._store.read(partial(stored_lines, first, last, after)):
             after = page[-1][0]
             yield "".join(line for _, line in page).encode()
         try:
-            safe = self.safe
-            base = await asyncio.to_thread(safe.last_checkpoint)
+            key_files = self.key_files
+            base = await asyncio.to_thread(key_files.last_checkpoint)
             closing = await self._store.read(
-                lambda c: sign_range(c, safe, base, first, last, self._clock(), Purpose.EXPORT)
+                lambda c: sign_range(c, key_files, base, first, last, self._clock(), Purpose.EXPORT)
             )
         except UserError as error:
             # An investigation needs the entries all the more. They will not verify.
@@ -88,32 +90,32 @@ class CheckpointSigner:
             yield closing.line
 
     async def _sign_growth(self) -> None:
-        safe = self.safe
-        last = await asyncio.to_thread(safe.last_checkpoint)
-        if checkpoint := await self._store.read(partial(self._sign_head, safe, last)):
+        key_files = self.key_files
+        last = await asyncio.to_thread(key_files.last_checkpoint)
+        if checkpoint := await self._store.read(partial(self._sign_head, key_files, last)):
             await self._store.write(lambda tx: keep(tx, checkpoint))
-            await asyncio.to_thread(safe.add, checkpoint)
+            await asyncio.to_thread(key_files.add, checkpoint)
         self.latest = checkpoint or last
 
     def _sign_head(
-        self, safe: KeyFiles, last: Checkpoint | None, connection: Connection
+        self, key_files: KeyFiles, last: Checkpoint | None, connection: Connection
     ) -> Checkpoint | None:
         seq, hash_ = connection.execute(select(head.c.audit_seq, head.c.audit_hash)).one()
         if last and (last.seq, last.hash) == (seq, hash_):
             return None
-        key = safe.establish_key()
-        absences = Absences(connection, safe.trusted())
+        key = key_files.establish_key()
+        absences = Absences(connection, key_files.trusted())
         more: dict[str, Any] = {}
         if absences.seal:
             more = {"purpose": Purpose.RESTORED, "since": iso(absences.seal.since)}
-        hash_ = vouched_hash(connection, safe, last, seq)
+        hash_ = vouched_hash(connection, key_files, last, seq)
         return Checkpoint.sign(key, seq, hash_, self._clock(), **more)
 
 
 def stored_lines(
     first: int, last: int, after: int, connection: Connection
 ) -> list[tuple[int, str]]:
-    """A page of the checkpoints of these entries, by id."""
+    """Read a page of the checkpoints of these entries, by id."""
     query = select(checkpoints.c.id, checkpoints.c.line).where(
         checkpoints.c.id > after, checkpoints.c.seq.between(first, last)
     )
@@ -122,7 +124,7 @@ def stored_lines(
 
 def sign_range(
     connection: Connection,
-    safe: KeyFiles,
+    key_files: KeyFiles,
     base: Checkpoint | None,
     first: int,
     last: int,
@@ -130,21 +132,23 @@ def sign_range(
     purpose: Purpose,
     **more: Any,
 ) -> Checkpoint:
-    """The checkpoint that closes a file of these entries. Raises UserError."""
-    key = safe.require_key()
-    hash_ = vouched_hash(connection, safe, base, last)
+    """Sign the checkpoint that closes a file of these entries. Raises UserError."""
+    key = key_files.require_key()
+    hash_ = vouched_hash(connection, key_files, base, last)
     previous = _stored_hash(connection, first - 1)
     return Checkpoint.sign(
         key, last, hash_, now, purpose=purpose, first=first, previous=previous, **more
     )
 
 
-def vouched_hash(connection: Connection, safe: KeyFiles, base: Checkpoint | None, seq: int) -> str:
-    """The hash of entry `seq`, if it is on one chain with `base`. Raises UserError.
+def vouched_hash(
+    connection: Connection, key_files: KeyFiles, base: Checkpoint | None, seq: int
+) -> str:
+    """Find the hash of entry `seq`, if it is on one chain with `base`. Raises UserError.
 
     `base` is the file's last checkpoint, read before the connection's view of the log began.
     """
-    keys = safe.trusted()
+    keys = key_files.trusted()
     absences = Absences(connection, keys)
     if base and absences.explain(base):
         base = absences.seal or absences.restorations[-1]
@@ -160,7 +164,7 @@ def vouched_hash(connection: Connection, safe: KeyFiles, base: Checkpoint | None
     if _hash_on(connection, *earlier, later[0]) != later[1]:
         raise UserError(
             f"the log does not continue the checkpoint of entry {base.seq} in "
-            f"{safe.checkpoint_file}, so nothing is signed. Run `cap-gateway audit verify`. "
+            f"{key_files.checkpoint_file}, so nothing is signed. Run `cap-gateway audit verify`. "
             "If the database was replaced on purpose, move that file away."
         )
     return stored

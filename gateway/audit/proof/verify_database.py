@@ -31,7 +31,10 @@ _ENTRIES = select(*audit.c[("seq", "hash", "body", *_SEARCHED)]).order_by(audit.
 
 
 def verify_database(url: str, keys: Collection[str], outside: Sequence[Path] = ()) -> VerifyResult:
-    """`outside` are files of checkpoints. Raises UserError if the database cannot be read."""
+    """Check the audit log, its checkpoints, and the rows that it speaks of.
+
+    `outside` are files of checkpoints. Raises UserError if the database cannot be read.
+    """
     report = VerifyResult()
     with scratch_database() as scratch:
         found = Checkpoints(scratch, report)
@@ -46,9 +49,9 @@ def verify_database(url: str, keys: Collection[str], outside: Sequence[Path] = (
     return report
 
 
-def verify_served(url: str, safe: KeyFiles) -> VerifyResult:
-    """With the keys and the checkpoints that this machine keeps."""
-    return verify_database(url, safe.trusted(), safe.checkpoint_files())
+def verify_served(url: str, key_files: KeyFiles) -> VerifyResult:
+    """Verify a database with the keys and the checkpoints that this machine keeps."""
+    return verify_database(url, key_files.trusted(), key_files.checkpoint_files())
 
 
 class _DatabaseCheck:
@@ -87,7 +90,7 @@ class _DatabaseCheck:
         walk.finish()
         self._require_head(walk)
         self._require_nothing_earlier()
-        self._require_spans(walk.seq)
+        self._require_block_index(walk.seq)
         last_alert = self._archive.last_alert if self._archive else 0
         faults = view_faults(self._connection, last_alert, self._report)
         if first := min(faults, key=lambda fault: fault.seq or inf, default=None):
@@ -149,8 +152,8 @@ class _DatabaseCheck:
             raise ChainFault(seq + 1, "added", "the gateway did not write it")
         raise ChainFault(walk.seq, "edited", "its hash is not the last that the database noted")
 
-    def _require_spans(self, last: int) -> None:
-        """A search finds entries through them, so a changed one could hide an entry."""
+    def _require_block_index(self, last: int) -> None:
+        """Check the block index, since a changed one could hide an entry from searches."""
         start = self._report.first - 1
         # The block that an archive's end cuts through is summarised anew when pruning is done.
         first_block = (start + 1) // block_index.BLOCK + (start > self._pruned)
@@ -166,13 +169,13 @@ class _DatabaseCheck:
             stored = select(*audit_spans.c[tuple(summary.selected_columns.keys())])
             kept = self._connection.execute(stored.where(audit_spans.c.block == block))
             if hidden := set(self._connection.execute(summary)) - set(kept):
-                first = min(span.first_seq for span in hidden)
+                first = min(row.first_seq for row in hidden)
                 raise ChainFault(
                     first, "column", "the search index was changed, and may not find it"
                 )
 
     def _require_nothing_earlier(self) -> None:
-        """Rows from before the log's start would be shown, and nothing would check them."""
+        """Check that no row is older than the log, since nothing would verify it."""
         start, last_alert = (
             (self._archive.seq, self._archive.last_alert) if self._archive else (0, 0)
         )

@@ -28,7 +28,10 @@ _GZIP = b"\x1f\x8b"
 
 
 def verify_file(path: Path, keys: Collection[str], outside: Sequence[Path] = ()) -> VerifyResult:
-    """`outside` are files of checkpoints. Raises UserError if a file cannot be read."""
+    """Check an export or an archive against its checkpoints.
+
+    `outside` are files of checkpoints. Raises UserError if a file cannot be read.
+    """
     report = VerifyResult()
     with scratch_database() as scratch:
         found = Checkpoints(scratch, report)
@@ -93,7 +96,10 @@ class _FileCheck:
         return last if last and last.purpose in (Purpose.EXPORT, Purpose.ARCHIVE) else None
 
     def _unsigned_start(self) -> tuple[int, str]:
-        """The file fails in any case. This lets it fail at the first entry that is wrong."""
+        """Start a file that has no closing checkpoint at entry 1, or else fail.
+
+        The file fails in any case. This lets it fail at the first entry that is wrong.
+        """
         seq = next((line["seq"] for line in self._lines() if "seq" in line), 1)
         if seq == 1:
             return 0, GENESIS
@@ -126,7 +132,7 @@ class _FileCheck:
         report.notes.append(f"It is an {closing.purpose}, signed at {iso(closing.time)}.")
 
     def _lines(self) -> Iterator[dict[str, Any]]:
-        """A line that cannot be read is an empty object."""
+        """Read the file's lines as JSON. One that cannot be read is an empty object."""
         try:
             with self._path.open("rb") as raw:
                 lines = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw

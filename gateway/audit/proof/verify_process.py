@@ -22,7 +22,7 @@ class CannotVerify(Exception):
 
 
 class VerifyProcess:
-    """One verification at a time: those who ask meanwhile share its result."""
+    """Runs one verification at a time. Those who ask meanwhile share its result."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -33,7 +33,7 @@ class VerifyProcess:
         return self._running is not None and not self._running.done()
 
     async def verify(self, config_file: Path, actor: str) -> dict[str, Any]:
-        """The audit entry of the result. It goes on if the caller gives up."""
+        """Verify the log, and return the result's audit entry. It outlives its caller."""
         if self._running is None or self._running.done():
             self._running = asyncio.create_task(self._verify(config_file, actor))
         return await asyncio.shield(self._running)

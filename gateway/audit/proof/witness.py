@@ -13,13 +13,16 @@ _DEADLINE = 5
 
 
 class Witness:
-    """Each checkpoint covers all before it, so one that was missed is not sent later."""
+    """Posts checkpoints to the witness's URL.
+
+    Each checkpoint covers all before it, so one that was missed is not sent later.
+    """
 
     def __init__(self) -> None:
         self._told: Checkpoint | None = None
 
     async def tell(self, settings: AuditSettings, checkpoint: Checkpoint) -> None:
-        """Raises UserError."""
+        """Post one checkpoint. Raises UserError."""
         if settings.witness is None or checkpoint == self._told:
             return
         try:

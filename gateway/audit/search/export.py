@@ -39,27 +39,27 @@ class Export:
 
 
 async def start_export(
-    store: Store, notary: CheckpointSigner, wish: DeliveryExport | EntryExport, actor: str
+    store: Store, signer: CheckpointSigner, query: DeliveryExport | EntryExport, actor: str
 ) -> Export:
-    """Audits the export first, so that an export of the whole log records itself."""
+    """Begin an export. It is audited first, so one of the whole log records itself."""
     record: Record
     search: Search[Any]
     columns: Sequence[str]
-    if isinstance(wish, EntryExport):
-        subject, search, columns = "audit", EntrySearch(wish), _ENTRY_COLUMNS
-        record = _entry_cells if wish.format == "csv" else _entry_as_proof
+    if isinstance(query, EntryExport):
+        subject, search, columns = "audit", EntrySearch(query), _ENTRY_COLUMNS
+        record = _entry_cells if query.format == "csv" else _entry_as_proof
     else:
-        subject, search, columns = "deliveries", DeliverySearch(wish), list(Delivery.model_fields)
+        subject, search, columns = "deliveries", DeliverySearch(query), list(Delivery.model_fields)
         record = delivery_as_json
     details: dict[str, Any] = {
         "subject": subject,
-        "format": wish.format,
-        "filters": wish.given() or None,
+        "format": query.format,
+        "filters": query.given() or None,
     }
     await store.write(lambda tx: tx.audit(Event.EXPORTED, actor=actor, **details))
     windows = await store.read(search.windows)
     rows, run = await search.measure(store, windows)
-    signed = run if isinstance(wish, EntryExport) and _can_be_signed(wish) else None
+    signed = run if isinstance(query, EntryExport) and _can_be_signed(query) else None
     if signed:
         # Clocks can step, so a period may have holes, and a chain can have none.
         search, windows = EntrySearch(EntryFilters()), signed.in_blocks()
@@ -67,7 +67,7 @@ async def start_export(
 
     async def chunks() -> AsyncIterator[bytes]:
         write = partial(_json_lines, record)
-        if wish.format == "csv":
+        if query.format == "csv":
             # Without the byte order mark, Excel in Taiwan reads the file as Big5.
             yield "\ufeff".encode() + _csv_lines([columns])
             write = partial(_csv_records, record, columns)
@@ -75,14 +75,14 @@ async def start_export(
             if chunk:
                 yield chunk
         if signed:
-            async for chunk in notary.proof(signed.first, signed.last):
+            async for chunk in signer.proof(signed.first, signed.last):
                 yield chunk
 
     return Export(subject, rows, chunks())
 
 
 def as_cell(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    """Make a CSV cell, with an apostrophe before text that would pass for a formula."""
     if not isinstance(value, str):
         return value
     if value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r")):
@@ -90,12 +90,12 @@ def as_cell(value: Any) -> Any:
     return value if len(value) <= _LONGEST_CELL else value[: _LONGEST_CELL - 1] + "…"
 
 
-def _can_be_signed(wish: EntryExport) -> bool:
-    return wish.format == "jsonl" and wish.given().keys() <= {"since", "until"}
+def _can_be_signed(query: EntryExport) -> bool:
+    return query.format == "jsonl" and query.given().keys() <= {"since", "until"}
 
 
 def _entry_as_proof(row: FoundEntry) -> dict[str, Any]:
-    """The very characters that were hashed."""
+    """Give an entry with the very characters that were hashed."""
     return {"seq": row.seq, "hash": row.hash, "body": row.body}
 
 

@@ -67,13 +67,13 @@ class Filters(_Query):
 
     @property
     def end(self) -> float | None:
-        """Not included."""
+        """The first moment after the period."""
         if not self.until:
             return None
         return read_time(self.until).timestamp() + (0.001 if "T" in self.until else 86400) - 5e-7
 
     def given(self) -> dict[str, str]:
-        """The filters alone, as they stand in a query."""
+        """Give the filters alone, as they stand in a query."""
         return self.model_dump(
             mode="json", exclude_none=True, exclude={"limit", "before", "format"}
         )

@@ -55,7 +55,7 @@ class Search(ABC, Generic[Found]):
 
     @abstractmethod
     def windows(self, connection: Connection) -> list[Window]:
-        """Small, in rising order, and holding every match between them."""
+        """Split the search into small ranges, in rising order, that hold every match."""
 
     def page(
         self, connection: Connection, limit: int, before: int | None = None
@@ -71,7 +71,7 @@ class Search(ABC, Generic[Found]):
         return ResultPage(rows, keys[limit - 1] if keys[limit:] else None)
 
     async def measure(self, store: Store, windows: Sequence[Window]) -> tuple[int, Window | None]:
-        """How many rows match, and between which keys."""
+        """Count the matching rows, and find between which keys they lie."""
         ends = self.within(select(func.count(self.key), func.min(self.key), func.max(self.key)))
         found = [row async for (row,) in self.each(store, windows, ends) if row[0]]
         return sum(row[0] for row in found), Window(found[0][1], found[-1][2]) if found else None
@@ -79,14 +79,14 @@ class Search(ABC, Generic[Found]):
     async def each(
         self, store: Store, windows: Sequence[Window], statement: Select[*Columns]
     ) -> AsyncIterator[Sequence[Row[*Columns]]]:
-        """The rows of a statement from `within`, a window at a time."""
+        """Yield the rows of a statement from `within`, a window at a time."""
         for window in windows:
             yield await _read_politely(store, partial(_fetch, statement, window))
 
     async def stream(
         self, store: Store, windows: Sequence[Window], work: Callable[[Iterable[Found]], T]
     ) -> AsyncIterator[T]:
-        """What `work` makes of all the rows, oldest first, a few at a time and off the loop."""
+        """Pass all rows through `work`, oldest first, a few at a time and off the loop."""
         statement = self.within(self.rows).order_by(self.key).limit(_ROWS_A_READ)
 
         def read_some(window: Window, connection: Connection) -> tuple[T, int]:

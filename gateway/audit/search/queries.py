@@ -74,17 +74,17 @@ class EntrySearch(Search[FoundEntry]):
         ]
 
     def _blocks(self, source: FromClause) -> Select[Any]:
-        span = source.c
+        indexed = source.c
         blocks = (
             select(
-                func.min(span.first_seq).label("first"),
-                func.max(span.last_seq).label("last"),
-                func.min(span.first_alert).label("first_alert"),
-                func.max(span.last_alert).label("last_alert"),
+                func.min(indexed.first_seq).label("first"),
+                func.max(indexed.last_seq).label("last"),
+                func.min(indexed.first_alert).label("first_alert"),
+                func.max(indexed.last_alert).label("last_alert"),
             )
-            .where(*_in_period(span.earliest, span.latest, self._filters))
-            .where(*(span[name] == value for name, value in self._facets.items()))
-            .group_by(span.block)
+            .where(*_in_period(indexed.earliest, indexed.latest, self._filters))
+            .where(*(indexed[name] == value for name, value in self._facets.items()))
+            .group_by(indexed.block)
             .subquery()
         )
         found = select(blocks).order_by(blocks.c.first)

@@ -50,7 +50,7 @@ class Report(ResultModel):
 
 
 @dataclass
-class _Tally:
+class _Totals:
     counts: Counter[str] = field(default_factory=Counter)
     latencies: Counter[float] = field(default_factory=Counter)
     """Rounded, so that a year needs no more memory than a day."""
@@ -82,24 +82,24 @@ async def make_report(store: Store, filters: Filters) -> Report:
     columns = search.within(
         select(*deliveries.c["partner", "channel", "state", "attempts"], seconds)
     )
-    tallies: defaultdict[tuple[str, str], _Tally] = defaultdict(_Tally)
+    by_partner: defaultdict[tuple[str, str], _Totals] = defaultdict(_Totals)
 
     def add(rows: Sequence[Any]) -> None:
         for partner, channel, state, attempts, taken in rows:
-            tally = tallies[partner, channel]
-            tally.counts[state] += 1
-            tally.counts["retries"] += max(attempts - 1, 0)
+            totals = by_partner[partner, channel]
+            totals.counts[state] += 1
+            totals.counts["retries"] += max(attempts - 1, 0)
             if state == DeliveryState.DELIVERED and taken is not None:
-                tally.latencies[float(f"{round(max(taken, 0) * 1000, 1):.3g}")] += 1
+                totals.latencies[float(f"{round(max(taken, 0) * 1000, 1):.3g}")] += 1
 
     def finish() -> Report:
-        overall = _Tally()
-        for tally in tallies.values():
-            overall.counts += tally.counts
-            overall.latencies += tally.latencies
+        overall = _Totals()
+        for totals in by_partner.values():
+            overall.counts += totals.counts
+            overall.latencies += totals.latencies
         partners = [
-            PartnerFigures(partner=partner, channel=channel, **tally.figures())
-            for (partner, channel), tally in sorted(tallies.items())
+            PartnerFigures(partner=partner, channel=channel, **totals.figures())
+            for (partner, channel), totals in sorted(by_partner.items())
         ]
         return Report(
             filters=filters.given(), partners=partners, overall=Figures(**overall.figures())

@@ -144,7 +144,7 @@ def latency_ms(row: FoundDelivery) -> float | None:
 
 
 def entry_as_json(row: FoundEntry) -> dict[str, Any]:
-    """An entry that somebody has damaged is still shown, as it stands."""
+    """Give an entry as the API shows it. A damaged one is shown as it stands."""
     known = {"seq": row.seq, "at": iso(row.at), "kind": row.kind}
     try:
         return known | dict(orjson.loads(row.body)) | {"hash": row.hash}

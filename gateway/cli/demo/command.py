@@ -11,8 +11,8 @@ from tempfile import TemporaryDirectory
 import click
 
 from gateway.cli.demo.output import DemoOutput
-from gateway.cli.demo.run import keep_showing, play
-from gateway.cli.demo.setup import DemoSetup, add_users, set_stage
+from gateway.cli.demo.run import keep_showing, run_demo
+from gateway.cli.demo.setup import DemoSetup, add_users, running_demo
 from gateway.server.event_loop import run
 
 _PORT = click.IntRange(0, 65535)
@@ -40,8 +40,8 @@ def demo(once: bool, port: int, public_port: int) -> None:
 async def _demo(folder: Path, ports: tuple[int, int], once: bool) -> None:
     screen = DemoOutput()
     screen.opening()
-    async with set_stage(folder, *ports) as stage:
-        show = asyncio.create_task(_show(stage, screen, once))
+    async with running_demo(folder, *ports) as setup:
+        show = asyncio.create_task(_show(setup, screen, once))
         for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, show.cancel)
         await asyncio.wait([show])
@@ -51,19 +51,19 @@ async def _demo(folder: Path, ports: tuple[int, int], once: bool) -> None:
         raise click.Abort
 
 
-async def _show(stage: DemoSetup, screen: DemoOutput, once: bool) -> None:
-    await play(stage, screen, pause=_PAUSE if sys.stdout.isatty() and not once else 0)
+async def _show(setup: DemoSetup, screen: DemoOutput, once: bool) -> None:
+    await run_demo(setup, screen, pause=_PAUSE if sys.stdout.isatty() and not once else 0)
     if once:
         return
-    site, console = stage.server.site_url, f"{stage.server.url}/console/"
+    site, console = setup.server.site_url, f"{setup.server.url}/console/"
     pages = {"Website": site, "TV ticker": f"{site}/tv.html", "Console": console}
     screen.listing("Open", pages)
-    screen.listing("Log in to the console (name, password)", await add_users(stage))
+    screen.listing("Log in to the console (name, password)", await add_users(setup))
     screen.command(
         "Send another sample, or a file of your own",
         f"{sys.executable} -m gateway sample earthquake |",
-        f"curl -H 'Authorization: Bearer {stage.token}'",
-        f"--data-binary @- {stage.server.url}/api/v1/alerts",
+        f"curl -H 'Authorization: Bearer {setup.token}'",
+        f"--data-binary @- {setup.server.url}/api/v1/alerts",
     )
     screen.serving()
-    await keep_showing(stage, screen)
+    await keep_showing(setup, screen)

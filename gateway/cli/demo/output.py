@@ -1,4 +1,4 @@
-"""The demo as the terminal shows it. Lines are only ever added, so a pipe gets the same story."""
+"""The demo as the terminal shows it. Lines are only ever added, so a pipe gets the same text."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.text import Text
 
-from gateway.cli.demo.script import PARTNERS, Scene
+from gateway.cli.demo.script import PARTNERS, DemoAlert
 from gateway.simulator import Received
 from gateway.simulator.display import gist, reaction
 
@@ -26,9 +26,9 @@ class DemoOutput:
             "[dim]Nothing leaves this machine. Times count from the alert's POST.[/]"
         )
 
-    def scene(self, scene: Scene) -> None:
-        self._console.print(f"\n[{scene.colour}]●[/] [bold]{scene.title}[/]")
-        self._console.print(Padding(Text(scene.point, "dim"), (0, 0, 0, 2), expand=False))
+    def alert(self, alert: DemoAlert) -> None:
+        self._console.print(f"\n[{alert.colour}]●[/] [bold]{alert.title}[/]")
+        self._console.print(Padding(Text(alert.point, "dim"), (0, 0, 0, 2), expand=False))
 
     def arrival(self, partner: str, message: Received, since: float | None = None) -> None:
         took = "" if since is None else f"{(message.time - since) * 1000:4.0f} ms"
@@ -47,7 +47,7 @@ class DemoOutput:
         self._console.print()
 
     def listing(self, title: str, rows: Mapping[str, str]) -> None:
-        """Values are never wrapped or cut, so that they can be copied."""
+        """Print names and values. Values are never wrapped or cut, so they can be copied."""
         self._console.print(f"\n[bold]{title}[/]")
         for label, value in rows.items():
             self._console.print(Text.assemble(f"  {label:<12}", (value, "cyan")), soft_wrap=True)

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from gateway.cli.demo.output import DemoOutput
-from gateway.cli.demo.script import SCENES, Scene
+from gateway.cli.demo.script import DEMO_ALERTS, DemoAlert
 from gateway.cli.demo.setup import DemoSetup
 from gateway.cli.sample.alerts import sample_alert
 from gateway.errors import UserError
@@ -14,7 +14,7 @@ from gateway.simulator import Received
 from gateway.simulator.display import gist
 
 PATIENCE = 60
-"""Seconds for one scene."""
+"""Seconds for one alert."""
 
 
 class _Receipt(NamedTuple):
@@ -28,75 +28,78 @@ class DemoFailed(UserError):
         super().__init__(f"the demo failed: {what}")
 
 
-async def play(stage: DemoSetup, screen: DemoOutput, *, pause: float) -> None:
-    """Raises DemoFailed. `pause` is the time that a reader gets before each alert."""
+async def run_demo(setup: DemoSetup, screen: DemoOutput, *, pause: float) -> None:
+    """Send each of the demo's alerts, and check what the partners got.
+
+    Raises DemoFailed. `pause` is the time that a reader gets before each alert.
+    """
     receipts = []
-    for scene in SCENES:
-        screen.scene(scene)
+    for alert in DEMO_ALERTS:
+        screen.alert(alert)
         await asyncio.sleep(pause)
-        receipts.append(await _play_scene(stage, screen, scene))
+        receipts.append(await _send_and_check(setup, screen, alert))
     screen.gap()
-    screen.passed(_check_partners(stage, receipts))
-    screen.passed(_check_retries(stage))
-    screen.passed(await _check_website(stage, [receipt.identifier for receipt in receipts]))
+    screen.passed(_check_partners(setup, receipts))
+    screen.passed(_check_retries(setup))
+    screen.passed(await _check_website(setup, [receipt.identifier for receipt in receipts]))
 
 
-async def keep_showing(stage: DemoSetup, screen: DemoOutput) -> None:
+async def keep_showing(setup: DemoSetup, screen: DemoOutput) -> None:
     while True:
-        partner, message = await stage.arrivals.get()
-        stage.stand_ins[partner].received.clear()
+        partner, message = await setup.arrivals.get()
+        setup.stand_ins[partner].received.clear()
         screen.arrival(partner, message)
 
 
-async def _play_scene(stage: DemoSetup, screen: DemoOutput, scene: Scene) -> _Receipt:
-    for partner, times in scene.failures.items():
-        stand_in = stage.stand_ins[partner]
+async def _send_and_check(setup: DemoSetup, screen: DemoOutput, alert: DemoAlert) -> _Receipt:
+    for partner, times in alert.failures.items():
+        stand_in = setup.stand_ins[partner]
         stand_in.script(stand_in.try_later, times=times)
-    alert, posted = sample_alert(scene.hazard), time.time()
-    receipt = await _post(stage, alert)
-    if unplanned := ", ".join(sorted(scene.reaches - set(receipt.messages))):
-        raise DemoFailed(f"the {scene.hazard} alert was not routed to {unplanned}")
-    if extra := ", ".join(sorted(set(receipt.messages) - set(scene.reaches))):
-        raise DemoFailed(f"the {scene.hazard} alert should not go to {extra}")
+    document, posted = sample_alert(alert.hazard), time.time()
+    receipt = await _post(setup, document)
+    if unplanned := ", ".join(sorted(alert.reaches - set(receipt.messages))):
+        raise DemoFailed(f"the {alert.hazard} alert was not routed to {unplanned}")
+    if extra := ", ".join(sorted(set(receipt.messages) - set(alert.reaches))):
+        raise DemoFailed(f"the {alert.hazard} alert should not go to {extra}")
     missing = receipt.messages.copy()
     try:
         async with asyncio.timeout(PATIENCE):
             while missing:
-                partner, message = await stage.arrivals.get()
+                partner, message = await setup.arrivals.get()
                 screen.arrival(partner, message, posted)
-                if partner not in missing or scene.word not in gist(message):
+                if partner not in missing or alert.word not in gist(message):
                     raise DemoFailed(f"{partner} should not have got: {gist(message)}")
                 missing -= Counter({partner: message.accepted})
     except TimeoutError:
-        raise DemoFailed(f"the {scene.hazard} alert did not reach {', '.join(missing)}") from None
+        raise DemoFailed(f"the {alert.hazard} alert did not reach {', '.join(missing)}") from None
     return receipt
 
 
-async def _post(stage: DemoSetup, alert: bytes) -> _Receipt:
-    headers = {"Authorization": f"Bearer {stage.token}", "Content-Type": "application/cap+xml"}
-    url = f"{stage.server.url}/api/v1/alerts"
-    async with stage.client.post(url, data=alert, headers=headers) as answer:
+async def _post(setup: DemoSetup, alert: bytes) -> _Receipt:
+    headers = {"Authorization": f"Bearer {setup.token}", "Content-Type": "application/cap+xml"}
+    url = f"{setup.server.url}/api/v1/alerts"
+    async with setup.client.post(url, data=alert, headers=headers) as answer:
         if answer.status != 202:
             raise DemoFailed(f"the gateway answered {answer.status}: {await answer.text()}")
         said = await answer.json()
     return _Receipt(said["identifier"], Counter(row["partner"] for row in said["deliveries"]))
 
 
-def _check_partners(stage: DemoSetup, receipts: list[_Receipt]) -> str:
+def _check_partners(setup: DemoSetup, receipts: list[_Receipt]) -> str:
     expected = sum((receipt.messages for receipt in receipts), Counter[str]())
-    for partner, stand_in in stage.stand_ins.items():
+    for partner, stand_in in setup.stand_ins.items():
         if len(stand_in.accepted) != expected[partner]:
             got = len(stand_in.accepted)
             raise DemoFailed(f"{partner} took {got} messages, not {expected[partner]}")
     return f"All {expected.total()} messages arrived, each once, and only where they belong."
 
 
-def _check_retries(stage: DemoSetup) -> str:
+def _check_retries(setup: DemoSetup) -> str:
     def essence(message: Received) -> tuple[bytes, str | None]:
         return message.body, message.headers.get("Idempotency-Key")
 
     retries = 0
-    for partner, stand_in in stage.stand_ins.items():
+    for partner, stand_in in setup.stand_ins.items():
         taken = set(map(essence, stand_in.accepted))
         if not taken.issuperset(map(essence, stand_in.received)):
             raise DemoFailed(f"a retry to {partner} differed from its first attempt")
@@ -104,12 +107,12 @@ def _check_retries(stage: DemoSetup) -> str:
     return f"The {retries} retries carried the same bytes and the same idempotency key."
 
 
-async def _check_website(stage: DemoSetup, identifiers: list[str]) -> str:
+async def _check_website(setup: DemoSetup, identifiers: list[str]) -> str:
     missing = set(identifiers)
     try:
         async with asyncio.timeout(PATIENCE):
             while True:
-                async with stage.client.get(f"{stage.server.site_url}/alerts.json") as answer:
+                async with setup.client.get(f"{setup.server.site_url}/alerts.json") as answer:
                     items = (await answer.json())["items"] if answer.ok else []
                 if not (missing := set(identifiers) - {item["identifier"] for item in items}):
                     return f"The public website shows all {len(identifiers)} alerts."

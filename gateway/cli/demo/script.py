@@ -1,4 +1,4 @@
-"""The demo's story: who takes part, and what each alert must bring about."""
+"""The demo's script: who takes part, and what each alert must bring about."""
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ PARTNERS = {
 
 
 @dataclass(frozen=True)
-class Scene:
+class DemoAlert:
     hazard: str
     title: str
     colour: str
@@ -30,8 +30,8 @@ class Scene:
 
 _ALL_BUT_PHONES = {"tv-station", "news-site", "duty-desk"}
 
-SCENES = (
-    Scene(
+DEMO_ALERTS = (
+    DemoAlert(
         "rain",
         "豪雨特報 Heavy rain",
         "dark_orange",
@@ -39,7 +39,7 @@ SCENES = (
         "豪雨",
         _ALL_BUT_PHONES,
     ),
-    Scene(
+    DemoAlert(
         "thunderstorm",
         "雷雨即時訊息 Thunderstorm",
         "dark_orange",
@@ -48,7 +48,7 @@ SCENES = (
         set(PARTNERS),
         failures={"carrier-b": 2},
     ),
-    Scene(
+    DemoAlert(
         "typhoon",
         "海上陸上颱風警報 Typhoon",
         "red",
@@ -56,7 +56,7 @@ SCENES = (
         "颱風",
         _ALL_BUT_PHONES,
     ),
-    Scene(
+    DemoAlert(
         "tsunami",
         "海嘯警報 Tsunami",
         "red",

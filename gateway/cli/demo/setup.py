@@ -57,8 +57,8 @@ class DemoSetup:
 
 
 @asynccontextmanager
-async def set_stage(folder: Path, port: int, public_port: int) -> AsyncIterator[DemoSetup]:
-    """A port that is busy gives way to any free one."""
+async def running_demo(folder: Path, port: int, public_port: int) -> AsyncIterator[DemoSetup]:
+    """Start the gateway and its stand-ins. A busy port gives way to any free one."""
     async with AsyncExitStack() as stack:
         arrivals: asyncio.Queue[tuple[str, Received]] = asyncio.Queue()
         stand_ins: dict[str, StandIn] = {}
@@ -85,9 +85,9 @@ async def set_stage(folder: Path, port: int, public_port: int) -> AsyncIterator[
         yield DemoSetup(server, config_file, token, stand_ins, arrivals, client)
 
 
-async def add_users(stage: DemoSetup) -> dict[str, str]:
-    """A user for each role, named after it, and their passwords."""
-    store, passwords = stage.server.service.store, {}
+async def add_users(setup: DemoSetup) -> dict[str, str]:
+    """Add a user for each role, named after it. Returns their passwords."""
+    store, passwords = setup.server.service.store, {}
     for role in Role:
         password, _ = await add_user_with_random_password(store, role.value, role, actor="demo")
         passwords[role.value] = password

@@ -13,7 +13,7 @@ HAZARDS = ("thunderstorm", "rain", "typhoon", "tsunami", "earthquake")
 
 
 def sample_alert(hazard: str, now: float | None = None, *, sender: str = SAMPLE_SENDER) -> bytes:
-    """A CAP document for one of `HAZARDS`, sent at `now`."""
+    """Write a CAP document for one of `HAZARDS`, sent at `now`."""
     sent = in_taipei(time.time() if now is None else now).replace(microsecond=0)
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("cap")),

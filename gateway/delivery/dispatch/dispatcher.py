@@ -75,7 +75,7 @@ class Dispatcher:
         return self.node.name
 
     def has_claim(self, tx: Transaction, partner: str, delivery: int) -> bool:
-        """Whether this process knows of the claim."""
+        """Say whether this process knows of the claim."""
         lane = self.lanes.get(partner) or self._retired.get(partner)
         return lane is not None and delivery in lane.claimed.get(tx)
 

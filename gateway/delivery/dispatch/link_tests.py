@@ -29,7 +29,7 @@ def link_states(connection: ReadConnection) -> dict[str, LinkState]:
 
 
 async def keep_testing_links(store: Store, node: Node, setup: Setup) -> None:
-    """Runs until it is cancelled. Start it again after a reload."""
+    """Test each partner's link until cancelled. Start it again after a reload."""
     async with asyncio.TaskGroup() as tasks:
         for partner in setup.partners.values():
             if interval := partner.adapter.probe_interval:

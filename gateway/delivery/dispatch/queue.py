@@ -19,7 +19,7 @@ from gateway.store.transaction import Transaction
 def waiting_jobs(
     tx: Transaction, partner: str, *, room: int, least_priority: int, stops_only: bool
 ) -> list[Job]:
-    """The most urgent deliveries that are due, and whose turn it is."""
+    """Find the most urgent deliveries that are due, and whose turn it is."""
     if stops_only:
         least_priority = URGENT  # as every stop is, so the rest of a paused queue is not read
     rows = queue.next_for(tx, partner, most=room, least_priority=least_priority, paused=stops_only)
@@ -31,7 +31,7 @@ def mark_claimed(tx: Transaction, jobs: Sequence[Job], node: str) -> None:
 
 
 def claimed_job(tx: Transaction, delivery: int) -> Job:
-    """The attempt that is in flight, as far as the store knows."""
+    """Rebuild the attempt that is in flight, as far as the store knows it."""
     job = _job(queue.sendable(tx, delivery))
     job.number -= 1
     return job

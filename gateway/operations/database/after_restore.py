@@ -48,15 +48,20 @@ def mark(tx: Transaction, *, made_at: float, actor: str | None) -> None:
     remember(tx, _OWNER, "made_at", made_at)
 
 
-async def revive(store: Store, config: Config) -> float:
-    """At each start, before anything is sent. Returns when the database was last restored."""
+async def finish_restore(store: Store, config: Config) -> float:
+    """Make a restored database fit to serve, if it is one.
+
+    At each start, before anything is sent. Returns when the database was last restored.
+    """
     signed = None
-    with suppress(UserError):  # the notary reports it
+    with suppress(UserError):  # the signer reports it
         signed = await asyncio.to_thread(KeyFiles(config).last_checkpoint)
-    return await store.write(lambda tx: _revive(tx, config, signed, store.backend.shared))
+    return await store.write(lambda tx: _finish_restore(tx, config, signed, store.backend.shared))
 
 
-def _revive(tx: Transaction, config: Config, signed: Checkpoint | None, shared: bool) -> float:
+def _finish_restore(
+    tx: Transaction, config: Config, signed: Checkpoint | None, shared: bool
+) -> float:
     kept = recall_all(tx, _OWNER)
     made_at = kept.get("made_at")
     if signed and signed.seq > tx.audit_seq and kept.get("lost") != signed.signature:
@@ -90,7 +95,10 @@ def _withdraw_broadcasts(tx: Transaction, actor: str | None) -> None:
 
 
 def _skip_serials(tx: Transaction, config: Config) -> int:
-    """Leap about half way round. At random, as the same backup may be restored twice."""
+    """Skip the serial numbers that may have been used since the backup.
+
+    Leap about half way round. At random, as the same backup may be restored twice.
+    """
     leap = SERIALS // 4 + secrets.randbelow(SERIALS // 2)
     settings = config.settings
     last = dict.fromkeys(TAIWAN_MESSAGE_IDS | {settings.routing.fallback_message_id}, 0)

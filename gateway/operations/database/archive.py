@@ -47,12 +47,15 @@ class _Period:
 async def archive(
     config: Config, file: Path, before: float, *, actor: str, clock: Clock = time.time
 ) -> VerifyResult | None:
-    """The file's report, or None if nothing is that old. Safe while serving. Raises UserError."""
+    """Move the oldest part of the log to a file.
+
+    The file's report, or None if nothing is that old. Safe while serving. Raises UserError.
+    """
     if before > clock() - LEAST_AGE:
         raise UserError(f"the last {LEAST_AGE // 86400} days always stay; give an earlier date")
-    url, safe = config.database_url, KeyFiles(config)
+    url, key_files = config.database_url, KeyFiles(config)
     # Removing rows must not remove the evidence that they were changed.
-    _require_whole(await asyncio.to_thread(verify_served, url, safe), "the log")
+    _require_whole(await asyncio.to_thread(verify_served, url, key_files), "the log")
     async with open_store(url, clock=clock, create=False) as store:
         await prune(store, actor)  # if an earlier run was cut short
         period = await store.read(lambda connection: _period(connection, before))
@@ -60,8 +63,10 @@ async def archive(
             return None
         with drafting(file) as draft:
             compressed = file.suffix == ".gz"
-            closing = await asyncio.to_thread(_write, url, safe, period, draft, compressed, clock())
-            report = await asyncio.to_thread(verify_file, draft, safe.trusted())
+            closing = await asyncio.to_thread(
+                _write, url, key_files, period, draft, compressed, clock()
+            )
+            report = await asyncio.to_thread(verify_file, draft, key_files.trusted())
             _require_whole(report, "the archive")
             with draft.open("rb") as written:
                 digest = file_digest(written, "sha256").hexdigest()
@@ -94,7 +99,10 @@ def _require_whole(report: VerifyResult, what: str) -> None:
 
 
 def _period(connection: Connection, before: float) -> _Period | None:
-    """It ends before the first alert that stays, so that such an alert keeps all its entries."""
+    """Find the entries to archive.
+
+    It ends before the first alert that stays, so that such an alert keeps all its entries.
+    """
 
     def one(query: Select[Any]) -> Any:
         return connection.execute(query).scalar()
@@ -131,15 +139,15 @@ def _period(connection: Connection, before: float) -> _Period | None:
 
 
 def _write(
-    url: str, safe: KeyFiles, period: _Period, draft: Path, compressed: bool, now: float
+    url: str, key_files: KeyFiles, period: _Period, draft: Path, compressed: bool, now: float
 ) -> Checkpoint:
-    base = safe.last_checkpoint()
+    base = key_files.last_checkpoint()
     with (
         reading(url) as connection,
         gzip.open(draft, "wb", compresslevel=6) if compressed else draft.open("wb") as out,
     ):
         closing = sign_range(
-            *(connection, safe, base, period.first, period.last, now, Purpose.ARCHIVE),
+            *(connection, key_files, base, period.first, period.last, now, Purpose.ARCHIVE),
             last_alert=period.last_alert,
         )
         out.writelines(_lines(connection, period))

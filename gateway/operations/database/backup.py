@@ -33,8 +33,11 @@ _SQLITE = "sqlite:///"
 async def make_backup(
     config: Config, file: Path, *, actor: str, clock: Clock = time.time
 ) -> VerifyResult:
-    """Safe while serving. The file is kept even if the report has a fault."""
-    url, safe = config.database_url, KeyFiles(config)
+    """Write the database to a new SQLite file, and verify that.
+
+    Safe while serving. The file is kept even if the report has a fault.
+    """
+    url, key_files = config.database_url, KeyFiles(config)
     with reading(url):  # before `open_store`, which would migrate it
         pass
     with drafting(file) as draft:
@@ -42,11 +45,11 @@ async def make_backup(
             # A full disk is a good time for a backup.
             with suppress(StoreUnavailable):
                 await live.write(lambda tx: tx.audit(Event.BACKUP, actor=actor, file=file.name))
-        base, began = safe.last_checkpoint(), clock()
+        base, began = key_files.last_checkpoint(), clock()
         await asyncio.to_thread(snapshot, url, draft)
         async with open_store(f"{_SQLITE}{draft}", clock=clock) as copy:
-            notes = await _mark(copy, safe, base, began, actor, clock)
-        report = await asyncio.to_thread(verify_served, f"{_SQLITE}{draft}", safe)
+            notes = await _mark(copy, key_files, base, began, actor, clock)
+        report = await asyncio.to_thread(verify_served, f"{_SQLITE}{draft}", key_files)
     report.notes += notes
     return report
 
@@ -55,14 +58,14 @@ async def restore(
     config: Config, file: Path, *, actor: str, replace: bool = False, clock: Clock = time.time
 ) -> VerifyResult:
     """Put a backup in the place of the config's database, unless the report has a fault."""
-    url, safe = config.database_url, KeyFiles(config)
+    url, key_files = config.database_url, KeyFiles(config)
     target = Path(url.removeprefix(_SQLITE)) if url.startswith(_SQLITE) else None
     if target and target.exists() and not replace:
         raise UserError(f"{target} exists. With --replace it is moved aside.")
     with _scratch_file(target.parent if target else None) as draft:
         await asyncio.to_thread(_copy_file, file, draft)
-        notes = await _mark_unless_marked(f"{_SQLITE}{draft}", safe, actor, clock)
-        report = await asyncio.to_thread(verify_served, f"{_SQLITE}{draft}", safe)
+        notes = await _mark_unless_marked(f"{_SQLITE}{draft}", key_files, actor, clock)
+        report = await asyncio.to_thread(verify_served, f"{_SQLITE}{draft}", key_files)
         report.notes += notes
         if report.fault:
             return report
@@ -74,20 +77,23 @@ async def restore(
 
 
 async def mark_restored(config: Config, *, actor: str, clock: Clock = time.time) -> VerifyResult:
-    """For a database that other tools have taken back in time."""
-    url, safe = config.database_url, KeyFiles(config)
+    """Treat as restored a database that other tools have taken back in time."""
+    url, key_files = config.database_url, KeyFiles(config)
     with at_rest(url):
         with reading(url):
             pass
-        notes = await _mark_unless_marked(url, safe, actor, clock)
-        report = await asyncio.to_thread(verify_served, url, safe)
+        notes = await _mark_unless_marked(url, key_files, actor, clock)
+        report = await asyncio.to_thread(verify_served, url, key_files)
     report.notes += notes
     return report
 
 
 @contextmanager
 def drafting(file: Path) -> Iterator[Path]:
-    """The file appears whole or not at all, in mode 600, and never in another's place."""
+    """Give a temporary file, which takes the target's name at the end.
+
+    The file appears whole or not at all, in mode 600, and never in another's place.
+    """
     if os.path.lexists(file):
         raise UserError(f"{file} exists already; choose another name")
     with _scratch_file(file.parent) as draft:
@@ -136,25 +142,30 @@ def _put_in_place(draft: Path, target: Path, now: float) -> list[str]:
     return [f"The former database is now {aside}."] if existed else []
 
 
-async def _mark_unless_marked(url: str, safe: KeyFiles, actor: str, clock: Clock) -> list[str]:
+async def _mark_unless_marked(url: str, key_files: KeyFiles, actor: str, clock: Clock) -> list[str]:
     async with open_store(url, clock=clock, create=False) as store:
         if await store.write(after_restore.is_marked):
             return []
         made_at = await store.read(lambda c: c.execute(after_restore.LAST_ENTRY_TIME).scalar())
-        return await _mark(store, safe, None, made_at or clock(), actor, clock)
+        return await _mark(store, key_files, None, made_at or clock(), actor, clock)
 
 
 async def _mark(
-    store: Store, safe: KeyFiles, base: Checkpoint | None, made_at: float, actor: str, clock: Clock
+    store: Store,
+    key_files: KeyFiles,
+    base: Checkpoint | None,
+    made_at: float,
+    actor: str,
+    clock: Clock,
 ) -> list[str]:
-    """Returns notes for the report."""
+    """Mark the copy as a backup. Returns notes for the report."""
 
     def sign(connection: Connection) -> Checkpoint:
-        key = safe.require_key()
-        earlier = Absences(connection, safe.trusted()).seal
+        key = key_files.require_key()
+        earlier = Absences(connection, key_files.trusted()).seal
         since = iso(earlier.since if earlier else made_at)
         seq = connection.execute(select(head.c.audit_seq)).scalar_one()
-        hash_ = vouched_hash(connection, safe, base, seq)
+        hash_ = vouched_hash(connection, key_files, base, seq)
         return Checkpoint.sign(key, seq, hash_, clock(), purpose=Purpose.BACKUP, since=since)
 
     await store.write(lambda tx: after_restore.mark(tx, made_at=made_at, actor=actor))

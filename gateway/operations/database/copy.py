@@ -21,7 +21,7 @@ _BLOBS_AT_A_TIME = 50
 
 @contextmanager
 def at_rest(url: str) -> Iterator[None]:
-    """Raises StoreError if a gateway is serving from it."""
+    """Require that no gateway serves from the database. Raises StoreError."""
     backend = backend_for(url, create=False)
     backend.engine.dispose()
     if backend.shared:
@@ -38,7 +38,7 @@ def at_rest(url: str) -> Iterator[None]:
 
 
 def copy_database(source: str, target: str) -> None:
-    """One state of `source` goes into `target`, which must be empty. All of it, or nothing."""
+    """Copy one state of `source` into the empty `target`: all of it, or nothing."""
     with reading(source) as origin:
         backend = backend_for(target)
         try:

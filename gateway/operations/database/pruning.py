@@ -37,12 +37,12 @@ Step = Callable[[Checkpoint, Transaction], bool]
 
 
 async def prune(store: Store, actor: str) -> None:
-    """It can be cut short at any point, and run again."""
+    """Delete what is archived. It can be cut short at any point, and run again."""
     archive = await store.read(last_archive)
     if archive is None or await store.write(partial(_is_pruned, archive)):
         return
     steps: tuple[Step, ...] = (
-        *(_remove_alerts, _remove_entries, _remove_checkpoints, _remove_spans),
+        *(_remove_alerts, _remove_entries, _remove_checkpoints, _remove_block_index_rows),
         partial(_finish, actor),
     )
     for step in steps:
@@ -96,7 +96,10 @@ def _remove_entries(archive: Checkpoint, tx: Transaction) -> bool:
 
 
 def _remove_checkpoints(archive: Checkpoint, tx: Transaction) -> bool:
-    """Those with a purpose are few, and still explain the checkpoint file."""
+    """Delete the periodic checkpoints of archived entries.
+
+    Those with a purpose are few, and still explain the checkpoint file.
+    """
     old = select(checkpoints.c.id).where(
         checkpoints.c.seq <= archive.seq, checkpoints.c.purpose.is_(None)
     )
@@ -104,7 +107,7 @@ def _remove_checkpoints(archive: Checkpoint, tx: Transaction) -> bool:
     return bool(tx.execute(delete(checkpoints).where(some)).rowcount)
 
 
-def _remove_spans(archive: Checkpoint, tx: Transaction) -> bool:
+def _remove_block_index_rows(archive: Checkpoint, tx: Transaction) -> bool:
     oldest = select(func.min(audit_spans.c.block)).scalar_subquery()
     wholly_before = audit_spans.c.block < (archive.seq + 1) // block_index.BLOCK
     removal = delete(audit_spans).where(audit_spans.c.block == oldest, wholly_before)

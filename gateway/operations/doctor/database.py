@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from gateway.config.load import Config
 from gateway.operations.doctor.check import Check, ok, problem, warning
-from gateway.operations.status.snapshot import empty_tally, read_standing
+from gateway.operations.status.snapshot import read_snapshot, start_counting
 from gateway.operations.users.accounts import users_with_tokens
 from gateway.operations.users.roles import Role
 from gateway.store.errors import StoreError
@@ -82,7 +82,7 @@ def _check_content(connection: Connection, config: Config) -> Iterator[Check]:
     else:
         yield ok(_SUBJECT, f"it answers, and has the current format, {found}")
         yield from _check_operators(connection, config)
-        yield from _check_standing(connection, config)
+        yield from _check_snapshot(connection, config)
 
 
 def _check_operators(connection: Connection, config: Config) -> Iterator[Check]:
@@ -94,16 +94,16 @@ def _check_operators(connection: Connection, config: Config) -> Iterator[Check]:
         yield warning("operators", found, "cap-gateway user add NAME --role operator")
 
 
-def _check_standing(connection: Connection, config: Config) -> Iterator[Check]:
-    standing = read_standing(config.sources, empty_tally(connection), time.time(), connection)
-    for name in standing.paused:
+def _check_snapshot(connection: Connection, config: Config) -> Iterator[Check]:
+    snapshot = read_snapshot(config.sources, start_counting(connection), time.time(), connection)
+    for name in snapshot.paused:
         found = f"{name.removeprefix('*')} is paused, and gets no warnings"
         yield warning("pauses", found, "Resume it in the console.")
-    if held := sum(standing.held.values()):
+    if held := sum(snapshot.held.values()):
         yield warning(
             "holds", f"deliveries held: {held}", "Release or discard them in the console."
         )
-    for source in standing.sources:
+    for source in snapshot.sources:
         if source.problem or source.stale:
             found = source.problem or "it has been silent for longer than it may"
             yield warning(f"source {source.name}", found, "Check the source and the way to it.")

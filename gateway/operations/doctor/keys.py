@@ -45,14 +45,14 @@ def check_permissions(config: Config) -> Iterator[Check]:
 
 
 def check_audit_key(config: Config) -> Iterator[Check]:
-    safe, subject = KeyFiles(config), "audit key"
-    folder = next(path for path in (safe.folder, *safe.folder.parents) if path.exists())
+    key_files, subject = KeyFiles(config), "audit key"
+    folder = next(path for path in (key_files.folder, *key_files.folder.parents) if path.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         fix = "Set audit.folder to a folder that the gateway's user can write in."
-        yield problem(subject, f"checkpoints cannot be written in {safe.folder}", fix)
+        yield problem(subject, f"checkpoints cannot be written in {key_files.folder}", fix)
         return
     try:
-        key, trusted, checkpoint = safe.key(), safe.trusted(), safe.last_checkpoint()
+        key, trusted, checkpoint = key_files.key(), key_files.trusted(), key_files.last_checkpoint()
     except UserError as error:
         yield problem(subject, str(error), "Put the file back from your copy of it.")
         return
@@ -60,9 +60,9 @@ def check_audit_key(config: Config) -> Iterator[Check]:
         yield ok(subject, f"checkpoints are signed with {key.public}")
     elif trusted or checkpoint:
         fix = "Put it back from your copy, unless you want the gateway to make a new one."
-        yield warning(subject, f"{safe.key_file} is gone", fix)
+        yield warning(subject, f"{key_files.key_file} is gone", fix)
     else:
-        yield ok(subject, f"the gateway will make {safe.key_file} when it first starts")
+        yield ok(subject, f"the gateway will make {key_files.key_file} when it first starts")
 
 
 def _day(moment: datetime) -> str:

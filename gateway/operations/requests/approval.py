@@ -1,4 +1,4 @@
-"""Takes orders: once however often they are sent, and with approval where phones sound."""
+"""Takes commands: once however often they are sent, and with approval where phones sound."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from gateway.delivery.engine import Engine
 from gateway.delivery.lifecycle.pauses import is_paused
 from gateway.errors import StateConflict
 from gateway.operations.requests import stored_requests
-from gateway.operations.requests.commands import ORDERS, AnyOrder, Rehearsal, Release, Replay
+from gateway.operations.requests.commands import COMMANDS, AnyCommand, Rehearsal, Release, Replay
 from gateway.operations.requests.errors import Declined, Invalid
 from gateway.operations.requests.rehearsal import Rehearsing
 from gateway.operations.requests.release import Releasing
@@ -34,18 +34,23 @@ SAME_REQUEST_WITHIN = 30
 SAME_KEY_WITHIN = 24 * 3600
 
 
-async def submit(engine: Engine, order: AnyOrder, actor: str, key: str | None = None) -> Request:
-    """`key` is the caller's idempotency key. Raises Invalid or StateConflict."""
-    terms = order.model_dump(mode="json", exclude={"dry_run", "expect"}, exclude_none=True)
-    twin = _DuplicateCheck(order.kind, terms, key and f"{actor}\n{key}")
-    task, now = _task(order), engine.clock()
+async def submit(
+    engine: Engine, command: AnyCommand, actor: str, key: str | None = None
+) -> Request:
+    """Foresee a command, and carry it out unless it is a dry run.
+
+    `key` is the caller's idempotency key. Raises Invalid or StateConflict.
+    """
+    terms = command.model_dump(mode="json", exclude={"dry_run", "expect"}, exclude_none=True)
+    duplicates = _DuplicateCheck(command.kind, terms, key and f"{actor}\n{key}")
+    task, now = _task(command), engine.clock()
 
     def foresee(connection: ReadConnection) -> Request:
-        if not order.dry_run and (first := twin.find(connection, now)):
+        if not command.dry_run and (first := duplicates.find(connection, now)):
             return first
-        steps = _gated(engine, connection, order, task.foresee(connection, engine.setup, now))
+        steps = _gated(engine, connection, command, task.foresee(connection, engine.setup, now))
         return Request(
-            kind=order.kind,
+            kind=command.kind,
             state=State.DRY_RUN,
             order=terms,
             requested_by=actor,
@@ -54,27 +59,27 @@ async def submit(engine: Engine, order: AnyOrder, actor: str, key: str | None = 
         )
 
     foreseen = await engine.store.read(foresee)
-    if order.dry_run or foreseen.repeated:
+    if command.dry_run or foreseen.repeated:
         return foreseen
     steps = foreseen.steps
-    if order.expect not in (None, foreseen.digest):
+    if command.expect not in (None, foreseen.digest):
         raise Declined("changed", "things have changed since the dry run; nothing was sent", steps)
     if len(foreseen.having(StepState.SKIPPED)) == len(steps):
         raise Declined("nothing-to-send", "there is nothing to send", steps)
-    begin = partial(_open, twin, foreseen)
-    if isinstance(order, Rehearsal):
+    begin = partial(_open, duplicates, foreseen)
+    if isinstance(command, Rehearsal):
         # One admission serves all partners, so a rehearsal waits or goes as a whole.
         going = [not foreseen.having(StepState.AWAITING_APPROVAL)] * len(steps)
     else:
         going = [step.outcome in (StepState.QUEUED, StepState.HELD) for step in steps]
-    return await Run(engine, order, task, steps, going, begin).start()
+    return await Run(engine, command, task, steps, going, begin).start()
 
 
 async def approve(engine: Engine, request_id: int, actor: str, why: str | None = None) -> Request:
     """Carry out what waits, as far as it is still possible and still what was asked for."""
     request = await engine.store.read(lambda c: stored_requests.find(c, request_id, engine.clock()))
     _check_approvable(request, actor)
-    order = ORDERS[request.kind].model_validate(request.order)
+    command = COMMANDS[request.kind].model_validate(request.order)
 
     def begin(tx: Transaction) -> Authorization:
         current = stored_requests.find(tx, request_id, tx.now)
@@ -85,15 +90,15 @@ async def approve(engine: Engine, request_id: int, actor: str, why: str | None =
         requests.set_state(tx, request_id, State.RUNNING, current.lapses_at)
         requests.set_decided_by(tx, request_id, actor)
         _audit(tx, Event.APPROVED, request, actor, why, requested_by=request.requested_by)
-        return Authorization(request_id, request.requested_by, order.reason or "")
+        return Authorization(request_id, request.requested_by, command.reason or "")
 
     waiting = [step.outcome == StepState.AWAITING_APPROVAL for step in request.steps]
     steps = [
         replace(step, outcome=StepState.QUEUED, reason=None) if waits else step
         for step, waits in zip(request.steps, waiting, strict=True)
     ]
-    going = [True] * len(steps) if isinstance(order, Rehearsal) else waiting
-    return await Run(engine, order, _task(order), steps, going, begin).start()
+    going = [True] * len(steps) if isinstance(command, Rehearsal) else waiting
+    return await Run(engine, command, _task(command), steps, going, begin).start()
 
 
 def reject(tx: Transaction, request_id: int, actor: str, why: str) -> Request:
@@ -126,25 +131,25 @@ class _DuplicateCheck:
         return None
 
 
-def _task(order: AnyOrder) -> Task:
-    match order:
+def _task(command: AnyCommand) -> Task:
+    match command:
         case Replay():
-            return Replaying(order)
+            return Replaying(command)
         case Release():
-            return Releasing(order)
+            return Releasing(command)
         case Rehearsal():
-            return Rehearsing(order)
+            return Rehearsing(command)
 
 
 def _gated(
-    engine: Engine, connection: ReadConnection, order: AnyOrder, steps: Sequence[Step]
+    engine: Engine, connection: ReadConnection, command: AnyCommand, steps: Sequence[Step]
 ) -> list[Step]:
     """Mark what waits for a second operator, and what waits for the end of a pause."""
     setup = engine.setup
     paused = status.paused(connection)
     names = {name for name, partner in setup.partners.items() if is_paused(paused, partner)}
     strict = setup.config.settings.operations.second_approval
-    all_wait = isinstance(order, Rehearsal) and any(step.sounds_phones for step in steps)
+    all_wait = isinstance(command, Rehearsal) and any(step.sounds_phones for step in steps)
     return [
         replace(
             step,
@@ -157,13 +162,13 @@ def _gated(
     ]
 
 
-def _open(twin: _DuplicateCheck, foreseen: Request, tx: Transaction) -> Authorization:
-    if first := twin.find(tx, tx.now):
+def _open(duplicates: _DuplicateCheck, foreseen: Request, tx: Transaction) -> Authorization:
+    if first := duplicates.find(tx, tx.now):
         raise Repeated(first)
     row = StoredRequest(
         id=tx.next_id(),
         kind=foreseen.kind,
-        fingerprint=twin.fingerprint,
+        fingerprint=duplicates.fingerprint,
         terms=foreseen.order,
         steps=foreseen.steps,
         state=State.RUNNING,

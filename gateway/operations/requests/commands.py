@@ -115,5 +115,7 @@ class Discard(Reasoned, NamingAlert):
     """All that are held, if left out."""
 
 
-AnyOrder = Replay | Release | Rehearsal
-ORDERS: dict[str, type[AnyOrder]] = {order.kind: order for order in (Replay, Release, Rehearsal)}
+AnyCommand = Replay | Release | Rehearsal
+COMMANDS: dict[str, type[AnyCommand]] = {
+    command.kind: command for command in (Replay, Release, Rehearsal)
+}

@@ -15,16 +15,16 @@ from gateway.store.transaction import Transaction
 
 
 def stop(
-    tx: Transaction, lanes: Lanes, setup: Setup, order: Stop, actor: str
+    tx: Transaction, lanes: Lanes, setup: Setup, command: Stop, actor: str
 ) -> Sequence[Delivery]:
-    return stop_alert(tx, lanes, setup, alert_of(tx, order).id, actor=actor, why=order.reason)
+    return stop_alert(tx, lanes, setup, alert_of(tx, command).id, actor=actor, why=command.reason)
 
 
-def discard(tx: Transaction, order: Discard, actor: str) -> list[int]:
-    alert_id, partners = alert_of(tx, order).id, order.partners
+def discard(tx: Transaction, command: Discard, actor: str) -> list[int]:
+    alert_id, partners = alert_of(tx, command).id, command.partners
     held = held_deliveries(tx, alert_id, tx.now)
     only = [row.id for row in held if partners is None or row.partner in partners]
-    return discard_holds(tx, alert_id, actor=actor, why=order.reason, only=only)
+    return discard_holds(tx, alert_id, actor=actor, why=command.reason, only=only)
 
 
 def pause(

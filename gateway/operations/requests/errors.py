@@ -1,3 +1,5 @@
+"""Why a request is turned down."""
+
 from collections.abc import Sequence
 
 from gateway.errors import StateConflict, UserError

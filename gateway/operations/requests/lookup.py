@@ -1,4 +1,4 @@
-"""Finds what an order names."""
+"""Finds what a command names."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ def alert_by_key(database: Database, key: str) -> StoredAlert:
 
 
 def _key_of(database: Database, identifier: str, sender: str | None) -> str:
-    """Of several that one sender gave this identifier, the one that was sent last."""
+    """Find the alert's key. Of several with one sender and identifier, take the last sent."""
     found = alerts.with_identifier(database, identifier)
     rows = [row for row in found if sender is None or row.sender.lower() == sender.lower()]
     if not rows:
@@ -37,7 +37,7 @@ def alert_of(database: Database, named: NamingAlert) -> StoredAlert:
 
 
 def partners_named(setup: Setup, names: Sequence[str] | None) -> list[Partner]:
-    """All of them for None."""
+    """Find these partners, or all of them for None. Raises Invalid."""
     if unknown := [name for name in names or () if name not in setup.partners]:
         known = ", ".join(setup.partners) or "none"
         raise Invalid(422, "unknown-partner", f"there is no partner {unknown[0]}; known: {known}")
@@ -45,7 +45,7 @@ def partners_named(setup: Setup, names: Sequence[str] | None) -> list[Partner]:
 
 
 def why_over(stored: StoredAlert, now: float) -> Reason | None:
-    """None while the alert may still be sent."""
+    """Say why the alert may no longer be sent, or None while it may."""
     if stored.state != AlertState.LIVE:
         assert stored.reason
         return Reason(stored.reason)

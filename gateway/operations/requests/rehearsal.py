@@ -40,8 +40,8 @@ _MOST_ALERTS = 2000
 
 
 class Rehearsing:
-    def __init__(self, order: Rehearsal) -> None:
-        self._order = order
+    def __init__(self, command: Rehearsal) -> None:
+        self._command = command
         self._suffix = f"-rehearsal-{secrets.token_hex(3)}"
         self._copies: defaultdict[str, list[tuple[float, Reference]]] = defaultdict(list)
         """By an original's name: when it was sent, and what its copy is called."""
@@ -51,7 +51,7 @@ class Rehearsing:
         steps: list[Step] = []
         played: set[str] = set()
         chain_of = lru_cache(32)(lambda chain: Chain(alerts.members_of(connection, chain)))
-        standing: defaultdict[str, set[str]] = defaultdict(set)  # for each partner
+        still_shown: defaultdict[str, set[str]] = defaultdict(set)  # for each partner
         for alert_id in self._alerts(connection):
             stored = alerts.by_id(connection, alert_id)
             plan = self._arrival(stored, setup, now).plan
@@ -59,10 +59,10 @@ class Rehearsing:
             ended = played & {link.key for link in chain.ended_by(chain.links[stored.key])}
             played.add(stored.key)
             for name, partner in setup.partners.items():
-                found = _steps(stored, plan, partner, bool(standing[name] & ended), bool(ended))
-                standing[name] -= ended
+                found = _steps(stored, plan, partner, bool(still_shown[name] & ended), bool(ended))
+                still_shown[name] -= ended
                 if any(s.action == Kind.SHOW and s.outcome == StepState.QUEUED for s in found):
-                    standing[name].add(stored.key)
+                    still_shown[name].add(stored.key)
                 steps += found
         return steps
 
@@ -102,9 +102,9 @@ class Rehearsing:
         return work
 
     def _partners(self, setup: Setup) -> list[str]:
-        partners = partners_named(setup, self._order.partners)
+        partners = partners_named(setup, self._command.partners)
         willing = [partner.name for partner in partners if partner.settings.exercises]
-        if unwilling := [name for name in self._order.partners or () if name not in willing]:
+        if unwilling := [name for name in self._command.partners or () if name not in willing]:
             message = f"{unwilling[0]} takes no exercises: it needs exercises = true"
             raise StateConflict("no-exercises", message)
         if not willing:
@@ -112,12 +112,12 @@ class Rehearsing:
         return willing
 
     def _alerts(self, connection: ReadConnection) -> Sequence[int]:
-        begins = self._order.day_begins
+        begins = self._command.day_begins
         if begins is None:
-            return [alert_of(connection, self._order).id]
+            return [alert_of(connection, self._command).id]
         found = alerts.actual_sent_between(connection, begins, begins + _DAY, _MOST_ALERTS + 1)
         if not found:
-            raise Invalid(404, "empty-day", f"no Actual alert was sent on {self._order.day}")
+            raise Invalid(404, "empty-day", f"no Actual alert was sent on {self._command.day}")
         if len(found) > _MOST_ALERTS:
             raise Invalid(422, "too-many", f"that day has over {_MOST_ALERTS:,} alerts")
         return found
@@ -152,15 +152,15 @@ def _only(setup: Setup, names: Collection[str]) -> Setup:
 
 
 def _steps(
-    stored: StoredAlert, plan: Plan, partner: Partner, standing: bool, ends_some: bool
+    stored: StoredAlert, plan: Plan, partner: Partner, still_shown: bool, ends_some: bool
 ) -> list[Step]:
-    """What `lifecycle.spreading` will do, if the partner takes each message before this one."""
+    """Foresee what the partner gets, if it takes each message before this one."""
     blank = Step.of(stored, partner.name, partner.channel)
     choices = plan.choices.get(partner.name, [])
-    stops = standing and (plan.route.lifts or not choices)
+    stops = still_shown and (plan.route.lifts or not choices)
     if plan.route.lifts and partner.channel is not Channel.CELL_BROADCAST:
         stops, choices = (
-            standing or bool(choices and not ends_some and _lifts_unseen(plan, partner)),
+            still_shown or bool(choices and not ends_some and _lifts_unseen(plan, partner)),
             [],
         )
     steps = [replace(blank, action=Kind.STOP)] if stops else []

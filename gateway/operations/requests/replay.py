@@ -1,4 +1,4 @@
-"""Replays: finds the alerts and partners that an order means."""
+"""Replays: finds the alerts and partners that a command means."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,27 +19,27 @@ from gateway.store.records import StoredAlert
 
 
 class Replaying:
-    def __init__(self, order: Replay) -> None:
-        self._order = order
+    def __init__(self, command: Replay) -> None:
+        self._command = command
 
     def foresee(self, connection: ReadConnection, setup: Setup, now: float) -> list[Step]:
-        order = self._order
-        partners = [partner.name for partner in partners_named(setup, order.partners)]
-        if order.failed_since:
+        command = self._command
+        partners = [partner.name for partner in partners_named(setup, command.partners)]
+        if command.failed_since:
             steps: list[Step] = []
             for key, names in self._with_failures(connection, partners).items():
-                again = AlertReplay(order, alert_by_key(connection, key), setup, now)
+                again = AlertReplay(command, alert_by_key(connection, key), setup, now)
                 steps += (move.step for move in again.moves(connection, names, now))
             return steps
-        if order.delivery:
-            stored, partners = _of_delivery(connection, order.delivery)
+        if command.delivery:
+            stored, partners = _of_delivery(connection, command.delivery)
         else:
-            stored = alert_of(connection, order)
-        moves = AlertReplay(order, stored, setup, now).moves(connection, partners, now)
+            stored = alert_of(connection, command)
+        moves = AlertReplay(command, stored, setup, now).moves(connection, partners, now)
         steps = [move.step for move in moves]
         # Of an alert that is over, only a stop is replayed: one that is missing, or named.
         about_a_stop = any(
-            step.action == Kind.STOP and (order.delivery or step.outcome != StepState.SKIPPED)
+            step.action == Kind.STOP and (command.delivery or step.outcome != StepState.SKIPPED)
             for step in steps
         )
         if (over := why_over(stored, now)) and not about_a_stop:
@@ -49,16 +49,16 @@ class Replaying:
     def prepare(
         self, connection: ReadConnection, setup: Setup, now: float, steps: Sequence[Step]
     ) -> Work:
-        again = AlertReplay(self._order, alert_by_key(connection, steps[0].alert), setup, now)
+        again = AlertReplay(self._command, alert_by_key(connection, steps[0].alert), setup, now)
         again.moves(connection, {step.partner for step in steps}, now)  # draws the areas
         return partial(again.carry_out, steps)
 
     def _with_failures(
         self, connection: ReadConnection, partners: list[str]
     ) -> dict[str, list[str]]:
-        """For each alert, oldest first, the partners for which it has failed."""
-        assert self._order.failed_since
-        since, found = self._order.failed_since.timestamp(), defaultdict(list)
+        """Find for each alert, oldest first, the partners for which it has failed."""
+        assert self._command.failed_since
+        since, found = self._command.failed_since.timestamp(), defaultdict(list)
         for miss in deliveries.missed_since(connection, partners, since):
             found[miss.alert_key].append(miss.partner)
         return found

@@ -13,7 +13,7 @@ from itertools import groupby
 
 from gateway.delivery.engine import Engine
 from gateway.operations.requests import stored_requests
-from gateway.operations.requests.commands import AnyOrder, Rehearsal
+from gateway.operations.requests.commands import AnyCommand, Rehearsal
 from gateway.operations.requests.errors import Declined
 from gateway.operations.requests.steps import Authorization, Step, StepState, Task, Work
 from gateway.operations.requests.stored_requests import Request, State
@@ -44,26 +44,29 @@ class Run:
     def __init__(
         self,
         engine: Engine,
-        order: AnyOrder,
+        command: AnyCommand,
         task: Task,
         steps: Sequence[Step],
         going: Sequence[bool],
         begin: Callable[[Transaction], Authorization],
     ) -> None:
-        """`going` marks the steps to carry out. `begin` commits with the first of them."""
+        """Plan the run.
+
+        `going` marks the steps to carry out. `begin` commits with the first of them.
+        """
         self._engine = engine
         self._task = task
         self._steps = steps
         self._places = [place for place, goes in enumerate(going) if goes]
         by_alert = groupby(self._places, key=lambda place: steps[place].alert)
         self._shares = deque([list(places) for _, places in by_alert] or [[]])
-        self._interval = order.interval if isinstance(order, Rehearsal) else 0
+        self._interval = command.interval if isinstance(command, Rehearsal) else 0
         self._begin = begin
         self._some_wait = any(step.outcome == StepState.AWAITING_APPROVAL for step in steps)
         self._some_went = False
 
     async def start(self) -> Request:
-        """A rehearsal's later alerts follow in the background."""
+        """Carry out the steps. A rehearsal's later alerts follow in the background."""
         engine = self._engine
         try:
             authorization = await self._take_share(self._begin)

@@ -126,11 +126,11 @@ Work = Callable[[Transaction, Lanes, Authorization], list[Step]]
 
 
 class Task(Protocol):
-    """One run of an order. Both methods run on a reader's thread, and do all the slow work."""
+    """One run of a command. Both methods run on a reader's thread, and do all the slow work."""
 
     def foresee(self, connection: ReadConnection, setup: Setup, now: float) -> list[Step]: ...
 
     def prepare(
         self, connection: ReadConnection, setup: Setup, now: float, steps: Sequence[Step]
     ) -> Work:
-        """`steps` are of one alert."""
+        """Do the slow work for the steps of one alert, and return their transaction."""

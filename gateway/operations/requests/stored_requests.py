@@ -77,7 +77,7 @@ def find(database: Database, request_id: int, now: float) -> Request:
 
 
 def open_requests(connection: ReadConnection, now: float) -> list[Request]:
-    """Those that wait for approval or are still running, oldest first."""
+    """List those that wait for approval or are still running, oldest first."""
     return [Request.of(connection, row, now) for row in requests.still_open(connection, now)]
 
 

@@ -95,7 +95,7 @@ def delivery_summaries(connection: ReadConnection, ids: list[int]) -> list[Deliv
     return [_summary(DeliverySummary, row) for row in deliveries.by_ids(connection, ids)]
 
 
-def read_story(connection: ReadConnection, stored: StoredAlert, now: float) -> AlertDetail:
+def read_alert_detail(connection: ReadConnection, stored: StoredAlert, now: float) -> AlertDetail:
     made = [_summary(DeliverySummary, row) for row in deliveries.of_alert(connection, stored.id)]
     timeline = _timeline(connection, stored)
     routings = (entry for entry in timeline if entry["kind"] == Event.ROUTED)

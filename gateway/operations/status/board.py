@@ -91,8 +91,8 @@ def partner_states(connection: ReadConnection, setup: Setup) -> list[PartnerStat
     in_flight = Counter(delivery.partner for delivery in queue.in_flight(connection))
     states = []
     for name, partner in setup.partners.items():
-        signs = _signs(connection, partner, tests.get(name))
-        last = next(iter(signs), None)
+        contacts = _contacts(connection, partner, tests.get(name))
+        last = next(iter(contacts), None)
         states.append(
             PartnerState(
                 name=name,
@@ -101,7 +101,7 @@ def partner_states(connection: ReadConnection, setup: Setup) -> list[PartnerStat
                 exercises=partner.settings.exercises,
                 link="unknown" if last is None else "up" if last.good else "down",
                 last_sign=last,
-                last_error=next((sign for sign in signs if not sign.good), None),
+                last_error=next((contact for contact in contacts if not contact.good), None),
                 waiting=waiting.get(name, 0),
                 in_flight=in_flight[name],
                 paused=is_paused(paused, partner),
@@ -111,12 +111,12 @@ def partner_states(connection: ReadConnection, setup: Setup) -> list[PartnerStat
     return states
 
 
-def _signs(connection: ReadConnection, partner: Partner, test: LinkState | None) -> list[Sign]:
+def _contacts(connection: ReadConnection, partner: Partner, test: LinkState | None) -> list[Sign]:
     """List the last link test, the last attempt and the last failed attempt, newest first."""
-    signs = [
+    contacts = [
         Sign(entry.body["outcome"] == "delivered", entry.at, entry.body["reply"])
         for entry in status.last_attempt_and_failure(connection, partner.name, _LOOK_BACK)
     ]
     if test and partner.adapter.probe_interval:
-        signs.append(Sign(test.up, test.at, test.reply))
-    return sorted(signs, key=lambda sign: sign.at, reverse=True)
+        contacts.append(Sign(test.up, test.at, test.reply))
+    return sorted(contacts, key=lambda contact: contact.at, reverse=True)

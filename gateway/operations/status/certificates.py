@@ -21,7 +21,7 @@ class Certificate:
 
 
 def files_of(config: Config) -> Iterator[tuple[str, Path]]:
-    """Each path in the config, after the words that say where it stands."""
+    """List each path in the config, after the words that say where it stands."""
     yield from _paths("", config.settings)
     for source in config.sources:
         yield from _paths(f"source {source.name} ", source)
@@ -30,7 +30,7 @@ def files_of(config: Config) -> Iterator[tuple[str, Path]]:
 
 
 def certificates_of(config: Config) -> list[Certificate]:
-    """One for each key of the config. It reads files."""
+    """Read the certificates, one for each key of the config."""
     found: dict[str, list[Certificate]] = {}
     for use, file in files_of(config):
         if use.endswith(_KEYS):

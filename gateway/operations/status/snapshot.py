@@ -18,7 +18,7 @@ LOSSES = (DeliveryState.FAILED, DeliveryState.EXPIRED)
 
 
 @dataclass
-class QueueCounts:
+class EventCounts:
     """Counts of the audit entries up to `seq`. Counting there costs an alert nothing."""
 
     seq: int
@@ -37,15 +37,15 @@ class Snapshot:
     paused: Sequence[str]
     links: Mapping[str, LinkState]
     sources: Sequence[SourceState]
-    tally: QueueCounts
+    counts: EventCounts
 
 
-def empty_tally(connection: ReadConnection) -> QueueCounts:
-    return QueueCounts(status.last_seq(connection))
+def start_counting(connection: ReadConnection) -> EventCounts:
+    return EventCounts(status.last_seq(connection))
 
 
-def read_standing(
-    sources: Sequence[SourceSettings], before: QueueCounts, now: float, connection: ReadConnection
+def read_snapshot(
+    sources: Sequence[SourceSettings], before: EventCounts, now: float, connection: ReadConnection
 ) -> Snapshot:
     waiting: Counter[str] = Counter()
     since: dict[str, float] = {}
@@ -65,20 +65,20 @@ def read_standing(
     )
 
 
-def _counted_on(before: QueueCounts, connection: ReadConnection) -> QueueCounts:
-    tally = empty_tally(connection)
-    tally.arrivals += before.arrivals
-    tally.refusals += before.refusals
-    tally.losses += before.losses
-    tally.auth_failures = before.auth_failures
+def _counted_on(before: EventCounts, connection: ReadConnection) -> EventCounts:
+    counts = start_counting(connection)
+    counts.arrivals += before.arrivals
+    counts.refusals += before.refusals
+    counts.losses += before.losses
+    counts.auth_failures = before.auth_failures
     for row in status.count_entries(connection, after=before.seq, kinds=ARRIVALS, states=LOSSES):
         if row.kind in ARRIVALS:
-            tally.arrivals[row.kind] += row.entries
+            counts.arrivals[row.kind] += row.entries
         elif row.partner and row.state:
-            tally.losses[row.partner, row.state] += row.entries
+            counts.losses[row.partner, row.state] += row.entries
     for entry in status.refusals(connection, after=before.seq):
         if "source" in entry:
-            tally.refusals[entry["source"]] += 1
+            counts.refusals[entry["source"]] += 1
         else:
-            tally.auth_failures += entry.get("count", 1)
-    return tally
+            counts.auth_failures += entry.get("count", 1)
+    return counts

@@ -19,7 +19,7 @@ NAME = re.compile(r"[^\W_][\w.@-]{0,63}")
 
 
 def shell_actor() -> str:
-    """Who works straight on the database. No user's name can have the colon."""
+    """Name whoever works straight on the database. No user's name can have the colon."""
     try:
         return f"shell:{os.environ.get('SUDO_USER') or getpass.getuser()}"
     except (KeyError, OSError):
@@ -45,7 +45,10 @@ def users_with_tokens(connection: ReadConnection) -> list[tuple[StoredUser, list
 async def add_user(
     store: Store, name: str, role: Role, *, password: str | None = None, actor: str
 ) -> Issued:
-    """Returns the user's first API token. Without a password, the console is closed to them."""
+    """Add a user.
+
+    Returns the user's first API token. Without a password, the console is closed to them.
+    """
     if not NAME.fullmatch(name):
         raise StateConflict("bad-name", "A name has up to 64 letters, digits and . @ _ - only.")
     hashed = None if password is None else await hash_password(password)
@@ -65,7 +68,7 @@ async def add_user(
 async def add_user_with_random_password(
     store: Store, name: str, role: Role, *, actor: str
 ) -> tuple[str, str]:
-    """Returns the password and an API token."""
+    """Add a user. Returns the password and an API token."""
     password = random_password()
     return password, (await add_user(store, name, role, password=password, actor=actor)).secret
 
@@ -79,7 +82,10 @@ async def change_user(
     password: str | None = None,
     actor: str,
 ) -> None:
-    """A new password ends the user's sessions. Disabling also revokes their tokens, for good."""
+    """Change a user's role, password or access.
+
+    A new password ends the user's sessions. Disabling also revokes their tokens, for good.
+    """
     if name == actor and (disabled or role not in (None, Role.ADMIN)):
         raise StateConflict("own-account", "Another admin must disable or demote you.")
     hashed = None if password is None else await hash_password(password)

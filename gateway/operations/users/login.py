@@ -52,7 +52,10 @@ class Admitted:
 
 
 class Throttle:
-    """After the free tries, each one waits 2, 4, 8 … seconds, and a minute at most."""
+    """Slows down repeated tries.
+
+    After the free tries, each one waits 2, 4, 8 … seconds, and a minute at most.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -95,7 +98,7 @@ class Logins:
     async def log_in(
         self, name: str, password: str, origin: str | None, marks: Sequence[str]
     ) -> Admitted:
-        """Raises WrongPassword or Throttled."""
+        """Check the password and start a session. Raises WrongPassword or Throttled."""
         user = await self._store.read(lambda connection: find_user(connection, name))
         mark = next((mark for mark in marks if user and _is_marked(user, mark)), None)
         try:
@@ -149,7 +152,10 @@ class Logins:
             raise WrongPassword
 
     async def _audit_failure(self, user: StoredUser | None, origin: str | None) -> None:
-        """By name once a minute; the rest are only counted. An unknown name may be a password."""
+        """Audit a failed log-in.
+
+        By name once a minute; the rest are only counted. An unknown name may be a password.
+        """
         now = self._clock()
         if user is None or now < self._audited.get(user.name, 0) + _AUDIT_EVERY:
             self._auth_failures.note(origin)
@@ -165,7 +171,10 @@ def _wait(tries_over: int) -> float:
 
 
 def _mark(user: StoredUser, nonce: str) -> str:
-    """Signed with the password's hash: every node can check it, and a new password voids it."""
+    """Make the mark of a browser in which the user has logged in.
+
+    Signed with the password's hash: every node can check it, and a new password voids it.
+    """
     assert user.password
     return f"{nonce}.{hmac.new(user.password.encode(), nonce.encode(), 'sha256').hexdigest()}"
 

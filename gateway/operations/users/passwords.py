@@ -23,7 +23,7 @@ class WeakPassword(UserError):
 
 
 def random_password() -> str:
-    """About 80 bits, in letters that are hard to misread."""
+    """Make a password of about 80 bits, in letters that are hard to misread."""
     letters = "abcdefghjkmnpqrstuvwxyz23456789"
     return "-".join("".join(secrets.choice(letters) for _ in range(4)) for _ in range(4))
 
@@ -35,7 +35,10 @@ async def hash_password(password: str) -> str:
 
 
 async def password_matches(hashed: str | None, password: str) -> bool:
-    """Takes as long without a hash, so that the time does not tell which names exist."""
+    """Check a password against its hash.
+
+    Takes as long without a hash, so that the time does not tell which names exist.
+    """
     return await asyncio.wrap_future(_THREAD.submit(_matches, hashed, _as_bytes(password)))
 
 

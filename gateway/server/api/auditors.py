@@ -185,12 +185,12 @@ async def find_evidence(request: web.Request) -> Evidence:
     return await request.app[SERVICE].store.read(lambda c: evidence_of(c, delivery))
 
 
-async def _stream(request: web.Request, wish: DeliveryExport | EntryExport) -> web.StreamResponse:
+async def _stream(request: web.Request, query: DeliveryExport | EntryExport) -> web.StreamResponse:
     service = request.app[SERVICE]
-    export = await start_export(service.store, service.checkpoint_signer, wish, request[USER].name)
-    name = f"{export.subject}-{in_taipei(service.clock()):%Y%m%d-%H%M%S}.{wish.format}"
+    export = await start_export(service.store, service.checkpoint_signer, query, request[USER].name)
+    name = f"{export.subject}-{in_taipei(service.clock()):%Y%m%d-%H%M%S}.{query.format}"
     response = web.StreamResponse(headers=_as_download(name) | {"X-Total-Count": str(export.rows)})
-    response.content_type, response.charset = MEDIA_TYPES[wish.format], "utf-8"
+    response.content_type, response.charset = MEDIA_TYPES[query.format], "utf-8"
     await response.prepare(request)
     async for chunk in export.chunks:
         await response.write(chunk)
@@ -198,7 +198,7 @@ async def _stream(request: web.Request, wish: DeliveryExport | EntryExport) -> w
 
 
 def _as_download(name: str) -> dict[str, str]:
-    """A browser saves it, and would run nothing in it if it did not."""
+    """Give headers that make a browser save the answer, and run nothing in it."""
     return {
         "Content-Disposition": f'attachment; filename="{name}"',
         "Content-Security-Policy": "sandbox; default-src 'none'",

@@ -14,7 +14,7 @@ from gateway.operations.status.alert_detail import (
     AlertDetail,
     AlertSummary,
     list_alerts,
-    read_story,
+    read_alert_detail,
 )
 from gateway.operations.status.board import Board, read_board
 from gateway.operations.status.open_items import Hold, Trouble
@@ -106,7 +106,9 @@ async def search_alerts(request: web.Request, query: AlertSearch) -> Alerts:
 @explained
 async def show_alert(request: web.Request) -> AlertDetail:
     service, key = request.app[SERVICE], request.match_info["key"]
-    return await service.store.read(lambda c: read_story(c, alert_by_key(c, key), service.clock()))
+    return await service.store.read(
+        lambda c: read_alert_detail(c, alert_by_key(c, key), service.clock())
+    )
 
 
 @routes.post(

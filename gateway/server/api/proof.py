@@ -93,13 +93,13 @@ async def verify(request: web.Request) -> Verification:
 
 
 async def proof_of(service: Service) -> Proof:
-    notary, latest, trouble = (
+    signer, latest, trouble = (
         service.checkpoint_signer,
         service.checkpoint_signer.latest,
         service.checkpoint_signer.trouble,
     )
     try:
-        keys = await asyncio.to_thread(notary.safe.trusted)
+        keys = await asyncio.to_thread(signer.key_files.trusted)
     except UserError as error:
         keys, trouble = [], str(error)
     last_entry, entry = await service.store.read(lambda c: (last_seq(c), last_verification(c)))

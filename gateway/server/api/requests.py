@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from gateway.operations.requests import approval, stored_requests
 from gateway.operations.requests.commands import (
-    AnyOrder,
+    AnyCommand,
     Reasoned,
     Rehearsal,
     Release,
@@ -66,10 +66,10 @@ def explained(endpoint: Callable[..., Awaitable[T]]) -> Callable[..., Awaitable[
     return explaining
 
 
-async def _submit(request: web.Request, order: AnyOrder) -> web.Response:
+async def _submit(request: web.Request, command: AnyCommand) -> web.Response:
     key = request.headers.get("Idempotency-Key")
-    answer = await approval.submit(request.app[SERVICE], order, request[USER].name, key)
-    return web.json_response(text=answer.model_dump_json(), status=200 if order.dry_run else 202)
+    answer = await approval.submit(request.app[SERVICE], command, request[USER].name, key)
+    return web.json_response(text=answer.model_dump_json(), status=200 if command.dry_run else 202)
 
 
 @routes.post(

@@ -46,7 +46,7 @@ async def submit_alert(request: web.Request) -> web.Response:
 
 
 async def read_alert(request: web.Request, source: SourceSettings) -> bytes:
-    """The request's body. Raises Refused, and audits it, if that is too large or too slow."""
+    """Read the body. Raises Refused, and audits that, if it is too large or too slow."""
     try:
         if (request.content_length or 0) > MAX_BYTES:
             raise web.HTTPRequestEntityTooLarge(MAX_BYTES, request.content_length or 0)

@@ -87,7 +87,7 @@ async def report_page(request: web.Request, query: Filters) -> web.Response:
 
 
 def _without_blanks(request: web.Request) -> web.Response | None:
-    """A form sends its empty fields too, which makes a poor address to share."""
+    """Drop a form's empty fields from the address, so that it can be shared."""
     if all(request.query.values()):
         return None
     given = urlencode({name: value for name, value in request.query.items() if value})
@@ -112,7 +112,7 @@ def _as_text(body: bytes, content_type: str) -> str:
 
 
 def _mail_text(body: bytes) -> str | None:
-    """Nobody can read the bytes of a Chinese mail, which are in base64."""
+    """Decode a mail for reading: Chinese text travels in base64."""
     mail = message_from_bytes(body, policy=policy.default)
     plain = mail.get_body(("plain",))
     return f"{mail['Subject']}\n\n{plain.get_content()}" if plain else None

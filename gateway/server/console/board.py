@@ -7,7 +7,7 @@ from aiohttp import web
 
 from gateway.delivery.lifecycle.stored_alerts import replan
 from gateway.operations.requests.lookup import alert_by_key
-from gateway.operations.status.alert_detail import list_alerts, read_story
+from gateway.operations.status.alert_detail import list_alerts, read_alert_detail
 from gateway.operations.status.board import read_board
 from gateway.server.api import board as api
 from gateway.server.api.requests import explained
@@ -60,7 +60,7 @@ async def alert_page(request: web.Request, query: Refresh) -> web.Response:
     service, language = request.app[SERVICE], language_of(request)
     setup, now = service.setup, service.clock()
     stored = await service.store.read(lambda c: alert_by_key(c, request.match_info["key"]))
-    story = await service.store.read(lambda c: read_story(c, stored, now))
+    detail = await service.store.read(lambda c: read_alert_detail(c, stored, now))
 
     def content() -> dict[str, Any]:
         routed = replan(stored, setup, stored.received_at).route
@@ -69,7 +69,7 @@ async def alert_page(request: web.Request, query: Refresh) -> web.Response:
     return page_with_previews(
         request,
         "alert.html",
-        story=story,
+        story=detail,
         now=now,
         published=stored.web is not None and f"{setup.public_url}/alerts/{stored.key}",
         rehearsable=any(partner.settings.exercises for partner in setup.partners.values()),

@@ -8,7 +8,10 @@ from gateway.audit.search.report import Report
 
 @dataclass(frozen=True)
 class Scale:
-    """Logarithmic: most deliveries take milliseconds, and one through an outage takes an hour."""
+    """A logarithmic axis.
+
+    Most deliveries take milliseconds, and one through an outage takes an hour.
+    """
 
     lowest: int
     highest: int

@@ -5,7 +5,7 @@ from aiohttp import web
 from channel_adapters import Channel
 from gateway.operations.requests.commands import Discard, Reasoned, Stop
 from gateway.operations.requests.lookup import alert_by_key, partners_named
-from gateway.operations.status.alert_detail import read_story
+from gateway.operations.status.alert_detail import read_alert_detail
 from gateway.operations.status.board import partner_states
 from gateway.server.api import controls as api
 from gateway.server.api.requests import explained
@@ -26,8 +26,10 @@ class Whom(Model):
 @explained
 async def ending_page(request: web.Request) -> web.Response:
     service, key = request.app[SERVICE], request.match_info["key"]
-    story = await service.store.read(lambda c: read_story(c, alert_by_key(c, key), service.clock()))
-    return page(request, "confirm.html", action=request.rel_url.name, story=story)
+    detail = await service.store.read(
+        lambda c: read_alert_detail(c, alert_by_key(c, key), service.clock())
+    )
+    return page(request, "confirm.html", action=request.rel_url.name, story=detail)
 
 
 @routes.post("/console/alerts/{key}/stop", Access.OPERATOR, body=Reasoned)

@@ -72,7 +72,7 @@ def csrf_token(session: str) -> str:
 def page(
     request: web.Request, template: str, /, *, status: int = 200, **values: Any
 ) -> web.Response:
-    """`template` is a file in `templates/console/`."""
+    """Render a file of `templates/console/` as an answer."""
     templates, language = request.app[SERVICE].setup.templates, language_of(request)
 
     def say(file: str) -> Words:
@@ -93,12 +93,12 @@ def page(
 
 
 async def long_page(request: web.Request, template: str, /, **values: Any) -> web.Response:
-    """Like `page`, on a thread: a hundred rows would keep an alert waiting."""
+    """Render a page on a thread: a hundred rows would keep an alert waiting."""
     return await asyncio.to_thread(page, request, template, **values)
 
 
 def way_back(request: web.Request) -> str:
-    """Where to return after a log-in or a change of language."""
+    """Say where to return after a log-in or a change of language."""
     if request.method != "GET":
         return f"{CONSOLE}/"
     return quote(request.raw_path, safe=string.punctuation, errors="surrogateescape")
@@ -111,7 +111,7 @@ def problem_page(request: web.Request, problem: Problem) -> web.Response:
 
 
 def see_other(path: str) -> web.Response:
-    """Where a form leads. `path` may come from the visitor, so it cannot leave the console."""
+    """Redirect after a form. `path` may be the visitor's, so it cannot leave the console."""
     inside = re.fullmatch(rf"{CONSOLE}/[!-\[\]-~]*", path) and ".." not in path.partition("?")[0]
     return web.Response(status=303, headers={"Location": path if inside else f"{CONSOLE}/"})
 

@@ -50,7 +50,7 @@ class Previews:
 
 
 def previews_of(routed: Route, language: str) -> Previews:
-    """Slow: call it on a thread."""
+    """Render the previews of an alert. It is slow, so call it on a thread."""
     blocks = [block for block in routed.bulletin().blocks if not block.lifted]
     layers = [Layer.of(block.level, routed.alert.infos[block.index].areas) for block in blocks]
     broadcasts = routed.on(Channel.CELL_BROADCAST)
@@ -112,7 +112,7 @@ async def preview_given(request: web.Request) -> web.Response:
 @routes.get("/console/received/{id}", Access.AUDITOR)
 @explained
 async def preview_received(request: web.Request) -> web.Response:
-    """What came in and was not sent: a conflict or a refusal."""
+    """Preview what came in and was not sent: a conflict or a refusal."""
     seq = int(request.match_info["id"])
     entry, raw = await request.app[SERVICE].store.read(lambda c: received_bytes(c, seq))
     return await _preview_page(request, raw, entry)

@@ -9,7 +9,7 @@ from aiohttp import web
 from gateway.clock import in_taipei
 from gateway.errors import StateConflict
 from gateway.operations.requests import approval, stored_requests
-from gateway.operations.requests.commands import ORDERS, AnyOrder, Reasoned
+from gateway.operations.requests.commands import COMMANDS, AnyCommand, Reasoned
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.requests.lookup import alert_by_key
 from gateway.operations.requests.release import message_ids
@@ -76,8 +76,8 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
     foreseen = problem = None
     if complete[kind]:
         try:
-            order = from_pairs(ORDERS[kind], [*query.pairs(), ("dry_run", "true")])
-            foreseen = await approval.submit(service, order, request[USER].name)
+            command = from_pairs(COMMANDS[kind], [*query.pairs(), ("dry_run", "true")])
+            foreseen = await approval.submit(service, command, request[USER].name)
         except Invalid as error:
             problem = Problem(error.status, error.code, str(error))
         except (StateConflict, Problem) as error:
@@ -106,9 +106,9 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
 async def place_order(request: web.Request) -> web.Response:
     form = await form_of(request)
     terms = (pair for pair in form.items() if pair[0] not in (CSRF_FIELD, _ONCE))
-    order: AnyOrder = from_pairs(ORDERS[request.rel_url.name], terms)
+    command: AnyCommand = from_pairs(COMMANDS[request.rel_url.name], terms)
     once = str(form.get(_ONCE, "")) or None
-    return _on_to(await approval.submit(request.app[SERVICE], order, request[USER].name, once))
+    return _on_to(await approval.submit(request.app[SERVICE], command, request[USER].name, once))
 
 
 @routes.get("/console/requests", Access.AUDITOR)

@@ -12,7 +12,7 @@ from gateway.server.http.inputs import form_of
 from gateway.server.http.responses import SERVICE, Problem
 from gateway.server.http.routes import CONSOLE, USER, Access
 
-_STRANGERS_FORM = 16_384
+_ANONYMOUS_FORM = 16_384
 """Bytes. Parsing a larger one would let anybody keep the event loop busy."""
 
 
@@ -27,14 +27,14 @@ async def admit_visitor(request: web.Request, access: Access) -> None:
     if request.method not in ("GET", "HEAD"):
         if access is Access.ANYONE and not _is_small(request):
             raise Problem(
-                413, "too-large", f"Send a plain form of {_STRANGERS_FORM} bytes or less."
+                413, "too-large", f"Send a plain form of {_ANONYMOUS_FORM} bytes or less."
             )
         await _require_own_form(request)
 
 
 def _is_small(request: web.Request) -> bool:
     unknown_size = "Content-Encoding" in request.headers or "Transfer-Encoding" in request.headers
-    return not unknown_size and (request.content_length or 0) <= _STRANGERS_FORM
+    return not unknown_size and (request.content_length or 0) <= _ANONYMOUS_FORM
 
 
 async def _require_own_form(request: web.Request) -> None:

@@ -112,7 +112,7 @@ def _subject(request: web.Request) -> str:
 
 
 async def _account_page(request: web.Request, name: str, **values: Any) -> web.Response:
-    """`password` and `token` are new ones, which are shown this once."""
+    """Render an account. `password` and `token` are new ones, shown this once."""
     everyone = await request.app[SERVICE].store.read(accounts)
     account = next((account for account in everyone if account.name == name), None)
     if account is None:

@@ -8,7 +8,10 @@ WANTED = 32_768
 
 
 class Shares(NamedTuple):
-    """Connections. The last eighth is left for partners, feeds and the database."""
+    """How many connections each listener may have.
+
+    Connections. The last eighth is left for partners, feeds and the database.
+    """
 
     public: int
     private: int

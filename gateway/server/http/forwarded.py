@@ -10,11 +10,11 @@ from gateway.config.listeners import Network
 
 
 def as_forwarded(request: web.BaseRequest, proxies: tuple[Network, ...]) -> web.BaseRequest:
-    """The request with the client's own `remote` and `scheme`, if a named proxy brought it."""
+    """Give the request the client's `remote` and `scheme`, if a named proxy brought it."""
     if not (request.remote and _is_proxy(request.remote, proxies)):
         return request
     client = request.remote
-    # Each proxy appends its peer. Left of the first stranger stands whatever that one made up.
+    # Each proxy appends its peer. Left of the first client stands whatever that one made up.
     for hop in reversed(_listed(request, "X-Forwarded-For")):
         if not (address := _address(hop)):
             break

@@ -19,7 +19,10 @@ _BODY_DEADLINE = 30
 
 
 def from_pairs(model: type[ModelT], pairs: Iterable[tuple[str, Any]]) -> ModelT:
-    """A blank value counts as not given, since a form sends its empty fields too."""
+    """Read a query or a form into its model.
+
+    A blank value counts as not given, since a form sends its empty fields too.
+    """
     values: dict[str, Any] = {}
     for name, value in pairs:
         if value == "":
@@ -51,7 +54,7 @@ async def form_of(request: web.Request) -> Mapping[str, Any]:
 
 
 def require_plain_text(values: Mapping[str, Any]) -> None:
-    """PostgreSQL takes no NUL, and nothing takes half a character."""
+    """Refuse NUL, which PostgreSQL does not take, and half a character."""
     if bad := [name for name, value in values.items() if not _is_plain(value)]:
         raise _invalid(dict.fromkeys(bad, "it has a NUL, or bytes that are not UTF-8"))
 

@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 
 
 class Listener:
-    """Bound at once, so that a port in use is the first thing to be reported."""
+    """A listening socket. It is bound at once, so a port in use is reported first."""
 
     def __init__(self, settings: GatewaySettings, *, public: bool) -> None:
         self._public = public
@@ -72,7 +72,7 @@ class Listener:
 
     @property
     def tls(self) -> ListenerTls | None:
-        """The latest config's. A reload turns TLS neither on nor off."""
+        """The latest config's TLS settings. A reload turns TLS neither on nor off."""
         settings = self._settings()
         latest = settings.public_tls if self._public else settings.tls
         return self._first_tls and (latest or self._first_tls)
@@ -146,7 +146,10 @@ class Listener:
 
 
 class _ClientConnection(web.RequestHandler):
-    """It stands in `among` from its acceptance until its descriptor is given back."""
+    """One client's connection.
+
+    It stands in `among` from its acceptance until its descriptor is given back.
+    """
 
     __slots__ = ("_among", "_first_deadline", "_opening", "_waiting", "_wire")
 
@@ -225,7 +228,7 @@ class _ClientConnection(web.RequestHandler):
 
 
 def configured_site_url(settings: GatewaySettings) -> str:
-    """Where another process serves the site."""
+    """Give the address at which another process serves the site."""
     return f"{'https' if settings.public_tls else 'http'}://{settings.public_listen}"
 
 

@@ -23,7 +23,7 @@ def json_answer(value: Any, status: int = 200) -> web.Response:
 
 
 class Problem(Exception):
-    """Raised by a handler. `code` is stable; `members` join the answer."""
+    """An error that a handler answers with. `code` is stable; `members` join the answer."""
 
     def __init__(
         self,
@@ -78,6 +78,6 @@ def as_problem(request: web.Request, error: Exception) -> Problem:
 
 
 def _route(request: web.Request) -> str:
-    """Not the path, which may hold a secret."""
+    """Name the request's route for the log. Its path may hold a secret."""
     resource = request.match_info.route.resource
     return resource.canonical if resource else "?"

@@ -2,8 +2,8 @@
 
     routes = Routes()
 
-    @routes.post("/api/v1/things", Access.OPERATOR, "Make one", body=Wish, answers={201: Thing})
-    async def make_thing(request: web.Request, body: Wish) -> Thing: ...
+    @routes.post("/api/v1/things", Access.OPERATOR, "Make one", body=NewThing, answers={201: Thing})
+    async def make_thing(request: web.Request, body: NewThing) -> Thing: ...
 
 A handler gets `query` and `body` validated, if it declares them. It returns a response, or a
 model, which is sent with the first status of `answers`.
