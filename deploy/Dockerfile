@@ -3,11 +3,12 @@
 FROM python:3.11-slim AS build
 WORKDIR /src
 COPY pyproject.toml README.md ./
+COPY deploy/constraints.txt deploy/
 COPY channel_adapters channel_adapters
 COPY gateway gateway
 COPY templates templates
 RUN python -m venv /opt/cap-gateway \
- && /opt/cap-gateway/bin/pip install --no-cache-dir ".[postgres]"
+ && /opt/cap-gateway/bin/pip install --no-cache-dir -c deploy/constraints.txt ".[all]"
 
 FROM python:3.11-slim
 RUN install -d -o 10001 -g 10001 -m 750 /var/lib/cap-gateway
