@@ -14,7 +14,7 @@ def as_forwarded(request: web.BaseRequest, proxies: tuple[Network, ...]) -> web.
     if not (request.remote and _is_proxy(request.remote, proxies)):
         return request
     client = request.remote
-    # Each proxy appends its peer. Left of the first client stands whatever that one made up.
+    # Each proxy appends its peer. Left of the first untrusted one, all may be made up.
     for hop in reversed(_listed(request, "X-Forwarded-For")):
         if not (address := _address(hop)):
             break
