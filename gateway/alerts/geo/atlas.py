@@ -47,6 +47,7 @@ class County:
     english: str
     townships: frozenset[str] = field(repr=False)
     _parts: tuple[BaseGeometry, ...] = field(repr=False)
+    people: int = field(repr=False)
 
     @cached_property
     def shape(self) -> BaseGeometry:
@@ -160,7 +161,7 @@ def atlas() -> Atlas:
 
     townships = []
     for names, members in by_county.items():
-        codes, _, _, parts, _ = zip(*members, strict=True)
-        county = County(*names, frozenset(codes), parts)
+        codes, _, _, parts, residents = zip(*members, strict=True)
+        county = County(*names, frozenset(codes), parts, sum(residents))
         townships += [Township(*member[:3], county, *member[3:]) for member in members]
     return Atlas(townships)

@@ -6,7 +6,7 @@ also places a value whose valueName gives the wrong edition.
 
 import re
 
-VILLAGE_DIGITS = 11
+COUNTY_DIGITS, TOWNSHIP_DIGITS, VILLAGE_DIGITS = 5, 8, 11
 
 _NAME = re.compile(r"taiwan[ _-]?geocode", re.IGNORECASE)
 _VALUE = re.compile(r"(\d{2}|\d{5}|\d{7,8})|(\d{7,8})-(\d{3})|(\d{8})(\d{3})", re.ASCII)

@@ -1,7 +1,7 @@
 """CAP's polygons and circles as shapely geometry, in degrees: x is longitude, y latitude."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import shapely
@@ -10,6 +10,8 @@ from shapely.geometry.base import BaseGeometry
 from gateway.alerts.cap.model import Circle, Point, Polygon
 
 WORLD = shapely.box(-180, -90, 180, 90)
+GRID = 10_000
+"""Steps in a degree. Outlines are sent with four decimals, about 11 m."""
 
 _EARTH_RADIUS_KM = 6371.0
 _LEAST_EARTH_RADIUS_KM = 6335.0
@@ -72,6 +74,23 @@ def square_km(ground: BaseGeometry) -> float:
         ),
     )
     return float(flat.area * _EARTH_RADIUS_KM**2)
+
+
+def square_km_of_steps(ground: BaseGeometry) -> float:
+    """Quicker than `square_km`, and as good for ground no larger than Taiwan."""
+    step_km = math.radians(1 / GRID) * _EARTH_RADIUS_KM
+    return ground.area * step_km**2 * math.cos(math.radians(ground.centroid.y / GRID))
+
+
+def in_steps(ground: BaseGeometry) -> BaseGeometry:
+    return shapely.transform(ground, lambda degrees: degrees * GRID)
+
+
+def polygons_in(ground: BaseGeometry) -> list[shapely.Polygon]:
+    if isinstance(ground, shapely.Polygon):
+        return [] if ground.is_empty else [ground]
+    parts = cast("list[BaseGeometry]", shapely.get_parts(ground).tolist())
+    return [part for part in parts if isinstance(part, shapely.Polygon) and not part.is_empty]
 
 
 def _check_range(points: tuple[Point, ...]) -> None:

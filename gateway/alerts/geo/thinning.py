@@ -2,7 +2,7 @@
 
 There are two moves, and each saves one corner. A corner that points inward is dropped. Two
 neighbours that point outward give way to the apex at which the edges beside them would meet.
-Each round makes the moves that add the least area, many at once so that numpy does the work.
+Each round makes the moves that add the fewest people, many at once so that numpy does the work.
 Coordinates are whole numbers, so "outward" is exact.
 """
 
@@ -13,17 +13,25 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from gateway.alerts.geo.density import Density
+from gateway.alerts.geo.shapes import GRID
+
 Corners = NDArray[np.int64]
 """Rows of x and y, anticlockwise, without the closing point."""
 Indices = NDArray[np.intp]
 
-GRID = 10_000
-"""Steps in a degree: four decimals, about 11 m."""
-
 _WORLD = (180 * GRID, 90 * GRID)
+_SAMPLES = (
+    np.array(
+        [(i + 1, j + 1, 10 - i - j) for i in (0, 3, 6, 9) for j in range(0, 10 - i, 3)]
+        + [(i + 2, j + 2, 8 - i - j) for i in (0, 3, 6) for j in range(0, 7 - i, 3)]
+    ).T
+    / 12
+)
+"""Sixteen points spread evenly over a triangle, as weights of its corners."""
 
 
-def thin(rings: list[Corners], corners: int) -> list[Corners] | None:
+def thin(rings: list[Corners], corners: int, density: Density) -> list[Corners] | None:
     """The rings with at most `corners` corners in all, or None if no move is left before that."""
     state = _Rings(
         np.vstack(rings),
@@ -32,7 +40,7 @@ def thin(rings: list[Corners], corners: int) -> list[Corners] | None:
     )
     unblocked_at = len(state.points)
     while (excess := len(state.points) - corners) > 0:
-        moves, targets = state.cheapest_moves(-(-excess // 4))
+        moves, targets = state.cheapest_moves(-(-excess // 3), density)
         if moves.size:
             state = state.after(moves, targets)
         elif len(state.points) == unblocked_at:
@@ -59,7 +67,7 @@ class _Rings:
         before[firsts], after[lasts] = lasts, firsts
         return before, after
 
-    def cheapest_moves(self, most: int) -> tuple[Indices, Corners]:
+    def cheapest_moves(self, most: int, density: Density) -> tuple[Indices, Corners]:
         """Moves that share no edge. A move puts a point at its target and drops the next one."""
         before, after = self.neighbours()
         a, b = self.points[before], self.points
@@ -74,9 +82,12 @@ class _Rings:
         # Twice the area between the old edges a-b-c-d and the new ones a-target-d.
         added = _cross(targets - a, d - a) - _cross(b - a, c - a) - _cross(c - a, d - a)
         possible = np.flatnonzero((drop | meet) & ~self.blocked)
+        # What a move adds is the triangle b-c-d, or the triangle b-c-apex.
+        triangles = np.stack([b, c, np.where(drop[:, None], d, targets)], axis=2)[possible]
+        crowding = density.at(triangles[:, 0] @ _SAMPLES, triangles[:, 1] @ _SAMPLES).sum(axis=1)
         # Among equals, scatter: on a regular shape, only one move a round would be least.
         scatter = possible * 40503 % 65536
-        cheapest = possible[np.lexsort((scatter, added[possible]))[:most]]
+        cheapest = possible[np.lexsort((scatter, added[possible] * crowding))[:most]]
 
         rank = np.full(len(b), len(b))
         rank[cheapest] = np.arange(len(cheapest))

@@ -10,22 +10,26 @@ from channel_adapters.notice import ShapeLimits
 from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.broadcast import broadcast_area
+from gateway.alerts.geo.ground import shape_of
 from gateway.alerts.geo.shapes import figure, square_km
 from tests.support.alerts import HUALIEN, TAIPEI
 from tests.support.areas import area, circle, coastline, polygon
+from tests.support.rung import yardstick
 from tests.support.samples import sample, sample_names
 
 LIMITS = ShapeLimits(shapes=10, points=100)
 
 
-def sent(fitted, limits):
+def sent(fitted, limits, written=()):
     """The ground on which phones sound, once the area is shown to be fit for the carrier."""
     rings = fitted.area.polygons
     assert not fitted.area.circles
     assert 0 < len(rings) <= limits.shapes
     assert sum(map(len, rings)) <= limits.points
     assert all(ring[0] == ring[-1] for ring in rings)
-    shapes = [shapely.Polygon([(round(x, 4), round(y, 4)) for y, x in ring]) for ring in rings]
+    drawn = [ring for ring in rings if ring not in written]
+    assert all(round(number, 4) == number for ring in drawn for point in ring for number in point)
+    shapes = [shapely.Polygon([(x, y) for y, x in ring]) for ring in rings]
     assert all(shape.is_valid for shape in shapes)
     return shapely.union_all(shapes)
 
@@ -67,14 +71,19 @@ def test_a_6000_point_coastline_is_covered_with_little_added():
     assert f"{fitted.added_km2:,.2f} km² added" in fitted.notes[-1]
 
 
-def test_the_real_331_circles_are_covered_by_far_less_than_their_hull():
+def test_the_real_331_circles_ring_far_fewer_people_than_their_hull():
     alert = read(sample("taiwan/kaohsiung-parking-2019-331-circles.cap")).alert
     areas = [each for info in alert.infos for each in info.areas]
     rims = shapely.multipoints([point for a in areas for c in a.circles for point in rim(c)])
     covered = sent(broadcast_area(areas, LIMITS), LIMITS)
     assert len(areas) == 331
     assert covered.covers(rims)
-    assert covered.area < rims.convex_hull.area / 3
+    stick = yardstick()
+    rung, in_hull = (
+        stick.people @ shapely.contains_xy(shape, stick.lon, stick.lat)
+        for shape in (covered, rims.convex_hull)
+    )
+    assert rung < in_hull / 2
 
 
 @pytest.mark.parametrize("radius", [0.01, 1, 50])
@@ -121,11 +130,17 @@ def test_a_thousand_scattered_circles_take_little_more_than_their_hull(limits):
     assert covered.area < 1.05 * ground.convex_hull.area
 
 
-def test_a_village_is_widened_to_its_township_and_the_notes_say_so():
-    fitted = broadcast_area([area("6300100-002"), area("6300100-003")], LIMITS)
+def test_a_village_rings_that_village():
+    covered = sent(broadcast_area([area("6300100-002")], LIMITS), LIMITS)
+    assert covered.covers(shape_of("63000010002"))
+    assert covered.area < 1.3 * shape_of("63000010002").area
+
+
+def test_an_unknown_village_is_widened_to_its_township_and_the_notes_say_so():
+    fitted = broadcast_area([area("6300100-999")], LIMITS)
     assert sent(fitted, LIMITS).covers(atlas().townships["63000010"].shape)
     assert fitted.notes[0] == (
-        "2 villages (63000010002, 63000010003) widened to the whole township 臺北市松山區."
+        "'某地': the unknown village 63000010999 is widened to the whole township 臺北市松山區."
     )
 
 
@@ -168,6 +183,7 @@ def test_whatever_the_areas_and_limits_the_result_fits_and_covers(seed, shapes, 
     drawn += [polygon([somewhere() for _ in range(rng.randint(3, 9))]) for _ in range(seed % 3)]
     codes = rng.sample(sorted(atlas().counties["10010"].townships), rng.choice([0, 3, 12]))
     limits = ShapeLimits(shapes, points, circles=False)
-    covered = sent(broadcast_area([area(*drawn), area(*codes)], limits), limits)
-    assert all(covered.covers(figure(shape).ground) for shape in drawn)
+    written = [each.points for each in area(*drawn).polygons]
+    covered = sent(broadcast_area([area(*drawn), area(*codes)], limits), limits, written)
+    assert all((figure(shape).ground - covered).area < 1e-15 for shape in drawn)
     assert all(covered.covers(atlas().townships[code].shape) for code in codes)
