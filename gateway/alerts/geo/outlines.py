@@ -32,7 +32,9 @@ def outline(ground: Ground, limits: ShapeLimits, worse: Ground) -> Outline:
     if written and fits(written, limits):
         if len(kept) == len(ground.patches) and not ground.codes:
             return Outline(written=written)
-        room = ShapeLimits(limits.shapes - len(written), limits.points - _points(written))
+        room = limits._replace(
+            shapes=limits.shapes - len(written), points=limits.points - _points(written)
+        )
         if room.shapes and room.points >= _LEAST_POINTS:
             rest = Ground(ground.codes, tuple(p for p in ground.patches if p not in kept))
             drawn = outline(rest, room, worse)

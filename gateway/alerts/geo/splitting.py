@@ -20,7 +20,7 @@ from gateway.alerts.geo.shipped import Outline
 
 _SHARE = 0.025
 """Good enough: people rung outside or twice, as a share of those meant."""
-_SHARE_OF_A_COUNTY = 0.04
+_SHARE_OF_A_COUNTY = 0.05
 """Its outline has all the points to itself, so it adds only a thin rim."""
 _SHARE_OF_VILLAGES = 0.2
 """A village is so small that a thin rim around it holds many people."""

@@ -11,6 +11,7 @@ from gateway.alerts.geo.broadcast import Target, draw
 from gateway.alerts.geo.coasts import coasts
 from gateway.alerts.geo.ground import shape_of
 from gateway.alerts.geo.residents import residents
+from gateway.alerts.geo.shapes import figure
 from gateway.alerts.geo.survey import survey
 from tests.support.areas import area, circle, polygon
 from tests.support.rung import score, yardstick
@@ -227,3 +228,42 @@ def test_threads_get_the_same_result():
     targets = [Target(areas(circle(25.05, 121.55, 3), "10017"), areas(A_VILLAGE))]
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(drawn, [targets] * 4)) == [drawn(targets)] * 4
+
+
+def any_ground(rng):
+    """A few places and shapes around Chiayi, close enough to cut one another."""
+
+    def somewhere():
+        return 23.48 + rng.gauss(0, 0.06), 120.45 + rng.gauss(0, 0.06)
+
+    townships = sorted(atlas().within("10010") | atlas().within("10020"))
+    villages = residents().villages_in("10020") + residents().villages_in("10010050")
+    parts = [
+        *rng.sample(townships, rng.choice([0, 1, 6])),
+        *rng.sample(villages, rng.choice([0, 2, 8])),
+        *(circle(*somewhere(), rng.uniform(0.1, 5)) for _ in range(rng.choice([0, 1, 5]))),
+        *(polygon([somewhere() for _ in range(5)]) for _ in range(rng.choice([0, 0, 2]))),
+    ]
+    return tuple(survey(area(part)) for part in parts)
+
+
+def one_shape(surveys):
+    shapes = [f.ground for s in surveys for f in s.figures]
+    places = [shape_of(code) & shape_of(code[:8]) for s in surveys for code in s.codes]
+    return shapely.union_all(shapes + places)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_whatever_is_cut_out_or_on_air_no_ground_is_lost(seed):
+    rng = random.Random(seed)
+    limits = ShapeLimits(rng.randint(1, 10), rng.randint(8, 120), circles=rng.random() < 0.5)
+    first, second, worse = any_ground(rng), any_ground(rng), any_ground(rng)[: seed % 4]
+    (before,) = drawn([Target(first)], limits, most=3)
+    own = first[::2] + second
+    (parts,) = drawn([Target(own, worse, tuple(p.places for p in before))], limits, most=4)
+    discs = [figure(circle(*c)).ground for part in parts for c in part.area.circles]
+    lost = one_shape(own) - one_shape(worse).buffer(0.0011) - rung(*parts)
+    assert (lost - shapely.union_all(discs)).buffer(-1e-5).is_empty
+    extended = [part.extends for part in parts if part.extends is not None]
+    assert len(extended) == len(set(extended))
+    assert len(parts) <= 4
