@@ -6,6 +6,7 @@ one shape. The tests read what this writes with the standard library's parser.
 
 from base64 import b64encode, encodebytes
 from collections.abc import Mapping
+from email.utils import formataddr
 
 # Base64 has no hyphen or underscore, so no part can contain the boundary.
 _BOUNDARY = b"=_cap-gateway"
@@ -21,6 +22,11 @@ def encode_text(text: str) -> str:
         words.append(f"=?utf-8?b?{b64encode(word).decode()}?=")
         rest = rest[len(word) :]
     return "\r\n ".join(words)
+
+
+def encode_mailbox(name: str, address: str) -> str:
+    """`formataddr` would write a long Chinese name as one word, over the 75 characters allowed."""
+    return formataddr((name, address)) if name.isascii() else f"{encode_text(name)}\r\n <{address}>"
 
 
 def compose(headers: Mapping[str, str], text: str, html: str) -> bytes:

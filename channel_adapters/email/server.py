@@ -5,8 +5,9 @@ limit, and a kept one that died unnoticed would cost a whole deadline.
 """
 
 import asyncio
+import re
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import cast
 
@@ -25,6 +26,13 @@ from channel_adapters.tls import diagnose
 
 FAREWELL = 0.2
 """Seconds to wait for the answer to QUIT, which changes nothing."""
+
+MOST_REFUSALS = 8
+"""On one connection. Postfix slows down after 10, and hangs up after 20."""
+
+# RFC 3463: 5.1.x is about an address, but for the sender's (0, 7, 8); 5.2.x is about a mailbox.
+_STATUS = re.compile(r"5\.\d+\.\d+")
+_STATUS_OF_RECIPIENT = re.compile(r"5\.(1\.([1-6]|10)|2\.\d+|6\.7)")
 
 # These judge the link and not the mail, which can go once the config or the server has mended.
 _ADVICE = {
@@ -120,17 +128,29 @@ class Session:
         self.in_doubt: list[str] = []
         """The recipients of a mail that has left, until the server answers for it."""
         self._until = until
+        self._refusals = 0
 
-    async def rehearse(self, sender: str) -> None:
+    async def rehearse(self, sender: str, recipients: Sequence[str]) -> dict[str, SMTPResponse]:
+        """Name the sender and recipients, and send nothing. Returns the reply for each."""
         self.step = "at MAIL FROM"
         await self.smtp.mail(sender)
-        await self.smtp.rset()
+        self.step = "at RCPT TO"
+        replies = {}
+        for address in recipients:
+            try:
+                replies[address] = await self.smtp.rcpt(address)
+            except SMTPResponseException as error:
+                if not _is_about_the_recipient(error):
+                    raise
+                replies[address] = SMTPResponse(error.code, error.message)
+        return replies
 
     async def deliver(self, sender: str, body: bytes, tally: RecipientResults) -> None:
+        """Those who are still unanswered afterwards need a new connection."""
         if not self.smtp.supports_extension("smtputf8"):
             reply = "the address needs SMTPUTF8, which the server does not offer"
             tally.record([a for a in tally.unanswered if not a.isascii()], Result.REJECTED, reply)
-        while waiting := tally.unanswered:
+        while (waiting := tally.unanswered) and self._refusals < MOST_REFUSALS:
             # SMTPUTF8 marks the whole mail, and a later server without it would bounce it for all.
             plain = [address for address in waiting if address.isascii()]
             options = [] if plain else ["SMTPUTF8"]
@@ -151,10 +171,12 @@ class Session:
         try:
             await self.smtp.mail(sender, options=options)
         except SMTPResponseException as error:
-            tally.record(recipients, _judge(error), f"for the sender: {_reply(error)}")
+            tally.record(recipients, Result.RETRY, f"for the sender: {_reply(error)}")
             return
         if not (accepted := await self._name(recipients, tally)):
             return
+        if self._refusals:
+            await self.smtp.noop()  # If they made it hang up, that must show before there is doubt.
         self.step, self.in_doubt = "after DATA", accepted
         try:
             tally.record(accepted, Result.DELIVERED, _reply(await self.smtp.data(body)))
@@ -174,18 +196,29 @@ class Session:
             if accepted and clock() > half_time:
                 tally.record(recipients[number:], Result.RETRY, "not tried: the server is slow")
                 break
+            if self._refusals >= MOST_REFUSALS:
+                break
             try:
                 await self.smtp.rcpt(address, encoding="utf-8")
                 accepted.append(address)
             except SMTPResponseException as error:
                 if error.code == 421 or error.code < 0:
                     raise
+                self._refusals += 1
                 # Either code may mean "too many recipients" (RFC 5321, 4.5.3.1.10). If it does,
                 # the address passes as the first of the next transaction.
                 if accepted and error.code in (452, 552):
                     break
-                tally.record([address], _judge(error), _reply(error))
+                result = Result.REJECTED if _is_about_the_recipient(error) else Result.RETRY
+                tally.record([address], result, _reply(error))
         return accepted
+
+
+def _is_about_the_recipient(error: SMTPResponseException) -> bool:
+    """Whether the address is bad for good. Postfix refuses relays and senders at RCPT too."""
+    if status := _STATUS.match(error.message):
+        return bool(_STATUS_OF_RECIPIENT.fullmatch(status[0]))
+    return error.code in (501, 550, 551, 552, 553) and "relay" not in error.message.lower()
 
 
 def _judge(error: SMTPResponseException) -> Result:

@@ -16,6 +16,8 @@ from pydantic import (
 from yarl import URL
 
 from channel_adapters.email.addresses import Address, HeaderMailbox
+from channel_adapters.email.dkim import DkimSettings
+from channel_adapters.email.list_headers import ListSettings
 from channel_adapters.email.mailing_list import MailingList, read_list
 from channel_adapters.settings import ConfigPath, Seconds, Secret
 from channel_adapters.tls import TlsSettings
@@ -30,7 +32,7 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-class EmailSettings(TlsSettings):
+class EmailSettings(TlsSettings, DkimSettings, ListSettings):
     url: Secret
     sender: HeaderMailbox = Field(alias="from")
     to: tuple[Address, ...] = ()

@@ -1,12 +1,13 @@
 """Mails an alert to a list, in batches, and follows each recipient's outcome."""
 
+import asyncio
 from collections.abc import Sequence
-from email.utils import format_datetime, formataddr
+from email.utils import format_datetime
 
 from channel_adapters.bulletin import Level
 from channel_adapters.contract import Adapter, Attempt, Context, Outcome, Payload, Probe, Result
-from channel_adapters.email.mime import compose, encode_text
-from channel_adapters.email.server import LinkFailed, MailServer
+from channel_adapters.email.mime import compose, encode_mailbox, encode_text
+from channel_adapters.email.server import MOST_REFUSALS, LinkFailed, MailServer
 from channel_adapters.email.settings import EmailSettings
 from channel_adapters.email.tally import RecipientResults
 from channel_adapters.notice import Channel, Kind, Notice
@@ -24,18 +25,20 @@ class Email(Adapter[EmailSettings]):
     def __init__(self, settings: EmailSettings, context: Context) -> None:
         super().__init__(settings, context)
         self._server = MailServer(settings)
-        recipients, size = settings.recipients, settings.batch_size
+        self._sign = settings.signer(settings.sender.address)
+        recipients = settings.recipients
+        size = 1 if settings.has_personal_links else settings.batch_size
         self._batches = [recipients[at : at + size] for at in range(0, len(recipients), size)]
         alone = len(recipients) == 1 and recipients[0].isascii()
         self._headers = {
-            "From": formataddr(settings.sender),
+            "From": encode_mailbox(*settings.sender),
             "To": recipients[0] if alone else "undisclosed-recipients:;",
             # Out-of-office replies from a long list would bury the sender's mailbox.
             "Auto-Submitted": "auto-generated",
             "X-Auto-Response-Suppress": "OOF, AutoReply",
         }
         if settings.reply_to:
-            self._headers["Reply-To"] = formataddr(settings.reply_to)
+            self._headers["Reply-To"] = encode_mailbox(*settings.reply_to)
 
     @property
     def probe_interval(self) -> float | None:
@@ -56,34 +59,57 @@ class Email(Adapter[EmailSettings]):
         if pressing and not notice.bulletin.exercise:
             headers["Importance"] = "high"
         text, html = wording.render("email/alert.txt"), wording.render("email/alert.html")
-        body = compose(headers, text, html)
-        return [
-            Payload(body, "message/rfc822", message_id, {"from": sender, "to": batch})
-            for batch in self._batches
-        ]
+        payloads, body = [], b""
+        for batch in self._batches:
+            if not body or self.settings.has_personal_links:
+                body = compose(headers | self.settings.list_headers(batch[0]), text, html)
+            envelope = {"from": sender, "to": batch}
+            payloads.append(Payload(body, "message/rfc822", message_id, envelope))
+        return payloads
 
     async def send(self, attempt: Attempt) -> Outcome:
         payload = attempt.payload
         tally = RecipientResults(payload.envelope["to"], attempt.progress)
-        session = None
-        try:
-            async with self._server.session(attempt.deadline) as session:
-                await session.deliver(payload.envelope["from"], payload.body, tally)
-        except LinkFailed as failure:
-            tally.record(session.in_doubt if session else (), Result.UNKNOWN, str(failure))
-            tally.record(tally.unanswered, Result.RETRY, str(failure))
+        clock = asyncio.get_running_loop().time
+        until = clock() + attempt.deadline
+        # Signed now, since a signature holds its time and must be by the key that DNS has today.
+        body = await asyncio.to_thread(self._sign, payload.body) if self._sign else payload.body
+        # A server hangs up on too many refusals. Connect again for as long as each visit helps.
+        while waiting := tally.unanswered:
+            session = None
+            try:
+                async with self._server.session(until - clock()) as session:
+                    await session.deliver(payload.envelope["from"], body, tally)
+            except LinkFailed as failure:
+                helped = tally.unanswered != waiting
+                tally.record(session.in_doubt if session else (), Result.UNKNOWN, str(failure))
+                if not helped or clock() >= until:
+                    tally.record(tally.unanswered, Result.RETRY, str(failure))
         return tally.outcome()
 
     async def probe(self, probe: Probe) -> Outcome:
-        """Goes as far as naming the sender. No recipient is named, so no mail can follow."""
+        """Goes as far as naming a few recipients. No DATA follows, and so no mail."""
+        named = _sample(self.settings.recipients)
         try:
             async with self._server.session(probe.deadline) as session:
-                await session.rehearse(self.settings.sender.address)
+                replies = await session.rehearse(self.settings.sender.address, named)
         except LinkFailed as failure:
             return Outcome(Result.RETRY, str(failure))
+        refused = [f"; {address}: {said}" for address, said in replies.items() if said.code >= 400]
         link = "encrypted" if session.encrypted else "not encrypted"
         login = ", logged in" if self.settings.login else ""
-        return Outcome(Result.DELIVERED, f"{self._server.name} takes the sender ({link}{login})")
+        return Outcome(
+            Result.RETRY if named and len(refused) == len(named) else Result.DELIVERED,
+            f"{self._server.name} takes the sender and {len(named) - len(refused)} of "
+            f"{len(named)} recipients tried ({link}{login}){''.join(refused)}",
+        )
+
+
+def _sample(recipients: Sequence[str]) -> list[str]:
+    """One of each domain first, since a server may take its own and relay for no other."""
+    plain = [address for address in recipients if address.isascii()]
+    by_domain = {address.rpartition("@")[2]: address for address in plain}
+    return list(dict.fromkeys([*by_domain.values(), *plain]))[:MOST_REFUSALS]
 
 
 def _thread(notice: Notice) -> dict[str, str]:
