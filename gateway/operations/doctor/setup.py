@@ -1,4 +1,4 @@
-"""A config that is valid, and yet would lose warnings or let strangers in; and partners' links."""
+"""A config that is valid, and yet would lose warnings or let anyone in; and partners' links."""
 
 import os
 from collections.abc import Iterator, Sequence, Set
@@ -83,7 +83,7 @@ def _overlap(these: Set[str], those: Set[str]) -> bool:
 
 
 def _check_samples(source: SourceSettings, partners: Sequence[PartnerConfig]) -> Iterator[Check]:
-    """A made-up alert must not reach the public."""
+    """Check that a made-up alert cannot reach the public."""
     real = [partner for partner in partners if not _is_stand_in(partner)]
     if not (real and matches_sender(source.senders, SAMPLE_SENDER)):
         return
@@ -107,7 +107,7 @@ def _is_stand_in(partner: PartnerConfig) -> bool:
 
 
 async def check_link(partner: Partner) -> Check:
-    """The link test of `cap-gateway partner test`."""
+    """Run the link test of `cap-gateway partner test`."""
     outcome = await partner.guarded.probe(Probe(partner.deadline))
     await partner.adapter.close()
     subject = f"partner {partner.name}"
