@@ -30,6 +30,7 @@ _COMMANDS = {
     "simulate": "simulate:simulate",
     "site": "site:site",
     "stop": "controls:stop",
+    "stream": "stream:stream",
     "user": "user:user",
 }
 

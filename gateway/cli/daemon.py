@@ -21,7 +21,7 @@ from gateway.server.http.descriptors import raise_limit
 from gateway.server.logs import Log, logging_to_stderr
 
 _NEED_A_RESTART = ("database", "listen", "public_listen", "public_url")
-_TLS_TABLES = ("tls", "public_tls")
+_LISTENER_TABLES = ("tls", "public_tls", "stream")
 _FEW_DESCRIPTORS = 4096
 
 log = logging.getLogger(__name__)
@@ -82,7 +82,7 @@ async def _reload(running: Running, load: Callable[[], Config], first: Config) -
     try:
         config = await asyncio.to_thread(load)
         old, new = dict(first.settings), dict(config.settings)
-        if switched := [key for key in _TLS_TABLES if bool(old[key]) != bool(new[key])]:
+        if switched := [key for key in _LISTENER_TABLES if bool(old[key]) != bool(new[key])]:
             raise UserError(f"adding or removing [{switched[0]}] takes a restart")
         await running.reload(config)
     except UserError as error:
@@ -93,6 +93,8 @@ async def _reload(running: Running, load: Callable[[], Config], first: Config) -
         for key in _NEED_A_RESTART:
             if old[key] != new[key]:
                 log.warning("%s has changed, which takes a restart", key)
+        if new["stream"] and new["stream"].listen != old["stream"].listen:
+            log.warning("stream.listen has changed, which takes a restart")
         log.info("reloaded %s", config.file)
 
 

@@ -4,14 +4,19 @@ import asyncio
 import json
 import re
 import signal
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 import click
+from pydantic import TypeAdapter
+from tenacity import AsyncRetrying, wait_fixed
 
+from channel_adapters.tls import diagnose
 from gateway.clock import in_taipei, iso
+from gateway.config.values import Address, ListenAddress
 from gateway.simulator import (
     Behaviour,
     Endless,
@@ -26,6 +31,7 @@ from gateway.simulator import (
 )
 from gateway.simulator.display import gist, printable, reaction
 from gateway.simulator.partners import ROLES, partner_table
+from gateway.simulator.stream import read_stream
 
 NAMED: dict[str, Behaviour] = {
     "stall": Stall(),
@@ -60,6 +66,14 @@ def _fault(written: str) -> SimulatedFault:
     return SimulatedFault(who, behaviour, int(times) if times else None)
 
 
+def _address(written: str) -> Address:
+    try:
+        address: Address = TypeAdapter(ListenAddress).validate_python(written)
+    except ValueError:
+        raise ValueError(f"{written!r} is not HOST:PORT, such as 127.0.0.1:8443") from None
+    return address
+
+
 def _port_options(command: Callable[..., None]) -> Callable[..., None]:
     for name, role in reversed(ROLES.items()):
         command = click.option(
@@ -84,9 +98,21 @@ def _port_options(command: Callable[..., None]) -> Callable[..., None]:
     help=f"Misbehave, always or for the next N messages. WHO: {', '.join(ROLES)}. "
     f"WHAT: a status such as 503, a share such as 30%, or {', '.join(NAMED)}.",
 )
+@click.option(
+    "--stream",
+    type=_address,
+    metavar="HOST:PORT",
+    help="Also read a gateway's CAP stream there, over plain TCP.",
+)
 @click.option("--full", is_flag=True, help="Print each message's headers and body too.")
 @click.option("--json", "as_json", is_flag=True, help="Print an object a line.")
-def simulate(faults: Sequence[SimulatedFault], full: bool, as_json: bool, **ports: int) -> None:
+def simulate(
+    faults: Sequence[SimulatedFault],
+    stream: Address | None,
+    full: bool,
+    as_json: bool,
+    **ports: int,
+) -> None:
     """Run a stand-in carrier, broadcaster, website and mail server.
 
     They listen on this machine only, and print what they get until Ctrl-C.
@@ -96,11 +122,15 @@ def simulate(faults: Sequence[SimulatedFault], full: bool, as_json: bool, **port
       cap-gateway simulate --fault carrier:503:2 --fault mail:stall
     """
     with suppress(KeyboardInterrupt):
-        asyncio.run(_run(ports, faults, full, as_json))
+        asyncio.run(_run(ports, faults, stream, full, as_json))
 
 
 async def _run(
-    ports: dict[str, int], faults: Sequence[SimulatedFault], full: bool, as_json: bool
+    ports: dict[str, int],
+    faults: Sequence[SimulatedFault],
+    stream: Address | None,
+    full: bool,
+    as_json: bool,
 ) -> None:
     stopped = asyncio.Event()
     with suppress(NotImplementedError, RuntimeError):  # Not on Windows, nor in a thread.
@@ -127,7 +157,36 @@ async def _run(
             click.echo(json.dumps({"listening": {n: s.url for n, s in stand_ins.items()}}))
         else:
             _introduce(stand_ins)
+        if stream:
+            stack.callback(asyncio.create_task(_read_stream(stream, full, as_json)).cancel)
         await stopped.wait()
+
+
+async def _read_stream(address: Address, full: bool, as_json: bool) -> None:
+    """Print what the stream carries, and connect again whenever it is lost."""
+    problem = ""
+
+    def tell(reaction: str, gist: str, body: str = "") -> None:
+        now = time.time()
+        if as_json:
+            head = {"time": iso(now), "partner": "stream", "reaction": reaction}
+            click.echo(json.dumps(head | {"gist": gist, "body": body}))
+        else:
+            line = f"{in_taipei(now):%H:%M:%S}  {'stream':<11}  {reaction:<16}  {gist}"
+            click.echo(f"{line}\n{printable(body)}\n" if full and body else line)
+
+    async for attempt in AsyncRetrying(wait=wait_fixed(0.5)):
+        with attempt:
+            try:
+                async for each in read_stream(address):
+                    problem = ""
+                    kind = "heartbeat" if each.is_heartbeat else "accepted"
+                    tell(kind, each.gist, each.body.decode(errors="replace"))
+            except Exception as error:
+                before, problem = problem, diagnose(error).replace("the partner", "the gateway")
+                if problem != before:
+                    tell("not connected", problem)
+                raise
 
 
 def _introduce(stand_ins: Mapping[str, StandIn]) -> None:

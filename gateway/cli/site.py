@@ -63,6 +63,7 @@ async def _running_site(config: Config) -> AsyncIterator[_SiteProcess]:
                 lambda: site.setup.templates,
                 public_url=site.setup.public_url,
                 clock=time.time,
+                stream_archive=bool(config.settings.stream),
             )
             async with (
                 listener.serving(app, lambda: site.setup.config.settings),
@@ -88,4 +89,8 @@ def _load(file: Path) -> Config:
         document = read_toml(file)
     except (OSError, ValueError) as error:
         raise ConfigError(file, [getattr(error, "strerror", None) or str(error)]) from None
-    return parse_config({key: document[key] for key in _KEYS if key in document}, file)
+    wanted = {key: document[key] for key in _KEYS if key in document}
+    if isinstance(stream := document.get("stream"), dict):
+        # To serve the stream's archive, it need only know that there is one.
+        wanted["stream"] = {"listen": stream.get("listen")}
+    return parse_config(wanted, file)

@@ -11,6 +11,7 @@ from gateway.alerts.cap.model import Severity, Urgency
 from gateway.config.audit import AuditSettings
 from gateway.config.listeners import IntakeTls, ListenerTls, Network
 from gateway.config.operations import OperationsSettings
+from gateway.config.stream import StreamSettings
 from gateway.config.values import (
     Address,
     LeastSeverity,
@@ -89,6 +90,7 @@ class GatewaySettings(Settings):
     templates: ConfigPath | None = None
     tls: IntakeTls | None = None
     public_tls: ListenerTls | None = None
+    stream: StreamSettings | None = None
     trusted_proxies: tuple[Network, ...] = ()
     routing: RoutingSettings = RoutingSettings()
     retry: RetrySettings = RetrySettings()

@@ -1,4 +1,4 @@
-"""Puts the service on its two listeners."""
+"""Puts the service on its listeners."""
 
 import asyncio
 import time
@@ -13,13 +13,14 @@ from gateway.config.load import Config
 from gateway.config.settings import GatewaySettings
 from gateway.delivery.sources.runner import run_sources
 from gateway.server.http.client_certificates import requiring_client_certificates
-from gateway.server.http.listener import Listener, configured_site_url
+from gateway.server.http.listener import Listener, bind, configured_site_url
 from gateway.server.http.own_thread import on_own_thread
 from gateway.server.logs import log_success
 from gateway.server.metrics import METRICS, Metrics
 from gateway.server.private_app import build_api
 from gateway.server.service import Service, running_service
 from gateway.server.site.app import build_site
+from gateway.server.stream.server import serving_stream
 from gateway.server.warm_up import warm_up
 from gateway.store.timings import DEFAULT_TIMINGS, Timings
 
@@ -55,6 +56,8 @@ async def running_server(
     async with AsyncExitStack() as stack:
         private = stack.enter_context(Listener(config.settings, public=False))
         public = stack.enter_context(Listener(config.settings, public=True)) if site else None
+        stream = config.settings.stream
+        stream_socket = stream and stack.enter_context(bind(stream.listen, "stream.listen"))
         site_url = public.url if public else configured_site_url(config.settings)
         service = await stack.enter_async_context(
             running_service(config, clock=clock, public_url=site_url, timings=timings)
@@ -68,6 +71,11 @@ async def running_server(
         if public:
             website = on_own_thread(lambda: public.serving(_site(service), settings), "website")
             await stack.enter_async_context(website)
+        if stream and stream_socket:
+            streaming = serving_stream(
+                stream_socket, service.store, lambda: settings().stream or stream
+            )
+            await stack.enter_async_context(streaming)
         service.add_duty(run_sources)
         yield Server(service, private.url, site_url)
 
@@ -88,4 +96,5 @@ def _site(service: Service) -> web.Application:
         lambda: service.setup.templates,
         public_url=service.setup.public_url,
         clock=service.clock,
+        stream_archive=bool(service.setup.config.settings.stream),
     )

@@ -22,6 +22,7 @@ class Event(StrEnum):
     ATTEMPT = "attempt"
     LATE_REPLY = "late_reply"
     DELIVERY_ENDED = "delivery_ended"
+    STREAMED = "streamed"
     REQUESTED = "requested"
     APPROVED = "approved"
     REJECTED = "rejected"

@@ -79,6 +79,8 @@ class Store:
         """Rises whenever an alert is added or changes state."""
         self.on_wake: Callable[[Collection[str] | None], None] = lambda partners: None
         """Told which partners have new work in the queue; None means that any may have."""
+        self.on_alerts_changed: list[Callable[[], None]] = []
+        """Called on the event loop when `alerts_version` has risen."""
         self.reader_gate = ReaderGate()
         self._writer = Writer(backend, self.clock, self.node, self._committed)
         self._readers = ThreadPoolExecutor(4, thread_name_prefix="store-reader")
@@ -145,4 +147,7 @@ class Store:
         self._note_version(transaction.alerts_version)
 
     def _note_version(self, version: int) -> None:
-        self.alerts_version = max(self.alerts_version, version)
+        if version > self.alerts_version:
+            self.alerts_version = version
+            for callback in self.on_alerts_changed:
+                callback()

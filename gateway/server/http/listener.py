@@ -57,7 +57,7 @@ class Listener:
         self._settings: Callable[[], GatewaySettings] = lambda: settings
         self._first_tls = settings.public_tls if public else settings.tls
         self._room = shares().public if public else shares().private
-        self._socket = _bind(settings.public_listen if public else settings.listen, self._key)
+        self._socket = bind(settings.public_listen if public else settings.listen, self._key)
         self._connections: OrderedDict[_ClientConnection, None] = OrderedDict()
         self._rate_limit = RateLimit()
         self._warn_at = 0.0
@@ -232,7 +232,7 @@ def configured_site_url(settings: GatewaySettings) -> str:
     return f"{'https' if settings.public_tls else 'http'}://{settings.public_listen}"
 
 
-def _bind(address: Address, key: str) -> socket.socket:
+def bind(address: Address, key: str) -> socket.socket:
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
         bound = socket.create_server(address, family=family, backlog=_BACKLOG)

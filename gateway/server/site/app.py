@@ -20,6 +20,7 @@ from gateway.server.site.entries import embedded
 from gateway.server.site.events import Events
 from gateway.server.site.in_force import InForceCache
 from gateway.server.site.query_string import BadQuery, SiteQuery, view_of
+from gateway.server.stream.archive import archived
 from gateway.store.errors import StoreUnavailable
 from gateway.store.queries import public
 from gateway.store.queries.public import Content
@@ -29,6 +30,7 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 Maker = Callable[[PageContext], Awaitable[Draft]]
 
 _ALERT = "/alerts/{key:[0-9a-f]{24}}"
+_ARCHIVED = "/{day:[0-9]{4}-[0-9]{2}-[0-9]{2}}/{name:.+}"
 _COOKIE = "township"
 _CODE = re.compile(r"[0-9]{5}([0-9]{3})?")
 _YEAR = 365 * 86400
@@ -36,7 +38,12 @@ _FILE_BYTES = 8 << 20
 
 
 def build_site(
-    store: Store, templates: Callable[[], Templates], *, public_url: str, clock: Clock
+    store: Store,
+    templates: Callable[[], Templates],
+    *,
+    public_url: str,
+    clock: Clock,
+    stream_archive: bool = False,
 ) -> web.Application:
     """`templates` is called for each request, so a reload takes effect at once."""
     boards = InForceCache(store, clock)
@@ -69,6 +76,8 @@ def build_site(
     get("/choose", explained(site.choose, as_page=True))
     get(_ALERT + ".cap", explained(site.cap_file))
     get(_ALERT + "/resources/{number:[0-9]{1,4}}", explained(site.resource))
+    if stream_archive:
+        get(_ARCHIVED, explained(partial(site.archived, store)))
     get("/static/{name}", explained(site.static))
     get("/events", explained(events.listen), allow_head=False)
     app.router.add_route("*", "/{anything:.*}", explained(_not_found, as_page=True))
@@ -151,6 +160,17 @@ class _Site:
 
     async def cap_file(self, request: web.Request) -> web.Response:
         return await self._from_content(request, lambda c: Document(c.raw, headers.CAP_FILE))
+
+    async def archived(self, store: Store, request: web.Request) -> web.Response:
+        name = request.match_info["name"]
+
+        async def load() -> Document:
+            if not (body := await self._boards.read(lambda c: archived(c, name))):
+                raise NotFound
+            # No cache may keep it: an operator's stop takes it out of the archive.
+            return await self._boards.in_thread(lambda: Document(body, headers.ARCHIVED))
+
+        return (await self._files.fetch((name, store.alerts_version), load)).answer(request)
 
     async def resource(self, request: web.Request) -> web.Response:
         def make(content: Content) -> Document:

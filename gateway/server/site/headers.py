@@ -34,6 +34,7 @@ ERROR_PAGE = PAGE | {"Cache-Control": "no-store"}
 TICKER = PAGE | {"Cache-Control": "no-cache", "Content-Security-Policy": _POLICY}
 """Playout systems may put the ticker in a frame."""
 CAP_FILE = _SENDERS_BYTES | {"Content-Type": "application/cap+xml"}
+ARCHIVED = CAP_FILE | {"Cache-Control": "no-cache"}
 PROBLEM = _DATA | {"Content-Type": "application/problem+json", "Cache-Control": "no-store"}
 STALE = {"X-Alerts-Stale": "true"}
 

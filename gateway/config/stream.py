@@ -1,0 +1,31 @@
+"""The config's `[stream]` table."""
+
+import ssl
+from typing import Annotated
+
+from pydantic import Field
+
+from channel_adapters import Settings
+from gateway.config.listeners import IntakeTls, Network
+from gateway.config.values import ListenAddress
+
+
+class StreamTls(IntakeTls):
+    """With `client_ca`, every reader must show a certificate."""
+
+    def _new_context(self) -> ssl.SSLContext:
+        context = super()._new_context()
+        if self.client_ca:
+            context.verify_mode = ssl.CERT_REQUIRED
+        return context
+
+
+class StreamSettings(Settings):
+    listen: ListenAddress
+    tls: StreamTls | None = None
+    allow: Annotated[tuple[Network, ...], Field(min_length=1)] | None = None
+    """The networks from which readers may connect. Any, if it is left out."""
+    max_readers: Annotated[int, Field(ge=1, le=1000)] = 100
+    heartbeat_interval: Annotated[float, Field(gt=0, le=60)] = 30
+    heartbeat_sender: Annotated[str, Field(pattern=r"^[\w.@-]{1,100}$")] = "NAADS-Heartbeat"
+    """Canada's readers know a heartbeat by this very name."""

@@ -1,0 +1,95 @@
+"""Says which messages the stream carries for a set of stored alerts."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from channel_adapters import Channel
+from gateway.routing.reasons import Reason
+from gateway.store.queries.stream import StreamAlert
+from gateway.store.records import Citation
+from gateway.store.schema import AlertState
+
+OWN_PREFIX = "cap-gateway-cancel-"
+"""With an alert's key, the identifier of the gateway's own Cancel for it."""
+LIFTING_LASTS = 3600
+"""Seconds for which a lifting is still sent, whatever its own `expires`."""
+
+
+class Message(NamedTuple):
+    """A stored alert, or the gateway's own Cancel of some."""
+
+    alert: StreamAlert
+    time: float
+    """When it entered the stream."""
+    until: float
+    """After this it is no longer worth sending."""
+    cancels: tuple[StreamAlert, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """Tells it from every other message."""
+        return OWN_PREFIX + self.alert.key if self.cancels else self.alert.key
+
+    @property
+    def identifier(self) -> str:
+        return self.name if self.cancels else self.alert.identifier
+
+
+def messages_of(alerts: Iterable[StreamAlert]) -> list[Message]:
+    """Give the messages of whole chains of alerts, in the order of the stream."""
+    chains = defaultdict(list)
+    for alert in alerts:
+        chains[alert.chain].append(alert)
+    messages = [message for chain in chains.values() for message in _of_chain(chain)]
+    return sorted(messages, key=lambda each: (each.time, bool(each.cancels), each.alert.id))
+
+
+def _of_chain(chain: Sequence[StreamAlert]) -> Iterator[Message]:
+    carried = list(filter(_is_carried, chain))
+    for alert in carried:
+        # Nobody may recover an alert that an operator has stopped.
+        if alert.state is not AlertState.STOPPED:
+            least = alert.received_at + LIFTING_LASTS if alert.lifts else 0
+            yield Message(alert, alert.received_at, max(alert.expires, least))
+    yield from _own_cancels(chain, carried)
+
+
+def _is_carried(alert: StreamAlert) -> bool:
+    if alert.reason == Reason.ARRIVED_LATE:
+        return False
+    return alert.lifts or (Channel.TV in alert.channels and alert.state is not AlertState.RECORDED)
+
+
+def _own_cancels(chain: Sequence[StreamAlert], carried: Sequence[StreamAlert]) -> Iterator[Message]:
+    """Cancel what has ended although no message of the stream cites it.
+
+    An operator stopped it, or the agency's Cancel reached it only through another alert.
+    """
+    by_key = {alert.key: alert for alert in chain}
+    cited = {name for alert in carried for name, _ in alert.cites}
+    # A reader may take a Cancel for the end of the whole chain.
+    goes_on = any(alert.state is AlertState.LIVE and not alert.lifts for alert in carried)
+    left = defaultdict(list)
+    for alert in carried:
+        is_cited = Citation.of(alert.sender, alert.identifier, alert.sent).name in cited
+        if alert.lifts or (is_cited and alert.state is not AlertState.STOPPED):
+            continue
+        last = _last_update(alert, by_key)
+        ended = last.state is AlertState.STOPPED or (
+            last.state is AlertState.CANCELLED and not goes_on
+        )
+        if ended and alert.expires > (last.ended_at or 0):
+            left[last.key].append(alert)
+    for key, alerts in left.items():
+        until = max(alert.expires for alert in alerts)
+        yield Message(by_key[key], by_key[key].ended_at or 0, until, tuple(alerts))
+
+
+def _last_update(alert: StreamAlert, by_key: Mapping[str, StreamAlert]) -> StreamAlert:
+    for _ in by_key:  # Bounded, since references can form a ring.
+        later = by_key.get(alert.replaced_by or "")
+        if alert.state is not AlertState.SUPERSEDED or later is None:
+            break
+        alert = later
+    return alert
