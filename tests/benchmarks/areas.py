@@ -1,8 +1,10 @@
 """Whom broadcasts ring, and the CPU time of drawing them: python -m tests.benchmarks.areas"""
 
+import gc
 import random
 import statistics
 import time
+from itertools import combinations
 
 import click
 
@@ -20,6 +22,11 @@ TSUNAMI = "taiwan/cwb-tsunami-2015-status-test-geocode100.cap"
 
 def one_text(codes):
     return [Target(tuple(survey(area(code)) for code in codes))]
+
+
+def two_grades(codes):
+    (high,), (low,) = one_text(codes[:2]), one_text(codes[2:])
+    return [high, Target(low.surveys, high.surveys)]
 
 
 def cases(sets):
@@ -46,10 +53,12 @@ def cases(sets):
     )
     yield "New Taipei, Chiayi County, Penghu, Kinmen", [one_text(["65", "10010", "10016", "09020"])]
     yield "Each county alone", [one_text([county]) for county in counties]
+    yield "Every 2 or 3 counties", [one_text(c) for n in (2, 3) for c in combinations(counties, n)]
     yield "6 counties at random", some(counties, 6, 6)
     yield "6 counties around an epicentre", [one_text(near_an_epicentre()) for _ in range(sets)]
     yield "2 to 22 counties at random", some(counties, 2, 22)
-    yield "5 to 60 townships at random", some(townships, 5, 60, sets // 20)
+    yield "8 counties in two grades", [two_grades(rng.sample(counties, 8)) for _ in range(20)]
+    yield "5 to 60 townships at random", some(townships, 5, 60, 5)
     yield "5 to 60 villages at random", some(villages, 5, 60, sets // 10)
     yield "150 villages at random", some(villages, 150, 150, 1)
     yield "368 townships, a text each", [[one_text([code])[0] for code in townships]]
@@ -72,6 +81,8 @@ def main(shapes, points, sets):
     print("| Area | Alerts | Broadcasts, median (most) | Missed | Outside | Twice | Milder | ms |")
     print("|---" * 8 + "|")
     for name, alerts in cases(sets):
+        gc.collect()
+        gc.disable()  # Or the time of collecting the benchmark's own results would be counted.
         runs = [timed(draw, each, limits, max_broadcasts=24, geocodes=False) for each in alerts]
         scores = [score(each, drawn) for each, (drawn, _) in zip(alerts, runs, strict=True)]
         counts, missed, *shares = zip(*scores, strict=True)

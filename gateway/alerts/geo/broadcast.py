@@ -138,7 +138,7 @@ def _broadcasts(split: Split, target: Target) -> tuple[Fitted, ...]:
 
 def _fitted(part: Part, split: Split, description: str, notes: tuple[str, ...]) -> Fitted:
     ground, outline = part.ground, part.outline
-    added = outline.spill[~split.ground.mask[outline.spill]] if outline.rings else outline.spill
+    added = split.ground.outside(outline.spill)
     people_added = round(residents().count(added))
     taken_in = account.taken_in(added, split.ground.townships) if people_added else []
     if outline.rings:

@@ -14,7 +14,10 @@ from numpy.typing import NDArray
 
 from channel_adapters.notice import ShapeLimits
 from gateway.alerts.geo.atlas import DATA, atlas
-from gateway.alerts.geo.residents import residents
+from gateway.alerts.geo.density import AVOIDED
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
+from gateway.alerts.geo.ground import Ground
+from gateway.alerts.geo.residents import distinct, residents
 from gateway.alerts.geo.shapes import polygons_in, square_km_of_steps
 from gateway.alerts.geo.shipped import Outline, shipped
 from gateway.alerts.geo.thinning import Corners
@@ -33,7 +36,7 @@ SIZES = tuple(
 
 _PRICES = np.append(0, np.geomspace(3, 3e6, 63))
 """People that a point must spare."""
-_PEOPLE_A_KM2 = 2
+PEOPLE_A_KM2 = 2
 """No ground is quite free."""
 _POINTS_A_SEAM = 2
 
@@ -56,15 +59,18 @@ def key(county: str, size: ShapeLimits) -> str:
     return f"{county} in {size.points}"
 
 
-def counties_outline(counties: frozenset[str], limits: ShapeLimits) -> Outline | None:
+def counties_outline(ground: Ground, limits: ShapeLimits, worse: Ground) -> Outline | None:
     """None if the limits are too tight for outlines that were not drawn for them."""
     if limits.shapes < SIZES[-1].shapes:
         return None
     known = table()
-    rows = sorted(known.numbers[county] for county in counties)
+    rows = sorted(known.numbers[county] for county in ground.counties)
     inside = np.zeros(len(known.numbers))
     inside[rows] = 1
-    harm = known.spilled[rows] @ (1 - inside) + _PEOPLE_A_KM2 * known.added_km2[rows]
+    weights = np.ones(len(known.numbers))
+    weights[[known.numbers[code[:COUNTY_DIGITS]] for code in worse.geocodes]] = AVOIDED
+    weights[rows] = 0
+    harm = known.spilled[rows] @ weights + PEOPLE_A_KM2 * known.added_km2[rows]
     hidden = known.corners[rows] @ inside
     points = known.points[rows] - np.maximum(0, hidden - _POINTS_A_SEAM)
     choices = (harm + _PRICES[:, None, None] * points).argmin(axis=2)
@@ -76,7 +82,7 @@ def counties_outline(counties: frozenset[str], limits: ShapeLimits) -> Outline |
             continue
         outline = _united(list(zip(rows, sizes, strict=True)))
         if outline and outline.points <= limits.points and len(outline.rings) <= limits.shapes:
-            return outline._replace(spill=outline.spill[~residents().mask(counties)[outline.spill]])
+            return outline._replace(spill=ground.outside(outline.spill))
         if total <= totals[-1]:
             break
         room = min(total - 1, total * limits.points / outline.points) if outline else total - 1
@@ -92,11 +98,9 @@ def _united(chosen: list[tuple[int, int]]) -> Outline | None:
     rings = [_rounded(polygon) for polygon in _without_holes(polygons, polygons_in(whole))]
     if not all(shapely.is_simple(shapely.linearrings(ring)) for ring in rings):
         return None
-    spill = np.zeros(len(residents().people), dtype=bool)
-    for outline in outlines:
-        spill[outline.spill] = True
+    spill = distinct(outline.spill for outline in outlines)
     asked = sum(outline.asked_km2 for outline in outlines)
-    return Outline(tuple(rings), np.flatnonzero(spill), asked, square_km_of_steps(whole) - asked)
+    return Outline(tuple(rings), spill, asked, square_km_of_steps(whole) - asked)
 
 
 def _without_holes(

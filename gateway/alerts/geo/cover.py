@@ -24,8 +24,6 @@ from gateway.alerts.geo.thinning import Corners, thin
 _WORLD = in_steps(WORLD)
 _MARGIN = 1.5
 """In steps. Rounding moves a corner by 0.71 at most, and uniting two outlines rounds again."""
-_DETAIL = 0.008
-"""Bends smaller than this share of an average edge are smoothed away."""
 _FEW_PEOPLE = 20
 _SMALL_HOLE = 400
 """In square steps, about 0.05 km²: not worth a shape."""
@@ -35,8 +33,11 @@ _POINTS_A_RING = 6
 """Any ring can be thinned to four corners and the closing point; this leaves one to spare."""
 
 
-def cover(ground: BaseGeometry, density: Density, *, shapes: int, points: int) -> list[Corners]:
-    """At most `shapes` rings with `points` points in all, counting the one that closes each."""
+def cover(ground: BaseGeometry, density: Density, *, shapes: int, points: int, detail: float) -> list[Corners]:
+    """At most `shapes` rings with `points` points in all, counting the one that closes each.
+
+    Bends smaller than `detail`, as a share of an average edge, are smoothed away first.
+    """
     if shapes < 1 or points < 5:
         raise ValueError("an area needs at least 1 shape and 5 points")
     parts = polygons_in(ground)
@@ -45,7 +46,7 @@ def cover(ground: BaseGeometry, density: Density, *, shapes: int, points: int) -
         parts = _gathered(parts)
     whole = shapely.MultiPolygon(parts)
     edge = whole.length / points
-    rings = _outlines(_smoothed(whole, _DETAIL * edge), allowed, points, density, edge)
+    rings = _outlines(_smoothed(whole, detail * edge), allowed, points, density, edge)
     convex = whole.convex_hull
     if rings and _area(rings) <= convex.area:
         return rings

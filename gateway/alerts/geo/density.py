@@ -5,12 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.alerts.geo.residents import DotMask, residents
+from gateway.alerts.geo.ground import Ground
+from gateway.alerts.geo.residents import residents
 
 EMPTY = 0.002
 """People to a square step on sea and empty land, about 18 to a km². No ground is quite free."""
 
-_AVOIDED = 20
+AVOIDED = 20
 """A person who must not get this text counts as this many."""
 _CELLS = 200_000
 _LEAST_CELL = 8
@@ -20,7 +21,7 @@ _LEVELS = 6
 class Density:
     """A raster of people to a square step, around some bounds that are given in steps."""
 
-    def __init__(self, bounds: tuple[float, ...], meant: DotMask, avoided: DotMask) -> None:
+    def __init__(self, bounds: tuple[float, ...], meant: Ground, avoided: Ground) -> None:
         west, south, east, north = bounds
         rim = 0.15 * max(east - west, north - south) + 50
         west, south, east, north = west - rim, south - rim, east + rim, north + rim
@@ -28,9 +29,8 @@ class Density:
         self._cell = max(_LEAST_CELL, math.sqrt((east - west) * (north - south) / _CELLS))
 
         everyone = residents()
-        dots = everyone.between(west, south, east, north)
-        dots = dots[~meant[dots]]
-        people = everyone.people[dots] * np.where(avoided[dots], _AVOIDED, 1)
+        dots = meant.outside(everyone.between(west, south, east, north))
+        people = everyone.people[dots] * np.where(avoided.has(dots), AVOIDED, 1)
         columns, rows = self._cells(everyone.x[dots], everyone.y[dots])
         # Each dot is spread over a cell of about its own spacing: coarse cells first.
         levels = np.log2(everyone.spacing[dots] / self._cell).round().clip(0, _LEVELS - 1)

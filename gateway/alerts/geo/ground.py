@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from gateway.alerts.cap.model import Circle, Polygon
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.geocodes import COUNTY_DIGITS, TOWNSHIP_DIGITS, VILLAGE_DIGITS
-from gateway.alerts.geo.residents import DotMask, Dots, residents
+from gateway.alerts.geo.residents import NO_DOTS, DotMask, Dots, distinct, residents
 from gateway.alerts.geo.shapes import GRID, polygons_in
 from gateway.alerts.geo.survey import Survey
 from gateway.alerts.geo.villages import villages
@@ -66,7 +66,7 @@ class Ground:
         return bool(self.codes or self.patches)
 
     def __or__(self, other: "Ground") -> "Ground":
-        return Ground(self.codes | other.codes, self.patches + other.patches)
+        return Ground(_outermost(self.codes | other.codes), self.patches + other.patches)
 
     @cached_property
     def geocodes(self) -> frozenset[str]:
@@ -96,21 +96,34 @@ class Ground:
         return _with_counties(_outermost(codes.union(whole)))
 
     @cached_property
-    def mask(self) -> DotMask:
-        chosen = residents().mask(self.geocodes)
-        for patch in self.patches:
-            chosen[patch.dots] = True
-        return chosen
-
-    @cached_property
     def people(self) -> int:
         people = sum(map(people_of, self.geocodes))
-        if not self.patches:
-            return people
-        if any(patch.dots.size for patch in self.patches):
-            beyond = np.flatnonzero(self.mask & ~residents().mask(self.geocodes))
-            return people + round(residents().count(beyond))
+        if self._patch_dots.size:
+            dots = self._patch_dots
+            return people + round(residents().count(dots[~self._in_places(dots)]))
         return people + round(sum(map(_people_by_area, self.patches)))
+
+    def has(self, dots: Dots) -> DotMask:
+        """For each dot, whether it lies in this ground."""
+        found = self._in_places(dots)
+        if self.patches:
+            own = self._patch_dots
+            found |= own.searchsorted(dots, side="right") > own.searchsorted(dots)
+        return found
+
+    def outside(self, dots: Dots) -> Dots:
+        return dots.compress(~self.has(dots))
+
+    def _in_places(self, dots: Dots) -> DotMask:
+        return (self._edges.searchsorted(dots, side="right") % 2).astype(bool)
+
+    @cached_property
+    def _edges(self) -> Dots:
+        return residents().edges(self.geocodes)
+
+    @cached_property
+    def _patch_dots(self) -> Dots:
+        return distinct(patch.dots for patch in self.patches) if self.patches else NO_DOTS
 
     def shape(self) -> BaseGeometry:
         townships = [code for code in self.codes if len(code) == TOWNSHIP_DIGITS]
@@ -157,7 +170,7 @@ class Ground:
     def _left_of(self, patch: Patch) -> tuple[Patch, ...]:
         rest = patch.shape - self.near(patch)
         grazed = rest.area > (1 - _GRAZE) * patch.shape.area
-        if grazed and not self.mask[patch.dots].any():
+        if grazed and not self.has(patch.dots).any():
             return (patch,)
         return patch.cut_to(rest)
 

@@ -38,10 +38,10 @@ def outline(ground: Ground, limits: ShapeLimits, worse: Ground) -> Outline:
         if room.shapes and room.points >= _LEAST_POINTS:
             rest = Ground(ground.codes, tuple(p for p in ground.patches if p not in kept))
             drawn = outline(rest, room, worse)
-            return drawn._replace(written=written, spill=drawn.spill[~ground.mask[drawn.spill]])
+            return drawn._replace(written=written, spill=ground.outside(drawn.spill))
     if ground.patches:
         return drawn_now(ground, limits, worse)
-    ready = _ready(ground, limits)
+    ready = _ready(ground, limits, worse)
     if ready and not (worse and _may_do_better(ready, ground, worse)):
         return ready
     if worse.patches:
@@ -57,16 +57,16 @@ def fits(shapes: Sequence[Polygon | Circle], limits: ShapeLimits) -> bool:
     )
 
 
-def drawn_now(ground: Ground, limits: ShapeLimits, avoided: Ground) -> Outline:
+def drawn_now(ground: Ground, limits: ShapeLimits, avoided: Ground, detail: float = 0.006) -> Outline:
     shape = ground.shape()
     steps = in_steps(shape)
-    density = Density(steps.bounds, ground.mask, avoided.mask)
-    rings = cover(steps, density, shapes=limits.shapes, points=limits.points)
+    density = Density(steps.bounds, ground, avoided)
+    rings = cover(steps, density, shapes=limits.shapes, points=limits.points, detail=detail)
     covered = shapely.union_all([shapely.Polygon(ring / GRID) for ring in rings])
     rung = residents().inside(covered)
     asked = square_km(shape)
     added = max(0.0, square_km(covered) - asked)
-    return Outline(tuple(rings), rung[~ground.mask[rung]], asked, added)
+    return Outline(tuple(rings), ground.outside(rung), asked, added)
 
 
 def key(townships: frozenset[str]) -> str:
@@ -79,9 +79,9 @@ def other_coasts(townships: frozenset[str]) -> frozenset[str] | None:
     return frozenset().union(*others) if len(others) < len(coasts()) else None
 
 
-def _ready(ground: Ground, limits: ShapeLimits) -> Outline | None:
-    """The outline of counties, a township or a stretch of coast, whatever else is warned."""
-    if ground.counties and (found := counties_outline(ground.counties, limits)):
+def _ready(ground: Ground, limits: ShapeLimits, worse: Ground) -> Outline | None:
+    """The outline of counties, a township or a stretch of coast, with no drawing."""
+    if ground.counties and (found := counties_outline(ground, limits, worse)):
         return found
     if any(len(code) != TOWNSHIP_DIGITS for code in ground.codes):
         return None
@@ -96,10 +96,12 @@ def _ready(ground: Ground, limits: ShapeLimits) -> Outline | None:
 
 def _may_do_better(ready: Outline, ground: Ground, worse: Ground) -> bool:
     """Whether it rings too many under a worse grade, and was not drawn to avoid them."""
-    rung = ready.spill[worse.mask[ready.spill]]
+    rung = ready.spill[worse.has(ready.spill)]
     if residents().count(rung) <= WORSE_SHARE * worse.people:
         return False
-    return bool(ground.counties) or not worse.townships <= (other_coasts(ground.codes) or set())
+    if ground.counties:  # Several counties are better split, which costs only look-ups.
+        return len(ground.counties) == 1
+    return not worse.townships <= (other_coasts(ground.codes) or set())
 
 
 def _of_codes(codes: frozenset[str], limits: ShapeLimits, avoided: frozenset[str]) -> Outline:

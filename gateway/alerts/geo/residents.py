@@ -33,7 +33,8 @@ class Residents:
             self.x, self.y = np.cumsum(data["steps"], axis=1, dtype=np.int32)
             self.people: NDArray[np.float64] = np.repeat(data["people"] / counts, counts)
             self.spacing: NDArray[np.uint16] = np.repeat(data["spacing"], counts)
-        townships, of_village = np.unique(self._codes // 1000, return_inverse=True)
+        opens = np.diff(self._codes // 1000, prepend=0) > 0
+        townships, of_village = self._codes[opens] // 1000, np.cumsum(opens) - 1
         self.townships = [str(code).zfill(TOWNSHIP_DIGITS) for code in townships.tolist()]
         self.township = np.repeat(of_village.astype(np.int16), counts)
         self.in_township = np.bincount(self.township, self.people)
@@ -53,11 +54,10 @@ class Residents:
         span = self.of(code)
         return bool(span.start < span.stop)
 
-    def mask(self, codes: Iterable[str]) -> DotMask:
-        chosen = np.zeros(len(self.x), dtype=bool)
-        for code in codes:
-            chosen[self.of(code)] = True
-        return chosen
+    def edges(self, codes: Iterable[str]) -> Dots:
+        """Where each place's dots start and stop, rising. The places must not overlap."""
+        spans = map(self.of, codes)
+        return np.array(sorted([end for s in spans for end in (s.start, s.stop)]), dtype=np.intp)
 
     def between(self, west: float, south: float, east: float, north: float) -> Dots:
         x, y = self.x, self.y
@@ -80,7 +80,7 @@ class Residents:
         return int(span.start + gaps.argmin())
 
     def villages_at(self, dots: Dots) -> list[str]:
-        return self._written(np.unique(np.searchsorted(self._firsts, dots, side="right") - 1))
+        return self._written(distinct([np.searchsorted(self._firsts, dots, side="right") - 1]))
 
     def villages_in(self, code: str) -> list[str]:
         span = self.of(code)
@@ -91,6 +91,12 @@ class Residents:
 
     def _written(self, villages: NDArray[np.intp]) -> list[str]:
         return [str(code).zfill(VILLAGE_DIGITS) for code in self._codes[villages].tolist()]
+
+
+def distinct(several: Iterable[Dots]) -> Dots:
+    """Several times quicker than `np.unique`, which also takes 10 ms to load."""
+    dots = np.sort(np.concatenate([NO_DOTS, *several]))
+    return dots.compress(np.diff(dots, prepend=-1) > 0)
 
 
 @cache

@@ -52,9 +52,7 @@ class Shipped:
         ]
         spill = self._spill[self._spill_starts[number] : self._spill_starts[number + 1]]
         asked, added = self._km2[number].tolist()
-        return Outline(
-            tuple(r.astype(np.int64) for r in rings), spill.astype(np.intp), asked, added
-        )
+        return Outline(tuple(rings), spill, asked, added)
 
 
 def save(outlines: Mapping[str, Outline], path: Path) -> None:

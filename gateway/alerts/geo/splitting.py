@@ -22,7 +22,7 @@ _SHARE = 0.025
 """Good enough: people rung outside or twice, as a share of those meant."""
 _SHARE_OF_A_COUNTY = 0.05
 """Its outline has all the points to itself, so it adds only a thin rim."""
-_SHARE_OF_VILLAGES = 0.2
+_SHARE_OF_VILLAGES = 0.15
 """A village is so small that a thin rim around it holds many people."""
 _FEW_PEOPLE = 300
 """Not worth another broadcast."""
@@ -148,7 +148,7 @@ class Split:
         people = residents().people[drawn.spill]
         if self.worse:
             weight = max(1, self._allowed / max(1, WORSE_SHARE * self.worse.people))
-            people = people * np.where(self.worse.mask[drawn.spill], weight, 1)
+            people = people * np.where(self.worse.has(drawn.spill), weight, 1)
         return Part(ground, drawn, float(people.sum()), extends, new)
 
 

@@ -10,6 +10,7 @@ from gateway.alerts.geo import county_outlines, outlines
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.broadcast import Target, draw, prepare
 from gateway.alerts.geo.coasts import coasts
+from gateway.alerts.geo.ground import ground_at
 from gateway.alerts.geo.outlines import SHIPPED_LIMITS
 from gateway.alerts.geo.residents import residents
 from gateway.alerts.geo.shapes import GRID
@@ -27,7 +28,7 @@ def test_each_shipped_outline_covers_its_ground_and_knows_whom_else_it_rings():
         townships = frozenset().union(*map(atlas().within, codes))
         assert all(covered.covers(atlas().townships[code].shape) for code in townships), key
         rung = residents().inside(covered)
-        assert rung[~residents().mask(codes)[rung]].tolist() == outline.spill.tolist(), key
+        assert ground_at(codes).outside(rung).tolist() == outline.spill.tolist(), key
 
 
 def test_each_county_is_shipped_in_each_size():
