@@ -33,7 +33,9 @@ _POINTS_A_RING = 6
 """Any ring can be thinned to four corners and the closing point; this leaves one to spare."""
 
 
-def cover(ground: BaseGeometry, density: Density, *, shapes: int, points: int, detail: float) -> list[Corners]:
+def cover(
+    ground: BaseGeometry, density: Density, *, shapes: int, points: int, detail: float
+) -> list[Corners]:
     """At most `shapes` rings with `points` points in all, counting the one that closes each.
 
     Bends smaller than `detail`, as a share of an average edge, are smoothed away first.

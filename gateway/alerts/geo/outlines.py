@@ -57,7 +57,9 @@ def fits(shapes: Sequence[Polygon | Circle], limits: ShapeLimits) -> bool:
     )
 
 
-def drawn_now(ground: Ground, limits: ShapeLimits, avoided: Ground, detail: float = 0.006) -> Outline:
+def drawn_now(
+    ground: Ground, limits: ShapeLimits, avoided: Ground, detail: float = 0.006
+) -> Outline:
     shape = ground.shape()
     steps = in_steps(shape)
     density = Density(steps.bounds, ground, avoided)

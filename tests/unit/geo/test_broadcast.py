@@ -11,6 +11,7 @@ from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.broadcast import broadcast_area
 from gateway.alerts.geo.ground import shape_of
+from gateway.alerts.geo.residents import residents
 from gateway.alerts.geo.shapes import figure, square_km
 from tests.support.alerts import HUALIEN, TAIPEI
 from tests.support.areas import area, circle, coastline, polygon
@@ -121,13 +122,16 @@ def test_places_far_apart_are_joined_without_the_country_between():
 
 
 @pytest.mark.parametrize("limits", [LIMITS, ShapeLimits(1, 8)])
-def test_a_thousand_scattered_circles_take_little_more_than_their_hull(limits):
+def test_a_thousand_scattered_circles_ring_few_more_people_than_their_hull(limits):
     rng = random.Random(0)
     discs = [circle(rng.uniform(23, 24), rng.uniform(120.3, 121.3), 0.1) for _ in range(1000)]
     ground = shapely.GeometryCollection([figure(disc).ground for disc in discs])
     covered = sent(broadcast_area([area(*discs)], limits), limits)
     assert shapely.covers(covered, ground.geoms).all()
-    assert covered.area < 1.05 * ground.convex_hull.area
+    rung, in_hull = (
+        residents().count(residents().inside(s)) for s in (covered, ground.convex_hull)
+    )
+    assert rung < 1.1 * in_hull
 
 
 def test_a_village_rings_that_village():
