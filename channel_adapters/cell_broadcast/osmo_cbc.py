@@ -14,12 +14,13 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self, TypedDict
+from typing import Annotated, Any, Literal, NotRequired, Self, TypedDict
 from uuid import uuid4
 
 import orjson
 from pydantic import Field, model_validator
 
+from channel_adapters.cell_broadcast.osmo_vty import Vty, VtyFailed
 from channel_adapters.cell_broadcast.pages import paginate
 from channel_adapters.contract import Adapter, Attempt, Context, Outcome, Payload, Probe, Result
 from channel_adapters.http import HttpSettings
@@ -39,7 +40,9 @@ class OsmoCbcSettings(HttpSettings):
     # The centre answers any other name with a 409 that looks like a taken identifier.
     cbe_name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,24}$")] = "cap-gateway"
     category: Literal["high_priority", "normal", "background"] = "high_priority"
-    repetition_period: Annotated[int, Field(ge=1, le=4095)] = 5
+    repetition_period: Annotated[int, Field(ge=1, le=4095)] = 30
+    """On 2G also the number of pages that all live messages together may have."""
+    vty_port: Annotated[int, Field(ge=1, le=65535)] | None = None
     min_airtime: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 30
     probe_interval: Seconds | None = None
 
@@ -61,6 +64,7 @@ class Tenant(TypedDict):
     notice: str
     alert: str
     severity: int
+    serial: NotRequired[int | None]
     on_air_since: float | None
     """None while it is unknown whether the centre holds it."""
 
@@ -71,16 +75,16 @@ class _Call:
     def __init__(self, centre: Endpoint, key: str, deadline: float) -> None:
         self._centre = centre
         self._headers = {"Content-Type": JSON, "Idempotency-Key": key}
-        self._until = asyncio.get_running_loop().time() + deadline
+        self.until = asyncio.get_running_loop().time() + deadline
 
     async def post(self, body: bytes) -> Answer:
         return await self._centre.ask(
-            HttpRequest("POST", self._headers, body, MESSAGES), self._until
+            HttpRequest("POST", self._headers, body, MESSAGES), self.until
         )
 
     async def delete(self, message_id: int) -> Answer:
         request = HttpRequest("DELETE", self._headers, path=f"{MESSAGES}/{message_id}")
-        return await self._centre.ask(request, self._until)
+        return await self._centre.ask(request, self.until)
 
 
 class OsmoCbc(Adapter[OsmoCbcSettings]):
@@ -94,7 +98,10 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
     ) -> None:
         super().__init__(settings, context)
         self._centre = Endpoint(settings.urls[0], settings)
+        host = settings.urls[0].raw_host or ""
+        self._vty = Vty(host, settings.vty_port) if settings.vty_port else None
         self._clock = clock
+        self._listing = asyncio.Lock()
         self._turns: defaultdict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     def render(self, notice: Notice) -> Sequence[Payload]:
@@ -107,7 +114,8 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
         tenant = Tenant(
             notice=notice.id,
             alert=notice.bulletin.identifier,
-            severity=_SEVERITY.get(notice.block.severity, 0),
+            severity=max(notice.block.level.rank, _SEVERITY.get(notice.block.severity, 0)),
+            serial=notice.serial,
             on_air_since=None,
         )
         payload = Payload(
@@ -124,12 +132,14 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
         own, encoded = self.settings, paginate(notice.text)
         # The centre takes every page but the last as full.
         pages = [*encoded.pages[:-1], encoded.pages[-1][: encoded.lengths[-1]]]
+        # A 2G controller sends a page a unit, and refuses what does not fit in its own period.
+        period = max(own.repetition_period, len(pages))
         # Counted, so that the broadcast ends even if the gateway is not there to delete it.
-        broadcasts = (notice.expires - notice.issued).total_seconds() / own.repetition_period
+        broadcasts = (notice.expires - notice.issued).total_seconds() / period
         return {
             "cbe_name": own.cbe_name,
             "category": own.category,
-            "repetition_period": own.repetition_period,
+            "repetition_period": period,
             "num_of_bcast": min(max(math.ceil(broadcasts), 1), _MOST_BROADCASTS),
             "scope": {"scope_plmn": {}},
             "smscb_message": {
@@ -162,6 +172,8 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
         call = _Call(self._centre, f"link-test-{uuid4()}", probe.deadline)
         outcome, status = await call.post(b"{}")
         if status == 400 and "cbe_name" in outcome.reply:
+            if self._vty and (problems := await self._problems(self._vty, call)):
+                return Outcome(Result.RETRY, "; ".join(problems))
             return Outcome(Result.DELIVERED, "osmo-cbc answers, and refused an empty message")
         if status and outcome.result in (Result.DELIVERED, Result.REJECTED):
             return Outcome(Result.REJECTED, f"this is not osmo-cbc's answer: {outcome.reply}")
@@ -172,7 +184,43 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
 
     @property
     def probe_interval(self) -> float | None:
-        return self.settings.probe_interval
+        return self.settings.probe_interval or (60 if self._vty else None)
+
+    async def _problems(self, vty: Vty, call: _Call) -> list[str]:
+        """Name controllers that are away, and live warnings that the centre no longer holds."""
+        try:
+            controllers = await vty.controllers(call.until)
+            problems = [
+                f"controller {c.name} is not connected" for c in controllers if not c.connected
+            ]
+            for message_id in await self.context.memory.get("identifiers") or ():
+                if self._turns[message_id].locked():
+                    continue
+                async with self._turns[message_id]:
+                    tenant = await self._tenant(message_id)
+                    if tenant and tenant["on_air_since"] is not None:
+                        held = await vty.message(message_id, call.until)
+                        if not held or held.serial != tenant.get("serial", held.serial):
+                            problems.append(f"the centre has lost {tenant['alert']}: replay it")
+        except VtyFailed as failure:
+            return [str(failure)]
+        return problems if controllers else ["no controller is connected", *problems]
+
+    async def _confirm(self, message_id: int, created: Outcome, call: _Call) -> Outcome:
+        """Check a 201, which the centre gives even if every controller refused or is away."""
+        if not self._vty:
+            return created
+        try:
+            held = await self._vty.message(message_id, call.until)
+            controllers = await self._vty.controllers(call.until)
+        except VtyFailed as failure:
+            return replace(created, reply=f"{created.reply}, unconfirmed: {failure}")
+        installed, failed = (held.installed, held.failed) if held else (0, 0)
+        away = [f"; controller {c.name} is not connected" for c in controllers if not c.connected]
+        reply = f"{created.reply}; cells installed: {installed}, failures: {failed}{''.join(away)}"
+        # An LTE controller need not name the cells that took it.
+        on_lte = held and not failed and any(c.is_lte and c.connected for c in controllers)
+        return Outcome(Result.DELIVERED if installed or on_lte else Result.UNKNOWN, reply)
 
     async def _end(self, message_id: int, notice: str, call: _Call) -> Outcome:
         async with self._turns[message_id]:
@@ -205,7 +253,10 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
 
     def _wait_for(self, tenant: Tenant, newcomer: Tenant) -> float:
         # A tenant in doubt is still being retried or stopped, so it loses nothing by giving way.
-        if tenant["on_air_since"] is None or newcomer["severity"] > tenant["severity"]:
+        if tenant["on_air_since"] is None:
+            return 0
+        # The texts of one alert are for different places, so none may cut another's turn short.
+        if newcomer["severity"] > tenant["severity"] and newcomer["alert"] != tenant["alert"]:
             return 0
         return tenant["on_air_since"] + self.settings.min_airtime - self._clock()
 
@@ -217,7 +268,10 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
             deleted = f"deleted a message that held identifier {message_id} unrecorded"
             outcome = replace(outcome, reply=f"{deleted}; {outcome.reply}")
         if status == 201:
-            await self._record(message_id, {**tenant, "on_air_since": self._clock()})
+            outcome = await self._confirm(message_id, outcome, call)
+            if outcome.result is Result.DELIVERED:
+                await self._record(message_id, {**tenant, "on_air_since": self._clock()})
+                await self._list(message_id)
             return outcome
         if outcome.result is Result.DELIVERED:
             # It keeps the message, yet never sends it to a controller that connects later.
@@ -233,9 +287,18 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
         outcome, status = answer = await call.delete(message_id)
         if _is_gone(answer):
             await self._record(message_id, None)
-            return Outcome(Result.DELIVERED, f"{tenant['notice']} is off air (HTTP {status})")
+            lost = status == 404 and tenant["on_air_since"] is not None
+            how = "the centre had lost it, as in a restart" if lost else f"HTTP {status}"
+            return Outcome(Result.DELIVERED, f"{tenant['notice']} is off air ({how})")
         reply = f"cannot delete identifier {message_id}: {outcome.reply}"
         return Outcome(Result.RETRY, reply, outcome.retry_after)
+
+    async def _list(self, message_id: int) -> None:
+        """Note an identifier as one that link tests look after."""
+        async with self._listing:
+            known = await self.context.memory.get("identifiers") or []
+            if message_id not in known:
+                await self.context.memory.set("identifiers", [*known, message_id])
 
     async def _tenant(self, message_id: int) -> Tenant | None:
         tenant: Tenant | None = await self.context.memory.get(f"tenant-{message_id}")

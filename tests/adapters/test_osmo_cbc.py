@@ -17,8 +17,8 @@ SETTINGS = {"url": "http://127.0.0.1:12345", "whole_network": True}
 class Gateway:
     """Sends notices through an adapter that can be restarted, by a clock that can be moved."""
 
-    def __init__(self, url):
-        self.settings = OsmoCbcSettings(url=url, whole_network=True)
+    def __init__(self, url, **keys):
+        self.settings = OsmoCbcSettings(url=url, whole_network=True, **keys)
         self.context, self.now = context(), 1000.0
         self.adapter = OsmoCbc(self.settings, self.context, lambda: self.now)
 
@@ -67,7 +67,7 @@ def test_the_whole_network_is_never_the_default():
         OsmoCbcSettings(url=SETTINGS["url"])
 
 
-@pytest.mark.parametrize(("seconds", "count"), [(3600, 720), (0, 1), (10**7, 65535)])
+@pytest.mark.parametrize(("seconds", "count"), [(3600, 120), (0, 1), (10**7, 65535)])
 def test_broadcasts_are_counted_to_the_expiry_and_never_endless(seconds, count):
     adapter = OsmoCbc(OsmoCbcSettings(**SETTINGS), context())
     message = adapter.message(show(expires=NOW + timedelta(seconds=seconds)))
@@ -130,6 +130,32 @@ async def test_a_more_severe_alert_does_not_wait_and_the_others_stop_spares_it(g
     await gateway.send(show("海嘯", about=bulletin([block(severity="Extreme")])))
     assert (await gateway.send(stop(gateway.sent(storm)))).result is Result.DELIVERED
     assert centre.text() == "海嘯"
+
+
+async def test_the_texts_of_one_alert_each_get_their_whole_turn(gateway, centre):
+    about = bulletin([block(), block(severity="Extreme")])
+    east, north = show("東部", about=about), show("北部", about=about, block=about.blocks[1])
+    await gateway.send(east)
+    assert (await gateway.send(north)).retry_after == 30
+    gateway.now += 30
+    await gateway.send(north)
+    assert centre.aired == [east.serial, north.serial]
+    await gateway.send(stop(gateway.sent(east), gateway.sent(north)))
+    assert centre.on_air == {}
+
+
+async def test_an_extension_goes_up_again_at_once_under_the_same_serial(gateway, centre):
+    await gateway.send(first := show())
+    longer = show(serial=first.serial, replaces=(gateway.sent(first),))
+    assert (await gateway.send(longer)).result is Result.DELIVERED
+    await gateway.send(stop(gateway.sent(first), cause=StopCause.EXPIRED))
+    assert (centre.aired, list(centre.on_air)) == ([first.serial] * 2, [911])
+
+
+async def test_a_stop_says_if_the_centre_had_lost_the_warning(gateway, centre):
+    await gateway.send(notice := show())
+    centre.on_air.clear()
+    assert "had lost it" in (await gateway.send(stop(gateway.sent(notice)))).reply
 
 
 async def test_alerts_that_arrive_together_each_get_their_turn(gateway, centre):
@@ -198,6 +224,21 @@ async def test_a_rejected_message_does_not_keep_the_identifier(gateway, centre):
     assert (await gateway.send(show())).result is Result.REJECTED
     await gateway.send(show())
     assert centre.requests == [("POST", 400), ("POST", 201)]
+
+
+@pytest.mark.parametrize("trouble", ["refuses", "is away"])
+async def test_the_console_shows_a_201_that_no_cell_took_and_a_lost_warning(centre, trouble):
+    gateway, notice = Gateway(centre.url, vty_port=centre.vty_port), show()
+    centre.controller = trouble
+    assert (await gateway.send(notice)).result is Result.UNKNOWN
+    centre.controller = "takes"
+    assert (await gateway.send(notice)).result is Result.DELIVERED
+    await gateway.restart()
+    assert (await gateway.adapter.probe(Probe())).result is Result.DELIVERED
+    centre.on_air.clear()
+    lost = await gateway.adapter.probe(Probe())
+    await gateway.adapter.close()
+    assert (lost.result, notice.bulletin.identifier in lost.reply) == (Result.RETRY, True)
 
 
 async def test_the_link_test_touches_no_broadcast(gateway, centre):

@@ -18,16 +18,36 @@ class OsmoStandIn:
     def __init__(self):
         self.on_air, self.aired, self.requests, self.faults = {}, [], [], []
         self.has_controller = True
+        self.controller = "takes"  # As the console shows it; or "refuses", or "is away".
 
     async def __aenter__(self):
         self._runner = web.ServerRunner(web.Server(self._handle, handler_cancellation=True))
         await self._runner.setup()
         await web.TCPSite(self._runner, "127.0.0.1", 0).start()
         self.url = f"http://127.0.0.1:{self._runner.addresses[0][1]}"
+        self._console = await asyncio.start_server(self._show, "127.0.0.1", 0)
+        self.vty_port = self._console.sockets[0].getsockname()[1]
         return self
 
     async def __aexit__(self, *_):
+        self._console.close()
         await self._runner.cleanup()
+
+    async def _show(self, reader, writer):
+        writer.write(b"OsmoCBC> ")
+        asked = (await reader.readline()).split()[-1]
+        if asked == b"peers":
+            state = "<disconnected>" if self.controller == "is away" else "IDLE"
+            lines = [f"|bsc1    | 127.0.0.1  | -1   | CBSP  | {state}   |"]
+        elif message := self.on_air.get(int(asked)):
+            serial, cell = message["serial_nr"]["serial_nr_encoded"], ["   CGI 901-70-23-0"]
+            lines = [f"Message ID {int(asked):04X}, Serial Number {serial:04X}, State: ACTIVE"]
+            lines += ["  Cells Installed:", *cell * (self.controller == "takes")]
+            lines += ["  Cells Failed:", *cell * (self.controller == "refuses")]
+        else:
+            lines = ["Unknown Message ID"]
+        writer.write("\r\n".join(["", *lines, "OsmoCBC> "]).encode())
+        writer.close()
 
     def text(self, message_id=911):
         pages = self.on_air[message_id]["payload"]["payload_encoded"]["pages"]
