@@ -16,7 +16,7 @@ PEM = serialization.Encoding.PEM
 
 
 def issue(name, issuer=None, *, ca=False, address="127.0.0.1", days=1):
-    """A certificate without key identifiers, and its key."""
+    """A certificate and its key. All is as RFC 5280 wants, but a root has no key identifier."""
     key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
     subject = x509.Name.from_rfc4514_string(f"CN={name}")
     builder = (
@@ -31,6 +31,12 @@ def issue(name, issuer=None, *, ca=False, address="127.0.0.1", days=1):
         .add_extension(x509.BasicConstraints(ca, None), critical=True)
         .add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address(address))]), False)
     )
+    signs = x509.KeyUsage(True, False, False, False, False, ca, ca, False, False)
+    builder = builder.add_extension(signs, critical=True)
+    if issuer:
+        own = x509.SubjectKeyIdentifier.from_public_key(key.public_key())
+        issuers = x509.AuthorityKeyIdentifier.from_issuer_public_key(issuer[1].public_key())
+        builder = builder.add_extension(own, False).add_extension(issuers, False)
     return builder.sign(issuer[1] if issuer else key, hashes.SHA256()), key
 
 
