@@ -10,10 +10,13 @@ ENTRY_POINT_GROUP = "cap_gateway.adapters"
 
 BUILT_IN = {
     "cbc-cap": "channel_adapters.cell_broadcast.cbc_cap:CbcCap",
+    "cbc-ibag": "channel_adapters.cell_broadcast.ibag:CbcIbag",
     "osmo-cbc": "channel_adapters.cell_broadcast.osmo_cbc:OsmoCbc",
     "tv-push": "channel_adapters.tv.push:TvPush",
     "tv-drop": "channel_adapters.tv.drop:TvDrop",
     "webhook": "channel_adapters.web.webhook:Webhook",
+    "mqtt": "channel_adapters.mqtt.wis2:Mqtt",
+    "line": "channel_adapters.web.line:Line",
     "email": "channel_adapters.email.smtp:Email",
 }
 

@@ -1,4 +1,4 @@
-"""An enveloped XML signature, as CAP 1.2 (3.3.4.1) allows."""
+"""An enveloped XML signature, as CAP 1.2 (3.3.4.1) and IBAG allow."""
 
 from pathlib import Path
 
@@ -8,6 +8,8 @@ from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from lxml import etree
 from signxml.algorithms import CanonicalizationMethod
 from signxml.signer import XMLSigner
+
+_DSIG = "http://www.w3.org/2000/09/xmldsig#"
 
 
 class Signer:
@@ -33,7 +35,20 @@ class Signer:
         self._key = private_key
 
     def sign(self, document: bytes) -> bytes:
-        signer = XMLSigner(c14n_algorithm=CanonicalizationMethod.EXCLUSIVE_XML_CANONICALIZATION_1_0)
-        root = etree.fromstring(document, etree.XMLParser(resolve_entities=False))
-        signed = signer.sign(root, key=self._key, cert=self._chain)
+        exclusive = CanonicalizationMethod.EXCLUSIVE_XML_CANONICALIZATION_1_0
+        return self._signed(_parsed(document), exclusive)
+
+    def sign_ibag(self, document: bytes) -> bytes:
+        """Sign as GOV.UK does: C14N 1.1, and inside an element that is itself signed."""
+        root = _parsed(document)
+        holder = etree.SubElement(root, "{ibag:1.0}IBAG_Digital_Signature")
+        etree.SubElement(holder, f"{{{_DSIG}}}Signature", Id="placeholder", nsmap={"ds": _DSIG})
+        return self._signed(root, CanonicalizationMethod.CANONICAL_XML_1_1)
+
+    def _signed(self, root: etree._Element, method: CanonicalizationMethod) -> bytes:
+        signed = XMLSigner(c14n_algorithm=method).sign(root, key=self._key, cert=self._chain)
         return etree.tostring(signed, encoding="UTF-8", xml_declaration=True)
+
+
+def _parsed(document: bytes) -> etree._Element:
+    return etree.fromstring(document, etree.XMLParser(resolve_entities=False))

@@ -1,7 +1,7 @@
 """One URL of a partner: a request to it ends on time, in an outcome, whatever the partner does."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,11 +17,23 @@ from channel_adapters.redaction import redact
 from channel_adapters.tls import certificate_refused, diagnose
 
 BYTES_READ = 8192
+BYTES_JUDGED = 65536
 CHARACTERS_KEPT = 200
 BODY_WAIT = 0.25
 """Seconds. The status decides; the body is only for the log, and not worth a longer wait."""
 
 _VISIBLE_ASCII = bytes(range(0x21, 0x7F))
+
+
+class Reply(NamedTuple):
+    status: int
+    headers: Mapping[str, str]
+    body: bytes | None
+    """None if it was too long, or did not end before the deadline."""
+
+
+Judge = Callable[[Outcome, Reply], Outcome]
+"""For a protocol whose reply says more than its status. It is given what the status means."""
 
 
 class HttpRequest(NamedTuple):
@@ -30,6 +42,7 @@ class HttpRequest(NamedTuple):
     body: bytes | None = None
     path: str = ""
     """Appended to the URL's own."""
+    judge: Judge | None = None
 
 
 class Answer(NamedTuple):
@@ -92,7 +105,7 @@ class Endpoint:
                 return Answer(self._failure(error, trip))
             raise
         try:
-            return Answer(await self._judge(response, until), response.status)
+            return Answer(await self._outcome(response, until, request.judge), response.status)
         finally:
             if trip.transport and not response.content.is_eof():
                 trip.transport.abort()
@@ -125,8 +138,12 @@ class Endpoint:
                 cause += " (as some do for want of a client certificate that they trust)"
         return Outcome(Result.UNKNOWN, f"no answer from {self.name}: {cause}")
 
-    async def _judge(self, response: aiohttp.ClientResponse, until: float) -> Outcome:
-        body = await _start_of(response.content, until)
+    async def _outcome(
+        self, response: aiohttp.ClientResponse, until: float, judge: Judge | None
+    ) -> Outcome:
+        if judge is None:
+            until = min(until, asyncio.get_running_loop().time() + BODY_WAIT)
+        body = await _start_of(response.content, BYTES_JUDGED if judge else BYTES_READ, until)
         headers, result = response.headers, replies.result_of(response.status)
         text = ""
         if body and headers.get("Content-Encoding", "identity") == "identity":
@@ -139,20 +156,22 @@ class Endpoint:
         reply = replies.describe(response.status, text)
         if result is not Result.DELIVERED and self._settings.proxy and not self._tls:
             reply += " (from the partner or from the proxy)"
-        return Outcome(result, reply, wait)
+        outcome = Outcome(result, reply, wait)
+        if judge is None:
+            return outcome
+        whole = body if response.content.at_eof() else None
+        return judge(outcome, Reply(response.status, headers, whole))
 
 
-async def _start_of(content: aiohttp.StreamReader, until: float) -> bytes:
+async def _start_of(content: aiohttp.StreamReader, most: int, until: float) -> bytes:
     body = b""
     with suppress(aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError):
         if content.is_eof():
-            body = content.read_nowait(BYTES_READ)
+            body = content.read_nowait(most)
         else:
-            async with asyncio.timeout_at(
-                min(until, asyncio.get_running_loop().time() + BODY_WAIT)
-            ):
-                while len(body) < BYTES_READ and not content.at_eof():
-                    body += await content.read(BYTES_READ - len(body))
+            async with asyncio.timeout_at(until):
+                while len(body) < most and not content.at_eof():
+                    body += await content.read(most - len(body))
     if content.at_eof():
         return body
     # The last word is cut short, and may be the start of a secret that the partner echoes.

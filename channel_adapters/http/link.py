@@ -11,7 +11,7 @@ from dataclasses import replace
 from uuid import uuid4
 
 from channel_adapters.contract import Attempt, Outcome, Payload, Result
-from channel_adapters.http.endpoint import Endpoint, HttpRequest
+from channel_adapters.http.endpoint import Endpoint, HttpRequest, Judge
 from channel_adapters.http.replies import combined
 from channel_adapters.http.settings import HttpSettings
 
@@ -23,19 +23,30 @@ class HttpLink:
         self._endpoints = [Endpoint(url, settings) for url in settings.urls]
         self._last_good = self._endpoints[0]
 
-    async def send(self, attempt: Attempt, headers: Mapping[str, str] | None = None) -> Outcome:
+    async def send(
+        self,
+        attempt: Attempt,
+        headers: Mapping[str, str] | None = None,
+        *,
+        judge: Judge | None = None,
+    ) -> Outcome:
         """POST the payload until one URL takes it."""
-        request = _post(attempt.payload, attempt.key, headers)
+        request = _post(attempt.payload, attempt.key, headers, judge)
         until = asyncio.get_running_loop().time() + attempt.deadline
         if len(self._endpoints) == 1:
             return (await self._last_good.ask(request, until)).outcome
         return await self._fail_over(request, until)
 
     async def probe(
-        self, payload: Payload, deadline: float, headers: Mapping[str, str] | None = None
+        self,
+        payload: Payload,
+        deadline: float,
+        headers: Mapping[str, str] | None = None,
+        *,
+        judge: Judge | None = None,
     ) -> Outcome:
         """POST a link test to every URL, so that a dead standby shows. One that works is enough."""
-        request = _post(payload, f"link-test-{uuid4()}", headers)
+        request = _post(payload, f"link-test-{uuid4()}", headers, judge)
         until = asyncio.get_running_loop().time() + deadline
         if len(self._endpoints) == 1:
             return (await self._last_good.ask(request, until)).outcome
@@ -82,9 +93,11 @@ class HttpLink:
                 task.cancel()
 
 
-def _post(payload: Payload, key: str, headers: Mapping[str, str] | None) -> HttpRequest:
+def _post(
+    payload: Payload, key: str, headers: Mapping[str, str] | None, judge: Judge | None
+) -> HttpRequest:
     own = {"Content-Type": payload.content_type, "Idempotency-Key": key}
-    return HttpRequest("POST", {**own, **headers} if headers else own, payload.body)
+    return HttpRequest("POST", {**own, **headers} if headers else own, payload.body, judge=judge)
 
 
 async def _ask(endpoint: Endpoint, request: HttpRequest, until: float) -> Outcome:

@@ -30,7 +30,7 @@ from gateway.simulator import (
     Trickle,
 )
 from gateway.simulator.display import gist, printable, reaction
-from gateway.simulator.partners import ROLES, partner_table
+from gateway.simulator.partners import ALL_ROLES, partner_table
 from gateway.simulator.stream import read_stream
 
 NAMED: dict[str, Behaviour] = {
@@ -53,8 +53,8 @@ def _fault(written: str) -> SimulatedFault:
     if not (parts := re.fullmatch(r"([^:]+):([^:]+)(?::([1-9][0-9]{0,5}))?", written)):
         raise ValueError(f"{written!r} is not WHO:WHAT or WHO:WHAT:N, such as carrier:503:2")
     who, what, times = parts.groups()
-    if who not in ROLES:
-        raise ValueError(f"{who!r} is not one of {', '.join(ROLES)}")
+    if who not in ALL_ROLES:
+        raise ValueError(f"{who!r} is not one of {', '.join(ALL_ROLES)}")
     if what in NAMED:
         behaviour = NAMED[what]
     elif re.fullmatch("[2-5][0-9][0-9]", what):
@@ -75,14 +75,14 @@ def _address(written: str) -> Address:
 
 
 def _port_options(command: Callable[..., None]) -> Callable[..., None]:
-    for name, role in reversed(ROLES.items()):
+    for name, role in reversed(ALL_ROLES.items()):
         command = click.option(
             f"--{name}-port",
             name,
             type=click.IntRange(0, 65535),
             default=role.usual_port,
             metavar="PORT",
-            help=f"{role.usual_port} by default; 0 for any free port.",
+            help=f"{role.usual_port or 'Off'} by default; 0 for any free port.",
         )(command)
     return command
 
@@ -95,7 +95,7 @@ def _port_options(command: Callable[..., None]) -> Callable[..., None]:
     type=_fault,
     multiple=True,
     metavar="WHO:WHAT[:N]",
-    help=f"Misbehave, always or for the next N messages. WHO: {', '.join(ROLES)}. "
+    help=f"Misbehave, always or for the next N messages. WHO: {', '.join(ALL_ROLES)}. "
     f"WHAT: a status such as 503, a share such as 30%, or {', '.join(NAMED)}.",
 )
 @click.option(
@@ -111,18 +111,23 @@ def simulate(
     stream: Address | None,
     full: bool,
     as_json: bool,
-    **ports: int,
+    **ports: int | None,
 ) -> None:
     """Run a stand-in carrier, broadcaster, website and mail server.
 
     They listen on this machine only, and print what they get until Ctrl-C.
+    An IBAG carrier, an MQTT broker and LINE join them when given a port.
 
     \b
     Example:
       cap-gateway simulate --fault carrier:503:2 --fault mail:stall
     """
+    chosen = {name: port for name in ALL_ROLES if (port := ports[name]) is not None}
+    for fault in faults:
+        if fault.who not in chosen:
+            raise click.UsageError(f"a fault for {fault.who} needs --{fault.who}-port")
     with suppress(KeyboardInterrupt):
-        asyncio.run(_run(ports, faults, stream, full, as_json))
+        asyncio.run(_run(chosen, faults, stream, full, as_json))
 
 
 async def _run(
@@ -135,7 +140,7 @@ async def _run(
     stopped = asyncio.Event()
     with suppress(NotImplementedError, RuntimeError):  # Not on Windows, nor in a thread.
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stopped.set)
-    stand_ins = {name: role.stand_in(ports[name]) for name, role in ROLES.items()}
+    stand_ins = {name: ALL_ROLES[name].stand_in(port) for name, port in ports.items()}
     for fault in faults:
         stand_ins[fault.who].script(fault.behaviour, times=fault.times)
 
@@ -191,15 +196,15 @@ async def _read_stream(address: Address, full: bool, as_json: bool) -> None:
 
 def _introduce(stand_ins: Mapping[str, StandIn]) -> None:
     """Says where they listen. All of it is TOML, so that it can be pasted."""
-    moved = [name for name, role in ROLES.items() if stand_ins[name].port != role.usual_port]
-    if usual := [name for name in ROLES if name not in moved]:
+    moved = [name for name, each in stand_ins.items() if each.port != ALL_ROLES[name].usual_port]
+    if usual := [name for name in stand_ins if name not in moved]:
         click.echo("# The config that `cap-gateway init` writes reaches these as it is:")
         for name in usual:
-            click.echo(f"#   {name:<11}  {ROLES[name].adapter:<7}  {stand_ins[name].url}")
+            click.echo(f"#   {name:<11}  {ALL_ROLES[name].adapter:<7}  {stand_ins[name].url}")
     if moved:
         click.secho("# To reach these stand-ins, put this in the gateway's config:\n", dim=True)
         for name in moved:
-            click.echo(partner_table(f"simulated-{name}", ROLES[name], stand_ins[name]))
+            click.echo(partner_table(f"simulated-{name}", ALL_ROLES[name], stand_ins[name]))
     click.secho("# Listening. Ctrl-C ends it.", dim=True)
 
 

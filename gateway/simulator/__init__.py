@@ -18,6 +18,9 @@ from gateway.simulator.behaviours import (
     Trickle,
 )
 from gateway.simulator.http import HttpStandIn
+from gateway.simulator.ibag import IbagStandIn
+from gateway.simulator.line import LineStandIn
+from gateway.simulator.mqtt import MqttStandIn
 from gateway.simulator.smtp import SmtpStandIn
 from gateway.simulator.stand_in import Received, StandIn
 
@@ -27,6 +30,9 @@ __all__ = [
     "Endless",
     "Flaky",
     "HttpStandIn",
+    "IbagStandIn",
+    "LineStandIn",
+    "MqttStandIn",
     "Received",
     "Redirect",
     "Reset",

@@ -55,4 +55,7 @@ class HttpStandIn(StandIn):
             case Endless(code):
                 head = f"HTTP/1.1 {code} Endless\r\nConnection: close\r\n\r\n"
                 await flood(transport, head.encode(), b"and so on " * 6000)
+        return self._acceptance(message)
+
+    def _acceptance(self, message: Received) -> web.Response:
         return web.Response(text="accepted")

@@ -30,6 +30,9 @@ from gateway.simulator import (
     Accept,
     Endless,
     HttpStandIn,
+    IbagStandIn,
+    LineStandIn,
+    MqttStandIn,
     Reset,
     SmtpStandIn,
     Stall,
@@ -60,9 +63,11 @@ class HttpPartner:
 
     ok = Accept()
     later, never = 503, 400
+    kind = HttpStandIn
+    tells_the_text = True
 
     async def start(self, stack, _folder):
-        self.stand_in = await stack.enter_async_context(HttpStandIn())
+        self.stand_in = await stack.enter_async_context(self.kind())
         self.stand_in.script(self.ok)
         return {"url": self.stand_in.url, "token": SECRET} | self.keys
 
@@ -96,6 +101,25 @@ class Carrier(HttpPartner):
         document = etree.fromstring(body)
         assert not document.findall(".//{*}script")
         return list(document.itertext())
+
+
+class IbagCarrier(Carrier):
+    kind = IbagStandIn
+
+
+class LineApi(HttpPartner):
+    kind = LineStandIn
+
+
+class Broker(HttpPartner):
+    tells_the_text = False  # It gets a title and a link.
+
+    async def start(self, stack, _folder):
+        self.stand_in = await stack.enter_async_context(MqttStandIn())
+        return {"url": self.stand_in.url, "topic": "a", "username": "cwa", "password": SECRET}
+
+    def arrivals(self):
+        return [(message.json["id"], message.body) for message in self.stand_in.received]
 
 
 class BroadcastCentre(HttpPartner):
@@ -138,6 +162,8 @@ class MailServer(HttpPartner):
 
 
 class FtpStation:
+    tells_the_text = True
+
     async def start(self, stack, folder):
         self.folder, self._arrivals = folder, []
         self.mend()
@@ -171,10 +197,13 @@ class FtpStation:
 
 PARTNERS = {
     "cbc-cap": Carrier,
+    "cbc-ibag": IbagCarrier,
     "osmo-cbc": lambda: BroadcastCentre(whole_network=True, min_airtime=0),
     "tv-push": HttpPartner,
     "tv-drop": FtpStation,
     "webhook": lambda: Website(secret=f"whsec_{b64encode(SECRET.encode()).decode()}"),
+    "mqtt": Broker,
+    "line": lambda: LineApi(to="C" + "0" * 32),
     "email": MailServer,
 }
 
@@ -242,7 +271,8 @@ async def test_the_warning_arrives(link):
     assert outcome.result is Result.DELIVERED, outcome.reply
     assert outcome.reply
     assert len(link.partner.arrivals()) == 1
-    assert any(WARNING in text for text in link.texts())
+    told = WARNING if link.partner.tells_the_text else "雷雨即時訊息"
+    assert any(told in text for text in link.texts())
 
 
 async def test_render_gives_the_same_bytes_anywhere_and_touches_no_partner(link):
@@ -331,7 +361,11 @@ async def test_a_link_test_carries_no_warning(link):
     outcome = await link.probe(latest=latest)
     assert outcome.result is Result.DELIVERED, outcome.reply
     for _, body in link.partner.arrivals():
-        if body.startswith(b"<"):
+        if b"IBAG_" in body:
+            test = etree.fromstring(body)
+            kind, info = (test.findtext(f"{{*}}IBAG_{n}") for n in ("message_type", "alert_info"))
+            assert (kind, info) == ("Link Test", None)
+        elif body.startswith(b"<"):
             test = etree.fromstring(body)
             assert (test.findtext("{*}status"), test.find("{*}info")) == ("Test", None)
         else:
@@ -396,10 +430,15 @@ async def test_whole_alerts_arrive_and_can_be_read(link, origin):
         title = about.blocks[0].title
         outcome = await link.send(link.payload(show(title, about=about)))
         assert outcome.result is Result.DELIVERED, about.identifier
-        assert any(title in text for text in link.partner.read(link.partner.arrivals()[-1][1]))
+        texts = link.partner.read(link.partner.arrivals()[-1][1])
+        assert any(title.removeprefix("解除") in text for text in texts)
 
 
 @cache
 def presented(document):
     alert = read(document).alert
-    return present(alert, [place(info.areas).townships for info in alert.infos])
+    return present(
+        alert,
+        [place(info.areas).townships for info in alert.infos],
+        cap_url="https://alerts.example.org/alerts/1.cap",
+    )

@@ -51,6 +51,18 @@ async def test_the_tables_it_prints_lead_to_it_and_each_message_gets_a_line():
     assert lines[4].startswith("mail answered 451") and "雷雨即時訊息" in lines[4]
 
 
+async def test_ibag_mqtt_and_line_join_when_given_a_port():
+    async with simulator("--ibag-port=0", "--mqtt-port=0", "--line-port=0") as output:
+        tables = (await output.readuntil(b"Ctrl-C ends it.\n")).decode()
+        partners = build_setup(parse_config(tomllib.loads(tables))).partners
+        for name, gist in (("ibag", TV_TEXT), ("mqtt", "雷雨即時訊息"), ("line", "雷雨即時訊息")):
+            adapter = partners[f"simulated-{name}"].adapter
+            await adapter.send(attempt(*adapter.render(show())))
+            await adapter.close()
+            line = (await output.readline()).decode()
+            assert line.split()[1:3] == [name, "accepted"] and gist in line
+
+
 async def test_json_holds_the_whole_message_but_no_credentials():
     async with simulator("--json") as output, aiohttp.ClientSession() as client:
         url = json.loads(await output.readline())["listening"]["website"]
@@ -82,7 +94,12 @@ async def test_a_busy_port_is_named_with_the_option_that_moves_it():
 
 @pytest.mark.parametrize(
     ("fault", "complaint"),
-    [("503", "is not WHO:WHAT"), ("radio:503", "one of carrier"), ("mail:150%", "not a status")],
+    [
+        ("503", "is not WHO:WHAT"),
+        ("radio:503", "one of carrier"),
+        ("mail:150%", "not a status"),
+        ("line:503", "needs --line-port"),
+    ],
 )
 def test_a_fault_that_cannot_be_read_is_explained(fault, complaint):
     result = CliRunner().invoke(main, ["simulate", *FREE_PORTS, "--fault", fault])

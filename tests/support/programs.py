@@ -67,3 +67,12 @@ def tinyproxy(folder, user, password):
     )
     with running([tool("tinyproxy"), "-d", "-c", config], port, folder / "tinyproxy.out"):
         yield port
+
+
+@contextmanager
+def mosquitto(folder, settings="allow_anonymous true"):
+    """Gives the broker's port. `folder` is an `open_folder`; the log in it names each request."""
+    port, config = free_port(), folder / "mosquitto.conf"
+    config.write_text(f"listener {port} 127.0.0.1\nlog_dest stderr\nlog_type all\n{settings}\n")
+    with running([tool("mosquitto"), "-c", config], port, folder / "mosquitto.log"):
+        yield port

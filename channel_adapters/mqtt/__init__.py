@@ -1,0 +1,1 @@
+"""WIS2 notifications, published to an MQTT broker."""
