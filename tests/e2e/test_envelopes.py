@@ -25,6 +25,16 @@ async def test_an_actual_alert_in_a_test_envelope_reaches_nobody(start_duty):
     await assert_sent_to_nobody(duty, alert)
 
 
+async def test_a_replay_of_an_exercise_envelope_is_an_exercise_too(start_duty):
+    duty = await start_duty(portal={"exercises": True}, operations={"second_approval": False})
+    alert = cap()
+    await duty.send(edxl(alert, status="Exercise"))
+    await duty.ask("replays", alert)
+    messages = await duty.portal.wait_for_accepted(2)
+    assert all("演習" in message.text for message in messages)
+    assert [row.partner for row in await duty.gateway.deliveries()] == ["portal"] * 2
+
+
 async def test_the_shared_test_envelope_reaches_nobody(start_duty):
     duty, alert = await start_duty(), moved_to_now(shared("cases/test-envelope.cap").read_bytes())
     await duty.gateway.accept(alert)
