@@ -58,7 +58,7 @@ class Pace:
             self._free_at = _now() + self.gap
 
     def answered(self) -> None:
-        """Count from now: connecting takes a varying time, and the server counts arrivals."""
+        """Count the gap from now: connecting takes a varying time, and servers count arrivals."""
         self._free_at = max(self._free_at, _now() + self.gap)
 
     def refused(self, wait: float) -> None:
@@ -92,7 +92,8 @@ class FeedClient:
         """Resolve a link, and check that it may be followed. Raises Forbidden."""
         try:
             # A signed address, such as CWA redirects to, must stay as it is written.
-            url = base.join(URL(link, encoded=bool(_ENCODED.fullmatch(link)))).with_fragment(None)
+            as_written = "?" in link and bool(_ENCODED.fullmatch(link))
+            url = base.join(URL(link, encoded=as_written)).with_fragment(None)
             (url.raw_host or "").encode("idna")
         except ValueError:
             raise Forbidden("its link is not a URL") from None
