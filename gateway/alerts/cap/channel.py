@@ -19,7 +19,7 @@ class ChannelPair(NamedTuple):
 
 
 def parse_channel(value: str) -> tuple[ChannelPair, ...]:
-    """Each distinct pair, in order. What is not understood stays as written."""
+    """Parse each distinct pair, in order. What is not understood stays as written."""
     pairs: list[ChannelPair] = []
     for word in plain(plain(value).translate(_SEPARATORS)).split():
         word = word.strip(",")

@@ -1,4 +1,4 @@
-"""Bytes to text, for files as people save them.
+"""Decodes files to text, however people save them.
 
 The bytes are believed before any label: a byte-order mark, then valid UTF-8, then Big5 that
 reads as ordinary Chinese, and only then the declared encoding. What fits none of these is
@@ -64,7 +64,7 @@ class Undecodable(ValueError):
 
 
 def decode(raw: bytes, declared: str | None = None) -> Decoded:
-    """The text without its byte-order mark. Raises Undecodable where it is not certain."""
+    """Decode, and drop the byte-order mark. Raises Undecodable where it is not certain."""
     marked = _marked_encoding(raw)
     try:
         text = raw.decode(marked or "utf-8")
@@ -81,13 +81,13 @@ def decode(raw: bytes, declared: str | None = None) -> Decoded:
 
 
 def decode_config(raw: bytes) -> str:
-    """A TOML file as text with plain line feeds. Raises ValueError naming the cause."""
+    """Decode a TOML file, with plain line feeds. Raises ValueError naming the cause."""
     text = with_line_feeds(decode(raw).text.rstrip("\0\x1a"))
     return _TOML_PIECE.sub(_mend_toml, text)
 
 
 def _mend_toml(piece: re.Match[str]) -> str:
-    """Outside strings and comments, pasted spaces have one meaning; other lookalikes are named."""
+    """Replace a pasted space outside strings and comments, and refuse other lookalikes."""
     if sign := piece["sign"]:
         line = piece.string.count("\n", 0, piece.start()) + 1
         raise ValueError(
@@ -112,7 +112,7 @@ def looks_garbled(text: str) -> bool:
 
 
 def codec_name(label: str | None) -> str | None:
-    """Python's codec for an encoding label, if it has one."""
+    """Find Python's codec for an encoding label, if it has one."""
     if not label:
         return None
     try:
@@ -153,7 +153,7 @@ def _is_damaged_utf8(raw: bytes) -> bool:
 
 
 def _certain_big5(raw: bytes) -> str | None:
-    """Western and mainland bytes often decode as Big5 too, but not into everyday words."""
+    """Decode as Big5 if that gives everyday words, as Western and mainland bytes do not."""
     text = _attempt(raw, "cp950") or ""
     has_a_word = any(len(word) > 1 for word in _HAN.findall(text))
     return text if has_a_word and _is_everyday(text) and not _attempt(raw, "gb2312") else None

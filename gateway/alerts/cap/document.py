@@ -53,7 +53,7 @@ _parsers = _Parsers()
 
 
 def parse(raw: bytes, report: Report) -> Element:
-    """The root of an XML document. Raises Unreadable."""
+    """Parse an XML document, and give its root. Raises Unreadable."""
     if len(raw) > limits.MAX_BYTES:
         raise past_limit("bytes", limits.MAX_BYTES)
     if len(raw) > limits.MAX_MARKUP and raw.count(b"<") + raw.count(b"=") > limits.MAX_MARKUP:
@@ -75,7 +75,7 @@ def parse(raw: bytes, report: Report) -> Element:
 
 
 def find_alert(root: Element, report: Report) -> Element:
-    """The root itself, or the one alert inside an envelope such as an Atom entry."""
+    """Find the alert: the root itself, or the one inside an envelope such as an Atom entry."""
     if root.tag == f"{{{CAP_1_2}}}alert":
         return root
     alert = root if _is_alert(root) else _unwrap(root, report)
@@ -96,7 +96,7 @@ def split_tag(element: Element) -> tuple[str, str]:
 
 
 def local_name(element: Element) -> str:
-    """The tag in lower case, without its namespace."""
+    """Give the tag in lower case, without its namespace."""
     return split_tag(element)[1].lower()
 
 

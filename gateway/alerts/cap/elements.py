@@ -53,7 +53,7 @@ class Children:
         return self._found[name][0].sourceline if name in self._found else self.line
 
     def texts(self, name: str) -> list[tuple[str, int | None]]:
-        """The text and line of each element of this name that is not empty."""
+        """Give the text and line of each element of this name that is not empty."""
         found = []
         for element in self._found.get(name, ()):
             if text := text_of(element, self._report):
@@ -63,7 +63,7 @@ class Children:
         return found
 
     def text(self, name: str) -> str | None:
-        """Free text. If the element is repeated, all of it is kept."""
+        """Read free text. If the element is repeated, all of it is kept."""
         found = self._found.get(name)
         if found is None:
             return None
@@ -72,18 +72,18 @@ class Children:
         return "\n".join(self._distinct(name)) or None
 
     def wanted(self, name: str, default: str = "") -> str:
-        """Text that CAP requires, though an alert can be routed without it."""
+        """Read text that CAP requires, though an alert can be routed without it."""
         text = self.text(name)
         if text is None:
             self.note_missing(name)
         return text or default
 
     def first(self, name: str) -> str | None:
-        """A value of which only one can be used, and on which no routing depends."""
+        """Read a value of which only one can be used, and on which no routing depends."""
         return next(iter(self._distinct(name)), None) if name in self._found else None
 
     def only(self, name: str) -> str | None:
-        """A value that decides routing: two that differ cannot be resolved."""
+        """Read a value that decides routing, and refuse two that differ."""
         found = self._found.get(name)
         if found is None:
             return None
@@ -135,7 +135,7 @@ class Children:
         return tuple(found)
 
     def time(self, name: str, *, vital: bool = False) -> datetime | None:
-        """A `vital` time that cannot be read refuses the alert; any other is left out."""
+        """Read a time. A bad `vital` one refuses the alert; any other is left out."""
         text = self.only(name)
         if text is None:
             return None
@@ -212,7 +212,7 @@ class Children:
 
 
 def text_of(element: Element, report: Report) -> str:
-    """An element's text without padding, comments or markup."""
+    """Give an element's text without padding, comments or markup."""
     if not len(element):
         return (element.text or "").strip(_PADDING)
     name, line = split_tag(element)[1], element.sourceline

@@ -1,4 +1,4 @@
-"""An alert written out again: as JSON, as CAP 1.2, as a digest, or as a rehearsal."""
+"""Writes an alert out again: as JSON, as CAP 1.2, as a digest, or as a rehearsal."""
 
 import base64
 from collections.abc import Callable, Iterable
@@ -18,12 +18,12 @@ Json = dict[str, Any]
 
 
 def as_json(alert: Alert) -> Json:
-    """Every element under CAP's own name. An absent one is null, or an empty list."""
+    """Give every element under CAP's own name. An absent one is null, or an empty list."""
     return _alert_json(alert, _stamp)
 
 
 def content_digest(alert: Alert) -> str:
-    """Equal for the same content, whatever its encoding, zone, indentation or line wrapping."""
+    """Hash the content, without its encoding, zone, indentation or line wrapping."""
     content = orjson.dumps(_alert_json(alert, datetime.timestamp))
     # Escaped backslashes go first, so that what remains of \n and \t is truly white space.
     content = content.replace(b"\\\\", b"\0")
@@ -33,7 +33,7 @@ def content_digest(alert: Alert) -> str:
 
 
 def as_xml(alert: Alert) -> bytes:
-    """CAP 1.2 in UTF-8, with every repair applied and no signature."""
+    """Write CAP 1.2 in UTF-8, with every repair applied and no signature."""
     root = etree.Element(f"{{{CAP_1_2}}}alert", nsmap={None: CAP_1_2})
     references = (f"{r.sender},{r.identifier},{_stamp(r.sent)}" for r in alert.references)
     _add(
@@ -57,7 +57,7 @@ def as_xml(alert: Alert) -> bytes:
 
 
 def as_exercise(alert: Alert, *, shift: timedelta, suffix: str) -> Alert:
-    """The alert as an Exercise. One shift and suffix for a whole chain keep its references true."""
+    """Make it an Exercise. One shift and suffix for a whole chain keep its references true."""
 
     def moved(moment: datetime | None) -> datetime | None:
         return moment and moment + shift

@@ -1,4 +1,4 @@
-"""Plain text from a value that holds elements, as a typhoon's <description> does."""
+"""Makes plain text of a value that holds elements, as a typhoon's <description> does."""
 
 from collections.abc import Iterator
 
@@ -24,7 +24,7 @@ _LABELS = {
 
 
 def flatten(element: Element) -> str:
-    """All the text. A section reads `[title]`, a line break, then its text."""
+    """Join all the text. A section reads `[title]`, a line break, then its text."""
     lines = "".join(_pieces(element, in_data=False)).split("\n")
     return "\n".join(line.strip(" \t") for line in lines if line.strip())
 

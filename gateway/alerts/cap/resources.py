@@ -24,7 +24,7 @@ _PASSIVE = {
 
 
 def safe_type(resource: Resource) -> str:
-    """The Content-Type to serve embedded content with. The bytes decide, not the sender's label."""
+    """Choose the Content-Type for embedded content. The bytes decide, not the sender's label."""
     content = resource.content or b""
     for kind, opening in _PASSIVE.items():
         if opening.match(content):
@@ -39,7 +39,7 @@ def safe_type(resource: Resource) -> str:
 def embedded_content(
     encoded: str, digest: str | None, size: int | None, line: int | None, report: Report
 ) -> bytes | None:
-    """The bytes of a derefUri, or None if they are damaged. The alert goes on without them."""
+    """Decode a derefUri, or report it as damaged. The alert then goes on without it."""
     compact = "".join(encoded.split()).rstrip("=")
     try:
         content = base64.b64decode(compact + "=" * (-len(compact) % 4), validate=True)

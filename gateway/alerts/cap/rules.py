@@ -145,7 +145,7 @@ def refusal(
 
 
 def quoted(value: str) -> str:
-    """A value from the message, made short and printable."""
+    """Quote a value from the message, short and printable."""
     return repr(value if len(value) <= 60 else value[:60] + "…")
 
 

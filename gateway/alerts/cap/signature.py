@@ -47,7 +47,7 @@ class _Verifier(XMLVerifier):
 
 
 def load_certificates(path: Path) -> list[x509.Certificate]:
-    """The certificates in a PEM or DER file. Raises ValueError naming the cause."""
+    """Load the certificates in a PEM or DER file. Raises ValueError naming the cause."""
     try:
         content = path.read_bytes()
         if b"-----BEGIN" in content:
@@ -116,7 +116,7 @@ def _algorithms(signature: Element) -> list[str]:
 
 
 def _as_signed(alert: Element, index: int, count: int) -> list[_Form]:
-    """The forms of the alert with one signature: a relay adds its own after the author's."""
+    """List the alert's forms with one signature: a relay adds its own after the author's."""
     forms = _forms(alert)
     if count == 1:
         return forms
@@ -135,7 +135,7 @@ def _with_one_signature(body: bytes, index: int) -> bytes:
 
 
 def _forms(alert: Element) -> list[_Form]:
-    """The ways in which a signer may have seen the alert. They differ only in what is not read."""
+    """List how a signer may have seen the alert. The forms differ only in what is not read."""
     written = [etree.tostring(alert, with_tail=False)]
     if alert.getparent() is not None:
         # Signed before it was put in its envelope, whose namespaces it now inherits.
@@ -157,7 +157,7 @@ def _without_comments(body: bytes) -> bytes:
 
 
 def _around(alert: Element) -> list[tuple[bytes, bytes]]:
-    """The processing instructions before and after the root, in canonical form; then none."""
+    """Give the processing instructions around the root, in canonical form; then none."""
 
     def canonical(*, preceding: bool) -> list[bytes]:
         found = alert.itersiblings(etree.ProcessingInstruction, preceding=preceding)
@@ -170,7 +170,7 @@ def _around(alert: Element) -> list[tuple[bytes, bytes]]:
 
 
 def _verified(form: _Form, certificate: x509.Certificate) -> Element | None:
-    """The element that the signature covers, or None if it covers no single element."""
+    """Verify, and give the element that the signature covers, if it covers a single one."""
     expected = SignatureConfiguration(
         location="./",
         ignore_ambiguous_key_info=True,  # only the pinned key is ever used

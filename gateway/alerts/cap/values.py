@@ -48,19 +48,19 @@ class Time(NamedTuple):
 
 
 def plain(text: str) -> str:
-    """Full-width forms as ASCII, single spaces, and no space beside a comma."""
+    """Normalise to ASCII forms, single spaces, and no space beside a comma."""
     if not text.isascii():
         text = text.translate(_LOOKALIKES)
     return " ".join(text.split()).replace(" ,", ",").replace(", ", ",")
 
 
 def commas_in(text: str) -> int:
-    """How many `plain` would give, counted without the work of making it."""
+    """Count the commas that `plain` would give, without the work of making it."""
     return sum(map(text.count, ",，、"))
 
 
 def regular_time(text: str) -> datetime | None:
-    """The time, if it is written just as CAP asks."""
+    """Parse the time, if it is written just as CAP asks."""
     try:
         moment = datetime.fromisoformat(text) if _CAP_TIME.fullmatch(text) else None
     except ValueError:
@@ -69,7 +69,7 @@ def regular_time(text: str) -> datetime | None:
 
 
 def parse_time(text: str, zone: tzinfo) -> Time:
-    """To the second and with a fixed offset. A time without a zone is in `zone`."""
+    """Parse a time, to the second and with a fixed offset. A time without a zone is in `zone`."""
     match = _LOOSE_TIME.fullmatch(plain(text))
     if not match:
         raise ValueError("it is not a date and time with the year first")
@@ -99,7 +99,7 @@ def parse_number(text: str) -> float:
 
 
 def parse_points(text: str) -> tuple[Point, ...]:
-    """The points of a polygon as written. Whether they lie on Earth is not judged here."""
+    """Parse a polygon's points as written. Whether they lie on Earth is not judged here."""
     if not CAP_POLYGON.fullmatch(text):
         text = plain(text.replace(";", " "))
         for number, word in enumerate(text.split() or [""], 1):
@@ -165,5 +165,5 @@ def parse_references(text: str, zone: tzinfo) -> References:
 
 
 def parse_list(text: str) -> tuple[str, ...]:
-    """Words split by white space, where double quotes keep a phrase together."""
+    """Split words at white space, where double quotes keep a phrase together."""
     return tuple(filter(None, (phrase or word for phrase, word in _LISTED.findall(text))))

@@ -55,7 +55,7 @@ class Position:
             self._first_poll, self._unsaved = False, True
 
     def news_since(self, key: str) -> float | None:
-        """For an entry of the backlog, the time before which its alert goes to no partner."""
+        """Give the time before which a backlog entry's alert goes to no partner."""
         return self._horizon if self._has(key, _BACKLOG) else None
 
     def is_done(self, key: str) -> bool:
