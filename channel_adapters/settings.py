@@ -4,9 +4,17 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SecretStr, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationInfo,
+)
 
 _PATH_ADVICE = (
     'write it with forward slashes, as this machine knows it: "certs/ca.pem" or "/srv/alerts"'
@@ -49,6 +57,12 @@ Secret = Annotated[SecretStr, AfterValidator(_resolve_secret)]
 
 ConfigPath = Annotated[Path, AfterValidator(beside_config)]
 """A path, relative to the config file."""
+
+_Item = TypeVar("_Item")
+OneOrSeveral = Annotated[
+    tuple[_Item, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
+"""A list, or one text in its place."""
 
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 

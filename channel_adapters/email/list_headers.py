@@ -8,14 +8,14 @@ from urllib.parse import quote
 from pydantic import field_validator, model_validator
 
 from channel_adapters.email.dkim import DnsName
-from channel_adapters.settings import Secret, Settings
+from channel_adapters.settings import OneOrSeveral, Secret, Settings
 
 _LINK = re.compile(r"(https://|mailto:)([^\s<>{}]|\{address\}|\{token\}){1,500}")
 
 
 class ListSettings(Settings):
     list_id: DnsName | None = None
-    list_unsubscribe: tuple[str, ...] = ()
+    list_unsubscribe: OneOrSeveral[str] = ()
     """Links, which may hold `{address}` and `{token}`."""
     unsubscribe_secret: Secret | None = None
 
@@ -36,11 +36,6 @@ class ListSettings(Settings):
     def _token(self, recipient: str) -> str:
         key = self.unsubscribe_secret.get_secret_value() if self.unsubscribe_secret else ""
         return hmac.digest(key.encode(), recipient.encode(), "sha256").hex()
-
-    @field_validator("list_unsubscribe", mode="before")
-    @classmethod
-    def _one_or_several_links(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("list_unsubscribe")
     @classmethod

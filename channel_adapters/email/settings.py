@@ -19,7 +19,7 @@ from channel_adapters.email.addresses import Address, HeaderMailbox
 from channel_adapters.email.dkim import DkimSettings
 from channel_adapters.email.list_headers import ListSettings
 from channel_adapters.email.mailing_list import MailingList, read_list
-from channel_adapters.settings import ConfigPath, Seconds, Secret
+from channel_adapters.settings import ConfigPath, OneOrSeveral, Seconds, Secret
 from channel_adapters.tls import TlsSettings
 
 _PORTS = {"smtp": 25, "smtps": 465}
@@ -35,7 +35,7 @@ def is_loopback(host: str) -> bool:
 class EmailSettings(TlsSettings, DkimSettings, ListSettings):
     url: Secret
     sender: HeaderMailbox = Field(alias="from")
-    to: tuple[Address, ...] = ()
+    to: OneOrSeveral[Address] = ()
     to_file: MailingList = MailingList()
     """Written as a path, and read with the config, so that a reload sees a changed list."""
     reply_to: HeaderMailbox | None = None
@@ -84,11 +84,6 @@ class EmailSettings(TlsSettings, DkimSettings, ListSettings):
         if url.path.strip("/") or url.query_string or url.fragment:
             raise ValueError("the URL ends after its port; percent-encode / ? # in a password")
         return written
-
-    @field_validator("to", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("to_file", mode="plain")
     @classmethod

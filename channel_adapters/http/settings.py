@@ -7,7 +7,7 @@ from pydantic import SecretStr, field_validator, model_validator
 from yarl import URL
 
 from channel_adapters.http.proxy import ProxySettings, basic_credentials
-from channel_adapters.settings import Secret
+from channel_adapters.settings import OneOrSeveral, Secret
 from channel_adapters.tls import TlsSettings
 
 # Shorter ones are taken for `v=1` or `/alerts`: hiding those would garble every reply.
@@ -16,7 +16,7 @@ _SHORTEST_PATH_SECRET = 16
 
 
 class HttpSettings(TlsSettings, ProxySettings):
-    url: tuple[Secret, ...]
+    url: OneOrSeveral[Secret]
     """One or several, in order of preference. Each may hold credentials."""
     token: Secret | None = None
 
@@ -41,11 +41,6 @@ class HttpSettings(TlsSettings, ProxySettings):
             query = [url.raw_query_string, *written, *url.query.values()]
             yield from (part for part in query if len(part) >= _SHORTEST_QUERY_SECRET)
             yield from (part for part in url.raw_parts if len(part) >= _SHORTEST_PATH_SECRET)
-
-    @field_validator("url", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("url")
     @classmethod

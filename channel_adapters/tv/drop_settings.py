@@ -5,7 +5,7 @@ from urllib.parse import unquote, unquote_to_bytes, urlsplit
 
 from pydantic import field_validator, model_validator
 
-from channel_adapters.settings import ConfigPath, Secret
+from channel_adapters.settings import ConfigPath, OneOrSeveral, Secret
 from channel_adapters.tls import TlsSettings
 
 CONTENT_TEMPLATE = "tv/drop.txt"
@@ -33,7 +33,7 @@ class DropSettings(TlsSettings):
     username: str | None = None
     password: Secret | None = None
     implicit_tls: bool = False
-    host_key: tuple[str, ...] = ()
+    host_key: OneOrSeveral[str] = ()
     private_key: ConfigPath | None = None
     private_key_password: Secret | None = None
 
@@ -54,11 +54,6 @@ class DropSettings(TlsSettings):
         folder = path[3:] if f"{path}/".startswith("/~/") else path
         username = self.username or (unquote(url.username) if url.username else None)
         return DropAddress(url.hostname or "", url.port, username, unquote_to_bytes(folder))
-
-    @field_validator("host_key", mode="before")
-    @classmethod
-    def _one_or_several(cls, written: object) -> object:
-        return [written] if isinstance(written, str) else written
 
     @field_validator("url")
     @classmethod

@@ -14,7 +14,7 @@ from channel_adapters.contract import Adapter, Attempt, Context, Outcome, Payloa
 from channel_adapters.http import HttpSettings
 from channel_adapters.http.endpoint import Endpoint, HttpRequest, Reply
 from channel_adapters.notice import Channel, Notice
-from channel_adapters.settings import Seconds
+from channel_adapters.settings import OneOrSeveral, Seconds
 from channel_adapters.web.message import Wording
 
 MOST_USERS = 500
@@ -26,13 +26,8 @@ _JSON = "application/json"
 
 
 class LineSettings(HttpSettings):
-    to: tuple[str, ...]
+    to: OneOrSeveral[str]
     probe_interval: Seconds | None = None
-
-    @field_validator("to", mode="before")
-    @classmethod
-    def _one_or_several_ids(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("to")
     @classmethod

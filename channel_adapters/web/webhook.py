@@ -13,7 +13,7 @@ from pydantic import SecretStr, field_validator
 from channel_adapters.contract import Adapter, Attempt, Context, Outcome, Payload, Probe
 from channel_adapters.http import HttpLink, HttpSettings
 from channel_adapters.notice import Channel, Kind, Notice
-from channel_adapters.settings import Seconds, Secret
+from channel_adapters.settings import OneOrSeveral, Seconds, Secret
 from channel_adapters.web.message import Wording
 
 _JSON = "application/json; charset=utf-8"
@@ -23,7 +23,7 @@ _NAMING = ("identifier", "sender", "sent", "status", "msgType", "scope", "refere
 
 
 class WebhookSettings(HttpSettings):
-    secret: tuple[Secret, ...] = ()
+    secret: OneOrSeveral[Secret] = ()
     """One, or the old and the new while a partner changes over. Each signs every request."""
     probe_interval: Seconds | None = None
 
@@ -31,11 +31,6 @@ class WebhookSettings(HttpSettings):
         yield from super().secrets()
         for secret in map(SecretStr.get_secret_value, self.secret):
             yield from (secret, secret.removeprefix(_PREFIX))
-
-    @field_validator("secret", mode="before")
-    @classmethod
-    def _one_or_several_secrets(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
 
     @field_validator("secret")
     @classmethod

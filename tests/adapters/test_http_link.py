@@ -13,6 +13,7 @@ from channel_adapters import Attempt, Payload, Result
 from channel_adapters.http import HttpLink, HttpSettings
 from channel_adapters.http.replies import retry_after
 from channel_adapters.tls import diagnose
+from gateway.server.event_loop import run
 from gateway.simulator import Endless, HttpStandIn, Redirect, Reset, Stall, Status, Trickle
 
 PAYLOAD = Payload("大雷雨".encode(), "text/plain; charset=utf-8")
@@ -369,6 +370,21 @@ async def test_mutual_tls_works_with_a_private_authority_and_a_locked_key(link, 
             link(partner.url, **keys)
         outcome = await send(link(partner.url, **keys, client_key_password="sesame"))
     assert outcome.result is Result.DELIVERED
+
+
+@pytest.mark.parametrize("secure", [False, True])
+async def test_kept_connections_work_on_the_gateways_own_event_loop(authority, keys, secure):
+    async def visit():
+        async with HttpStandIn(tls=mutual(authority) if secure else None) as partner:
+            one = HttpLink(HttpSettings(url=partner.url, **keys if secure else {}))
+            outcomes = [await send(one) for _ in range(3)]
+            await partner.down()
+            await partner.up()
+            outcomes.append(await send(one))
+            await asyncio.wait_for(one.close(), 30)
+        return [outcome.result for outcome in outcomes]
+
+    assert await asyncio.to_thread(run, visit()) == [Result.DELIVERED] * 4
 
 
 async def test_each_fault_of_a_certificate_is_named(link, authority, keys):
