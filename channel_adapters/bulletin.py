@@ -1,7 +1,7 @@
 """An alert as people read it. Templates see these values and never the XML."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from typing import Any
@@ -63,11 +63,15 @@ class CountyPart:
     county: str
     townships: tuple[str, ...]
     whole: bool
+    codes: tuple[str, ...] = ()
+    """The 8-digit code of each of `townships`."""
+    english: str = ""
+    """The county in English, or the township too if there is only one."""
 
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """One `<info>`."""
+    """What one `<info>` says. A typhoon's has one block for the land and one for the sea."""
 
     index: int
     """Its place among the alert's infos, from 0."""
@@ -91,7 +95,7 @@ class Block:
     """Each areaDesc, once."""
     counties: tuple[CountyPart, ...]
     townships: frozenset[str]
-    """8-digit codes."""
+    """8-digit codes of the places that have this level."""
     waves: tuple[Wave, ...]
     facts: Mapping[str, str | datetime]
     """Those that the info has: an earthquake's `location`, `magnitude`, `origin_time`, `depth`,
@@ -106,6 +110,38 @@ class Block:
     """False if the agency only drew shapes, and `counties` is what those happen to touch."""
     starts: datetime | None = None
     """The onset, or else the effective time, if it lay ahead when the alert was sent."""
+    hazard: Hazard = Hazard.OTHER
+    responses: tuple[str, ...] = ()
+    """`Evacuate` and `Shelter`, if its responseType asks for them."""
+    sea: bool = False
+    """It is a typhoon's sea warning. It has no `townships`; `counties` lie on the shore."""
+    shore: frozenset[str] = frozenset()
+    """The townships that get this sea warning, as they are not under the land warning."""
+    local: bool = False
+    """It is cut down to one reader's places, which `counties` then names."""
+    minutes_count: bool = False
+    """It is a tsunami warning or an earthquake early warning, which go ahead of any level."""
+    townships_by_area: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """The townships of each of `areas`."""
+
+    @property
+    def reach(self) -> frozenset[str]:
+        """The townships whose people are told."""
+        return self.shore if self.sea else self.townships
+
+    @property
+    def placed(self) -> bool:
+        """Whether it is known where it applies."""
+        return self.sea or bool(self.townships) or any(self.townships_by_area.values())
+
+    @property
+    def past(self) -> bool:
+        """Whether it reports what is over, as an earthquake report does."""
+        return self.urgency == "Past"
+
+    @property
+    def chinese(self) -> bool:
+        return self.language.lower().startswith("zh")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -131,3 +167,5 @@ class Bulletin:
     cap_url: str | None
     cap: Mapping[str, Any]
     """The whole alert as JSON values, under CAP's element names."""
+    cap_file: bytes | None = None
+    """The bytes that are served at `cap_url`."""

@@ -21,7 +21,7 @@ class Kind(StrEnum):
     STOP = "stop"
     """Take down what `replaces` names. It must never look or sound like a danger."""
     HOLD = "hold"
-    """Tell a duty desk that a cell broadcast waits for an operator. Web and email only."""
+    """Tell a duty desk that something needs a person; see `Notice.matter`. Web and email only."""
 
 
 class StopCause(StrEnum):
@@ -96,3 +96,5 @@ class Notice:
     message_id: int | None = None
     serial: int | None = None
     """These three are set for SHOW on cell broadcast."""
+    matter: str = "hold"
+    """HOLD: `hold` for a broadcast that waits for an operator, or the code of another matter."""

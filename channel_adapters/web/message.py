@@ -6,11 +6,13 @@ from channel_adapters.bulletin import Block, Level, Section
 from channel_adapters.contract import Renderer
 from channel_adapters.notice import Kind, Notice, StopCause
 
+_OVER = (StopCause.CANCELLED, StopCause.OUT_OF_AREA)
+
 
 @dataclass(frozen=True, slots=True)
 class Message:
     situation: str
-    """`alert`, `update`, `hold`, or the cause of a stop."""
+    """`alert`, `update`, `hold`, `attention`, or the cause of a stop."""
     title: str
     level: Level | None
     """None where the message says nothing of the danger."""
@@ -33,15 +35,15 @@ def message_of(notice: Notice) -> Message:
     earlier_title = notice.replaces[-1].title if notice.replaces else ""
     level: Level | None = bulletin.level
     if notice.kind is Kind.HOLD:
-        situation, level = "hold", None
-    elif notice.kind is Kind.STOP and not (notice.cause is StopCause.CANCELLED and bulletin.lifted):
+        situation, level = "hold" if notice.matter == "hold" else "attention", None
+    elif notice.kind is Kind.STOP and not (notice.cause in _OVER and bulletin.lifted):
         # The bulletin is a warning that is not, or no longer, meant for this reader.
         cause = notice.cause or StopCause.REPLACED
-        over = cause in (StopCause.CANCELLED, StopCause.OUT_OF_AREA)
+        over = cause in _OVER
         url = None if cause is StopCause.OPERATOR else bulletin.url
         return Message(cause.value, earlier_title, Level.GREEN if over else None, url=url)
     elif bulletin.lifted:
-        situation = StopCause.CANCELLED.value
+        situation = (notice.cause or StopCause.CANCELLED).value
     else:
         situation = "update" if bulletin.msg_type == "Update" else "alert"
     title = bulletin.title or earlier_title

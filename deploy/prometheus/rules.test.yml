@@ -34,6 +34,7 @@ tests:
       - {series: 'cap_gateway_refused_alerts_total{source="s"}', values: 0x120 1x10}
       - {series: 'cap_gateway_alerts_total{result="received"}', values: 0+1x130}
       - {series: 'cap_gateway_alerts_total{result="conflict"}', values: 0x120 1x10}
+      - {series: 'cap_gateway_open_misses{cause="bulletin_missed"}', values: 0x60 1x70}
       - {series: 'cap_gateway_link_up{partner="p"}', values: 1x60 0x70}
       - {series: 'cap_gateway_source_stale{source="s"}', values: 0x60 1x70}
       - {series: 'cap_gateway_paused{partner="p"}', values: 0x40 1x90}
@@ -47,6 +48,7 @@ tests:
           - {labels: '{alertname="CapGatewayStoreDown"}', value: 1}
           - {labels: '{alertname="CapGatewayAuditUnsigned"}', value: 1}
           - {labels: '{alertname="CapGatewayBroadcastHeld"}', value: 1}
+          - {labels: '{alertname="CapGatewayWarningMissed"}', value: 1}
           - {labels: '{alertname="CapGatewayDeliveryLate"}', value: 1}
           - {labels: '{alertname="CapGatewayDeliveryLost"}', value: 1}
           - {labels: '{alertname="CapGatewayAlertRefused"}', value: 1}

@@ -33,6 +33,13 @@ groups:
           summary: "A cell broadcast waits for an operator"
           description: "Release or discard it in the console."
 
+      - alert: CapGatewayWarningMissed
+        expr: max by (cause) (cap_gateway_open_misses) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A public warning has missed someone: {{ $labels.cause }}"
+          description: "The console's board names the alert and its places, and says what to do."
+
       - alert: CapGatewayDeliveryLate
         expr: max by (partner, channel) (cap_gateway_oldest_waiting_seconds) > 30
         labels: {severity: critical}

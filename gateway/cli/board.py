@@ -16,7 +16,7 @@ _LINKS = {"up": "green", "down": "bold red", "unknown": "dim"}
 @click.option(
     "--acknowledge",
     "seen",
-    type=click.Choice(_TROUBLES),
+    type=click.Choice(("misses", *_TROUBLES)),
     multiple=True,
     help="Show these, and then take them off the board. Repeatable.",
 )
@@ -35,15 +35,22 @@ async def board(client: Client, seen: tuple[str, ...], as_json: bool) -> None:
         sources = map(_source, state["sources"])
         show_table(("Source", "State", "Last heard", "Last alert"), sources, "There is no source.")
     for what in seen:
-        if state[what]["count"]:
-            body = {"what": what, "through": state[what]["through"]}
-            await client.post("/api/v1/board/acknowledge", body)
+        if what == "misses":
+            through = max((miss["seq"] for miss in state[what]), default=0)
+        else:
+            through = state[what]["count"] and state[what]["through"]
+        if through:
+            await client.post("/api/v1/board/acknowledge", {"what": what, "through": through})
 
 
 def _show_attention(state: Json) -> None:
     if state["cell_broadcast_paused"]:
         click.secho("All cell broadcast is paused.\n", fg="red", bold=True)
-    for part, show in (("holds", show_holds), ("requests", show_requests)):
+    for part, show in (
+        ("misses", _show_misses),
+        ("holds", show_holds),
+        ("requests", show_requests),
+    ):
         if state[part]:
             show(state[part])
             click.echo()
@@ -52,8 +59,21 @@ def _show_attention(state: Json) -> None:
         headings = (f"{what.capitalize()}: {state[what]['count']}", "Alert", "Who", "Cause")
         show_table(headings, map(_trouble, state[what]["latest"]), "")
         click.echo()
-    if not (troubles or state["holds"] or state["requests"]):
+    if not (troubles or state["misses"] or state["holds"] or state["requests"]):
         click.echo("Nothing waits for a decision.\n")
+
+
+def _show_misses(misses: list[Json]) -> None:
+    rows = (
+        (
+            moment(m["at"]),
+            m["identifier"],
+            ["、".join(m["places"]), *m["partners"]],
+            [m["what"], m["action"]],
+        )
+        for m in misses
+    )
+    show_table((f"Missed: {len(misses)}", "Alert", "Where", "What to do"), rows, "")
 
 
 def _trouble(entry: Json) -> tuple[object, ...]:

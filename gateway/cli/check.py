@@ -146,7 +146,12 @@ class _CheckOutput:
         if partner["passed_over"]:
             return f"nothing: {self._reasons[partner['passed_over']]}"
         held = f", {partner['held']} held" if partner["held"] else ""
-        return _count(partner["messages"], "message") + held
+        people = ""
+        if partner.get("people_meant"):
+            people = (
+                f"; {partner['people_meant']:,} people meant, {partner['people_added']:,} added"
+            )
+        return _count(partner["messages"], "message") + held + people
 
 
 def _finding_rows(result: Json) -> Iterator[tuple[str, Text]]:

@@ -14,6 +14,7 @@ from gateway.config.operations import OperationsSettings
 from gateway.config.stream import StreamSettings
 from gateway.config.values import (
     Address,
+    LeastLevel,
     LeastSeverity,
     ListenAddress,
     MessageId,
@@ -31,10 +32,14 @@ class RuleSettings(Settings):
     senders: SenderPatterns
     events: Words
     min_severity: LeastSeverity | None = None
+    """Compared with CAP's own severity."""
+    min_level: LeastLevel | None = None
+    """Compared with the worse of severity and colour."""
     urgencies: Annotated[frozenset[Urgency], Field(min_length=1)] | None = None
     areas: Places | None = None
     message_id: MessageId
     template: str = "cell_broadcast/text.txt"
+    broadcast_lifting: bool = False
 
 
 class RoutingSettings(Settings):
@@ -48,11 +53,19 @@ class RoutingSettings(Settings):
         {Channel.WEB, Channel.EMAIL, Channel.TV}
     )
     default_tv_severity: LeastSeverity = Severity.SEVERE
+    always_on_tv: tuple[Annotated[str, Field(min_length=1)], ...] = (
+        "颱風警報",
+        "海嘯警報",
+        "海嘯警訊",
+    )
+    """Parts of an `alert_title` or a headline."""
     message_ids: dict[str, MessageId] = Field(default={})
     """By sub-code, beside the rule that 13NNNN is identifier NNNN."""
     fallback_message_id: MessageId = 911
     long_text: Literal["hold", "cut"] = "hold"
     most_townships_added: Annotated[int, Field(ge=0)] = 120
+    most_people_added: Annotated[int, Field(ge=0)] = 2_000_000
+    ring_on_every_update: bool = False
     hold_after: Seconds = 600
     clock_skew: Seconds = 120
     default_lifetime: Seconds = 6 * 3600
@@ -74,7 +87,10 @@ class PartnerSettings(Settings):
     counties: Places | None = None
     townships: Places | None = None
     events: Words | None = None
-    min_severity: LeastSeverity | None = None
+    min_severity: LeastLevel | None = None
+    """Compared with the level: the worse of severity and colour."""
+    max_broadcasts: Annotated[int, Field(ge=1, le=400)] = 24
+    geocodes: bool = False
     exercises: bool = False
     audiences: Words = frozenset()
     notify_holds: bool | Literal["only"] = False

@@ -11,6 +11,13 @@ from gateway.alerts.geo.atlas import atlas
 
 TAIWAN_MESSAGE_IDS = frozenset({911, 919, *range(4370, 4381), *range(4383, 4394)})
 
+_LEVELS = {
+    **dict.fromkeys(("red", "紅"), Severity.EXTREME),
+    **dict.fromkeys(("orange", "橙"), Severity.SEVERE),
+    **dict.fromkeys(("yellow", "黃"), Severity.MODERATE),
+    **dict.fromkeys(("green", "綠"), Severity.MINOR),
+}
+
 
 class Address(NamedTuple):
     host: str
@@ -45,6 +52,11 @@ def _capitalised(word: object) -> object:
     return word.strip().capitalize() if isinstance(word, str) else word
 
 
+def _severity_of_colour(word: object) -> object:
+    colour = word.strip().lower().removesuffix("色") if isinstance(word, str) else ""
+    return _LEVELS.get(colour) or _capitalised(word)
+
+
 def matches_sender(patterns: Iterable[str], sender: str) -> bool:
     return any(fnmatchcase(sender.lower(), pattern) for pattern in patterns)
 
@@ -60,4 +72,6 @@ SenderPatterns = Words
 Places = Annotated[_Some, AfterValidator(_townships)]
 """Written as names or codes of counties and townships; held as township codes."""
 LeastSeverity = Annotated[Severity, BeforeValidator(_capitalised)]
+LeastLevel = Annotated[Severity, BeforeValidator(_severity_of_colour)]
+"""Written as a severity or as a colour."""
 MessageId = Annotated[int, Field(ge=0, le=65535)]

@@ -4,20 +4,21 @@ import asyncio
 import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from gateway.alerts.cap.export import content_digest
 from gateway.alerts.cap.findings import Finding, FindingLevel, Unreadable
 from gateway.alerts.cap.reader import Reading, read
 from gateway.clock import Clock
 from gateway.config.setup import Setup
-from gateway.config.sources import SourceSettings
+from gateway.config.sources import NcdrPushSettings, PushSettings, SourceSettings
 from gateway.config.values import matches_sender
 from gateway.delivery.lifecycle.admission import Admission, Arrival, admit
+from gateway.delivery.lifecycle.duplicates import substance_digest
 from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.routing.plan import Plan
-from gateway.routing.reasons import Reason
+from gateway.routing.route import Copy
 from gateway.routing.selection import route
 from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
@@ -117,7 +118,7 @@ class Intake:
             arrival = self._prepare(source, raw, origin)
         plan = arrival.plan
         if news_since is not None and plan.route.alert.sent.timestamp() < news_since:
-            plan.pass_over_all(Reason.OLD_AT_FIRST_POLL)
+            arrival = replace(arrival, site_only=True)
         if heavy or plan.draws_areas:
             await self._on_thread(plan.work_ahead)
         receipt = await self._store.write(lambda tx: admit(tx, self._lanes, arrival))
@@ -134,21 +135,21 @@ class Intake:
         if not matches_sender(source.senders, alert.sender):
             message = f"the source {source.name} may not speak for the sender {alert.sender}"
             raise Refused(403, "sender-not-allowed", message)
-        routed = route(alert, self._setup(), self._clock(), source.channels)
+        routed = route(Copy(alert, source.channels, raw), self._setup(), self._clock())
         findings = [*reading.findings, *routed.findings]
         departures = [f for f in findings if f.level is FindingLevel.WARNING]
         if source.strict and departures:
             message = f"the source {source.name} is strict: {departures[0].message}"
             raise Refused(422, "strict", message, findings)
         return Arrival(
-            raw,
-            Plan(routed),
-            findings,
-            content_digest(alert),
-            source.name,
-            source.channels,
-            source.zone.key,
-            origin,
+            raw=raw,
+            plan=Plan(routed),
+            findings=findings,
+            content_digest=substance_digest(alert),
+            source=source.name,
+            zone=source.zone.key,
+            pushed=isinstance(source, PushSettings | NcdrPushSettings),
+            origin=origin,
         )
 
 

@@ -1,40 +1,86 @@
-"""Whether a partner's filters let an item through."""
+"""Whether a partner's filters let an item through, and which of its places."""
 
 from dataclasses import dataclass
 
 from channel_adapters import Channel
+from gateway.alerts.bulletin.hazards import event_names
+from gateway.alerts.bulletin.levels import level_of
+from gateway.alerts.bulletin.statements import Statement
 from gateway.alerts.cap.model import Alert, Scope, Status
+from gateway.alerts.geo.broadcast import Fitted
 from gateway.config.setup import Partner
 from gateway.routing.reasons import Reason
-from gateway.routing.route import Infos, Item, Route
-from gateway.routing.texts import event_names
+from gateway.routing.route import Item, Route, Statements, live, shore_of, townships_of
 
 
 @dataclass(frozen=True, slots=True)
 class Choice:
+    """One item, as one partner gets it."""
+
     partner: Partner
     item: Item
-    infos: Infos
-    """Those of the item's infos that this partner gets."""
+    statements: Statements
+    """Those of the item's that concern this partner, cut down to its places."""
+    holds: tuple[Reason, ...] = ()
+    """The item's own, and those for this carrier's limits."""
+    parts: tuple[Fitted, ...] = ()
+    """On cell broadcast: an area for each broadcast of the text."""
+
+    @property
+    def expires(self) -> float:
+        return max(statement.expires for statement in self.statements)
+
+    @property
+    def townships(self) -> frozenset[str]:
+        """Where it warns. For a lifting, where it lifts."""
+        statements = live(self.statements) or self.statements
+        if self.item.channel is Channel.CELL_BROADCAST:
+            return frozenset().union(*(statement.ground.townships for statement in statements))
+        return townships_of(statements)
+
+    @property
+    def shore(self) -> frozenset[str]:
+        return shore_of(live(self.statements))
+
+    @property
+    def people_meant(self) -> int:
+        return sum(part.people_meant for part in self.parts)
+
+    @property
+    def people_added(self) -> int:
+        """How many others its broadcasts ring, to fit the carrier's limits."""
+        return sum(part.people_added for part in self.parts)
+
+    @property
+    def only_lifts(self) -> bool:
+        """Whether it is a page or a mail that has no warning for this partner: it is a stop."""
+        return self.item.text is None and not live(self.statements)
 
 
-def choose(route: Route, partner: Partner) -> list[Choice] | Reason:
-    """What the partner gets, or why it gets nothing."""
+def choose(route: Route, partner: Partner, items: list[Item]) -> list[Choice] | Reason:
+    """What the partner gets of these items, or why it gets nothing."""
     if refusal := route.gate or exclusion(route.alert, partner):
         return refusal
     if partner.settings.notify_holds == "only":
         return Reason.HOLDS_ONLY
     reason = Reason.CHANNEL_NOT_SELECTED
-    if partner.channel in route.forbidden_channels:
+    if any(item.channel is partner.channel for item in route.forbidden):
         reason = Reason.SOURCE_NOT_ALLOWED
     choices = []
-    for item in route.on(partner.channel):
-        verdicts = {index: _filtered_out(route, item, index, partner) for index in item.infos}
-        if passed := tuple(index for index, verdict in verdicts.items() if verdict is None):
-            # A page or a mail is whole or absent. A text goes out with its own areas only.
-            choices.append(Choice(partner, item, item.infos if item.text is None else passed))
-        else:
-            reason = next(filter(None, verdicts.values()))
+    for item in items:
+        if item.channel is not partner.channel:
+            continue
+        verdicts = {s: _filtered_out(item, s, partner) for s in item.statements}
+        passed = tuple(s for s, verdict in verdicts.items() if verdict is None)
+        if not passed:
+            reason = min(filter(None, verdicts.values()), key=_SAYS_MOST.index)
+            continue
+        if item.text is None:
+            # A page or a mail tells all the news of the partner's places, or none.
+            passed = item.statements if live(passed) else passed
+        if partner.townships and item.channel is not Channel.CELL_BROADCAST:
+            passed = tuple(filter(None, (s.within(partner.townships) for s in passed)))
+        choices.append(Choice(partner, item, passed, item.holds))
     return choices or reason
 
 
@@ -47,16 +93,7 @@ def exclusion(alert: Alert, partner: Partner) -> Reason | None:
     return None
 
 
-def has_left_area(route: Route, partner: Partner) -> bool:
-    """Whether it is certain that nothing which the alert still warns of touches the partner."""
-    warning = [
-        route.placements[index]
-        for index, info in enumerate(route.alert.infos)
-        if not info.all_clear
-    ]
-    return bool(partner.townships and warning) and not any(
-        placement.unplaced or placement.townships & partner.townships for placement in warning
-    )
+_SAYS_MOST = (Reason.AREA_UNPLACED, Reason.BELOW_SEVERITY, Reason.OUTSIDE_AREA, Reason.OTHER_EVENT)
 
 
 def _is_named(alert: Alert, partner: Partner) -> bool:
@@ -69,17 +106,20 @@ def _is_named(alert: Alert, partner: Partner) -> bool:
     return any(name.lower() in known_as for name in named)
 
 
-def _filtered_out(route: Route, item: Item, index: int, partner: Partner) -> Reason | None:
-    info, placement, settings = route.alert.infos[index], route.placements[index], partner.settings
+def _filtered_out(item: Item, statement: Statement, partner: Partner) -> Reason | None:
+    info, block, settings = statement.info, statement.block, partner.settings
+    phones = item.channel is Channel.CELL_BROADCAST
     if settings.events and settings.events.isdisjoint(event_names(info)):
         return Reason.OTHER_EVENT
     # An all-clear is Minor by nature; one that asks for phones is not to be lost for that.
-    exempt = item.channel is Channel.CELL_BROADCAST and (route.lifts or info.all_clear)
-    if settings.min_severity and info.severity.rank < settings.min_severity.rank and not exempt:
-        return Reason.BELOW_SEVERITY
-    if partner.townships and partner.townships.isdisjoint(placement.townships):
+    if settings.min_severity and not (phones and block.lifted):
+        level = level_of(info) if block.lifted else block.level
+        if level.rank < settings.min_severity.rank:
+            return Reason.BELOW_SEVERITY
+    places = statement.ground.townships if phones else block.reach
+    if partner.townships and partner.townships.isdisjoint(places):
         # A held broadcast must come before an operator, or nobody would learn of it.
-        if Reason.NO_USABLE_AREA in item.holds and placement.unplaced:
+        if Reason.NO_USABLE_AREA in item.holds and not places:
             return None
-        return Reason.AREA_UNPLACED if placement.unplaced else Reason.OUTSIDE_AREA
+        return Reason.AREA_UNPLACED if statement.ground.unplaced else Reason.OUTSIDE_AREA
     return None

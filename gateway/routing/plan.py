@@ -1,198 +1,144 @@
-"""What each partner gets of a routed alert, down to the bytes."""
+"""What each partner gets of a routed alert, and where each carrier broadcasts it."""
 
-import logging
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
-import orjson
-
-from channel_adapters import Channel, Earlier, Kind, Notice, Payload, StopCause
-from gateway.alerts.cap.model import Urgency
-from gateway.clock import in_taipei
+from channel_adapters import Block, Channel, Level
+from gateway.alerts.bulletin.episode_facts import EpisodeFacts
+from gateway.alerts.cap.model import Severity, Urgency
+from gateway.alerts.geo.broadcast import Fitted, Target, draw
 from gateway.config.setup import Partner
-from gateway.config.templates import noting_fallbacks
 from gateway.routing.filters import Choice, choose
 from gateway.routing.reasons import Reason
-from gateway.routing.route import Infos, Route
+from gateway.routing.rendering import Renderer
+from gateway.routing.route import Route, live
+from gateway.routing.selection import route
 
 PRIORITIES = range(10)
-"""0 is Extreme and Immediate, 9 is of unknown severity."""
+"""0 is a tsunami or an earthquake on its way. Then come the levels, and last what is past."""
 URGENT = 1
 """Extreme warnings and all stops have this priority or a lower one."""
-ANY_SERIAL = 0x4000
-"""For a rendering that is only looked at. The store hands out real ones."""
 
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Rendering:
-    notice: Notice
-    payloads: Sequence[Payload]
-    notes: tuple[str, ...]
-    error: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Past:
-    """What a partner got earlier in the chain."""
-
-    replaces: tuple[Earlier, ...] = ()
-    thread: tuple[Earlier, ...] = ()
-
-
-NO_PAST = Past()
+EarlierParts = Mapping[int, tuple[frozenset[str], ...]]
+"""By an item's number: the places of each broadcast of its text that is on air."""
 
 
 class Plan:
-    def __init__(self, route: Route) -> None:
+    def __init__(self, route: Route, skipped: Mapping[str, Reason] | None = None) -> None:
+        """The partners in `skipped` get nothing, whatever the alert says."""
         self.route = route
-        self.choices: dict[str, list[Choice]] = {}
-        self.passed_over: dict[str, Reason] = {}
-        for name, partner in route.setup.partners.items():
-            verdict = choose(route, partner)
-            if isinstance(verdict, Reason):
-                self.passed_over[name] = verdict
-            else:
-                self.choices[name] = verdict
-        self._renderings: dict[Hashable, Rendering] = {}
+        self._skipped = skipped or {}
+        self.renderer = Renderer(route)
+        self._drawn: dict[Hashable, list[tuple[Fitted, ...]]] = {}
 
     @cached_property
-    def draws_areas(self) -> bool:
-        """Whether a carrier's shapes must be drawn or reduced, which can take 0.3 s."""
-        for choices in self.choices.values():
-            for choice in choices:
-                if choice.item.channel is Channel.CELL_BROADCAST and _must_draw(self.route, choice):
-                    return True
-        return False
+    def verdicts(self) -> dict[str, list[Choice] | Reason]:
+        """For each partner, what it gets or why it gets nothing. This draws the areas."""
+        verdicts = {}
+        for name, partner in self.route.setup.partners.items():
+            verdict = self._skipped.get(name) or choose(self.route, partner, self.route.items)
+            if partner.channel is Channel.CELL_BROADCAST and not isinstance(verdict, Reason):
+                verdict = self.drawn(verdict) or Reason.OUTSIDE_AREA
+            verdicts[name] = verdict
+        return verdicts
 
-    def pass_over_all(self, reason: Reason) -> None:
-        self.passed_over |= dict.fromkeys(self.choices, reason)
-        self.choices.clear()
+    def choices(self, partner: Partner) -> list[Choice]:
+        verdict = self.verdicts.get(partner.name)
+        return verdict if isinstance(verdict, list) else []
+
+    def forbidden(self, partner: Partner) -> list[Choice]:
+        """What the partner would get too, if the alert's source might use its channel."""
+        verdict = choose(self.route, partner, self.route.forbidden)
+        return verdict if isinstance(verdict, list) else []
+
+    @property
+    def passed_over(self) -> dict[str, Reason]:
+        return {name: why for name, why in self.verdicts.items() if isinstance(why, Reason)}
+
+    def again(self, *, facts: EpisodeFacts | None = None, key: str | None = None) -> "Plan":
+        """Route the alert again, in the light of its episode or under another key."""
+        old = self.route
+        copy = replace(old.copy, key=key or old.key)
+        return Plan(route(copy, old.setup, old.now, facts or old.facts), self._skipped)
+
+    @property
+    def draws_areas(self) -> bool:
+        """Whether shapes may have to be drawn or reduced, which is too slow for the event loop."""
+        items = self.route.on(Channel.CELL_BROADCAST)
+        areas = [found.area for i in items for s in i.statements for found in s.ground.surveys]
+        return any(area.geocodes or area.circles for area in areas) or (
+            len(items) > 1 or sum(len(p.points) for area in areas for p in area.polygons) > 100
+        )
 
     def work_ahead(self) -> None:
         """Do the slow work now, so that the store's writer finds it done."""
-        for choices in self.choices.values():
-            for choice in choices:
-                if choice.item.channel is not Channel.CELL_BROADCAST:
-                    self.show(choice)
-                elif not choice.item.holds:
-                    self.route.fitted(choice.infos, choice.partner.adapter.shape_limits)
+        for partner in self.route.setup.partners.values():
+            for choice in self.choices(partner):
+                if not (choice.item.message_id or choice.only_lifts or self.route.alert.references):
+                    self.renderer.show(choice)
 
-    def overreaches(self, choice: Choice) -> bool:
-        """Whether fitting its area to the carrier's limits would ring much of the country."""
-        fitted = self.route.fitted(choice.infos, choice.partner.adapter.shape_limits)
-        return fitted.taken_in > self.route.setup.routing.most_townships_added
-
-    def priority(self, infos: Infos) -> int:
-        chosen = (self.route.alert.infos[index] for index in infos)
-        ranks = (2 * (4 - i.severity.rank) + (i.urgency is not Urgency.IMMEDIATE) for i in chosen)
-        return min(ranks, default=PRIORITIES[-1])
-
-    def notice_id(self, choice: Choice, suffix: str = "") -> str:
-        return f"{self.route.key}-{choice.item.channel[0]}{choice.item.number}{suffix}"
-
-    def show(
-        self, choice: Choice, past: Past = NO_PAST, *, serial: int | None = None, suffix: str = ""
-    ) -> Rendering:
-        """`suffix` sets a replay apart. A cell broadcast needs a `serial`."""
-        route, item, infos = self.route, choice.item, choice.infos
-        notice_id = self.notice_id(choice, suffix)
-        limits = choice.partner.adapter.shape_limits
-
-        def notice(notes: list[str]) -> Notice:
-            bulletin = route.bulletin(infos)
-            notes += item.notes
-            area = None
-            if item.channel is Channel.CELL_BROADCAST:
-                fitted = route.fitted(infos, limits)
-                area = fitted.area
-                notes += fitted.notes
-            return Notice(
-                notice_id,
-                Kind.SHOW,
-                in_taipei(route.now),
-                in_taipei(route.expiry(infos)),
-                bulletin,
-                past.replaces,
-                past.thread,
-                text=item.text,
-                block=None if item.text is None else bulletin.blocks[0],
-                townships=route.townships(infos),
-                area=area,
-                message_id=item.message_id,
-                serial=serial,
+    def drawn(self, choices: Sequence[Choice], earlier: EarlierParts | None = None) -> list[Choice]:
+        """One carrier's choices with their parts, and held if those would ring too many."""
+        partner = choices[0].partner
+        limits, settings = partner.adapter.shape_limits, partner.settings
+        # A centre that takes no shapes broadcasts each part to its whole network.
+        most = settings.max_broadcasts if limits else 1
+        groups = [(earlier or {}).get(choice.item.number, ()) for choice in choices]
+        key = (*(c.statements for c in choices), *groups, limits, most, settings.geocodes)
+        if key not in self._drawn:
+            targets = [self._target(*pair) for pair in zip(choices, groups, strict=True)]
+            self._drawn[key] = draw(
+                targets, limits, max_broadcasts=most, geocodes=settings.geocodes
             )
+        return [
+            self._held_if_too_wide(replace(choice, parts=parts))
+            for choice, parts in zip(choices, self._drawn[key], strict=True)
+            if parts or Reason.NO_USABLE_AREA in choice.holds
+        ]
 
-        return self._render(choice.partner, (notice_id, item, infos, limits, past, serial), notice)
-
-    def stop(
-        self, partner: Partner, cause: StopCause, past: Past, *, expires: float, suffix: str
-    ) -> Rendering:
-        notice_id = f"{self.route.key}-x{partner.channel[0]}{suffix}"
-        return self._render(
-            partner,
-            (notice_id, cause, past, expires),
-            lambda _: Notice(
-                notice_id,
-                Kind.STOP,
-                in_taipei(self.route.now),
-                in_taipei(expires),
-                self.route.bulletin(),
-                past.replaces,
-                past.thread,
-                cause=cause,
+    def _target(self, choice: Choice, earlier: tuple[frozenset[str], ...]) -> Target:
+        own = choice.statements
+        worse = dict.fromkeys(
+            other
+            for statement in own
+            for other in statement.worse
+            if other.block.index in self._infos_on_phones
+            and other.block.index not in choice.item.infos
+        )
+        return Target(
+            tuple(found for statement in own for found in statement.ground.surveys),
+            (
+                *(found for other in worse for found in other.ground.surveys),
+                *(found for statement in own for found in statement.cut_out),
             ),
+            earlier,
         )
 
-    def hold_notice(self, partner: Partner, reasons: Sequence[Reason]) -> Rendering:
-        route = self.route
-        words = route.setup.templates.words("reasons.toml")
-        text = "\n".join(f"{words[reason]['zh']} {words[reason]['en']}" for reason in reasons)
-        notice_id = f"{route.key}-h"
-        issued, expires = in_taipei(route.now), in_taipei(route.expires)
-        return self._render(
-            partner,
-            (notice_id, text),
-            lambda _: Notice(notice_id, Kind.HOLD, issued, expires, route.bulletin(), text=text),
+    @cached_property
+    def _infos_on_phones(self) -> set[int]:
+        return {index for item in self.route.on(Channel.CELL_BROADCAST) for index in item.infos}
+
+    def _held_if_too_wide(self, choice: Choice) -> Choice:
+        settings = self.route.setup.routing
+        too_wide = choice.people_added > max(settings.most_people_added, choice.people_meant) or (
+            sum(part.taken_in for part in choice.parts) > settings.most_townships_added
         )
-
-    def _render(
-        self, partner: Partner, what: Hashable, make_notice: Callable[[list[str]], Notice]
-    ) -> Rendering:
-        adapter = partner.adapter
-        key = (type(adapter), adapter.render_key, what)
-        if key not in self._renderings:
-            payloads: Sequence[Payload] = ()
-            failure = None
-            with noting_fallbacks() as notes:
-                notice = make_notice(notes)
-                try:
-                    payloads = _storable(adapter.render(notice))
-                except Exception as error:
-                    # One adapter's fault must not cost the other partners their warning.
-                    failure = partner.guarded.redact(f"{type(error).__name__}: {error}")
-                    log.error("%s cannot render %s: %s", partner.name, notice.id, failure)
-            self._renderings[key] = Rendering(notice, payloads, tuple(notes), failure)
-        return self._renderings[key]
+        others = tuple(hold for hold in choice.holds if hold is not Reason.AREA_TOO_WIDE)
+        return replace(choice, holds=(*others, Reason.AREA_TOO_WIDE) if too_wide else others)
 
 
-def _storable(rendered: Sequence[Payload]) -> list[Payload]:
-    payloads = list(rendered)
-    for payload in payloads:
-        texts = (payload.content_type, payload.reference, *payload.notes)
-        if not (isinstance(payload.body, bytes) and all(isinstance(text, str) for text in texts)):
-            raise TypeError("a Payload's body is bytes; its type, reference and notes are text")
-        orjson.dumps((texts, dict(payload.envelope)))
-    return payloads
+def priority_of(choice: Choice) -> int:
+    blocks = [statement.block for statement in live(choice.statements)]
+    return min(map(_priority, blocks), default=URGENT)
 
 
-def _must_draw(route: Route, choice: Choice) -> bool:
-    areas = route.areas(choice.infos)
-    limits = choice.partner.adapter.shape_limits
-    points = sum(len(polygon.points) for area in areas for polygon in area.polygons)
-    return any(area.geocodes or area.circles for area in areas) or (
-        limits is not None
-        and (points > limits.points or sum(len(area.polygons) for area in areas) > limits.shapes)
-    )
+def _priority(block: Block) -> int:
+    if block.minutes_count:
+        return 0
+    if block.past:
+        return PRIORITIES[-1]
+    # A reservoir's routine release is red too, and must not take the room of urgent warnings.
+    at_once = block.urgency == Urgency.IMMEDIATE or block.severity == Severity.EXTREME
+    first = {Level.RED: URGENT, Level.ORANGE: 3, Level.YELLOW: 5}.get(block.level, 7)
+    return first + (not at_once)

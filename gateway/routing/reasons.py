@@ -14,6 +14,7 @@ class Reason(StrEnum):
     CHANNEL_PARAMETER = auto()
     DEFAULT_CHANNELS = auto()
     RULE = auto()
+    ALWAYS_ON_TV = auto()
     NAMED_AUDIENCE = auto()
     GOT_EARLIER_ALERT = auto()
     HOLD_NOTICE = auto()
@@ -35,6 +36,9 @@ class Reason(StrEnum):
     # A cell broadcast is held.
     NO_USABLE_AREA = auto()
     AREA_TOO_WIDE = auto()
+    AREA_OUT_OF_PROPORTION = auto()
+    EXPIRES_BEFORE_SENT = auto()
+    WAITED_IN_PAUSE = auto()
     TEXT_GARBLED = auto()
     TEXT_MISSING = auto()
     TEXT_TOO_LONG = auto()

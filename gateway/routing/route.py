@@ -1,21 +1,22 @@
-"""An alert, where it applies, and what each channel gets of it."""
+"""An alert, what it tells each place, and what each channel gets of it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from channel_adapters import Bulletin, Channel, ShapeLimits
-from gateway.alerts.bulletin import present
+from channel_adapters import Block, Bulletin, Channel
+from gateway.alerts.bulletin.episode_facts import NO_FACTS, EpisodeFacts
+from gateway.alerts.bulletin.present import present
+from gateway.alerts.bulletin.statements import Statement, in_episode, statements_of
+from gateway.alerts.cap.export import as_json
 from gateway.alerts.cap.findings import Finding
-from gateway.alerts.cap.model import Alert, Area, MsgType, Scope, Status
-from gateway.alerts.geo.broadcast import Fitted, fit
-from gateway.alerts.geo.placement import place
+from gateway.alerts.cap.model import Alert, MsgType, Scope, Status
 from gateway.config.setup import Setup
 from gateway.config.values import matches_sender
 from gateway.routing.reasons import Reason
 
-Infos = tuple[int, ...]
-"""Indexes into `Alert.infos`."""
+Statements = tuple[Statement, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,56 +25,73 @@ class Item:
 
     channel: Channel
     number: int
-    infos: Infos
+    statements: Statements
     reason: Reason
     text: str | None = None
+    stock: bool = False
+    """The text is a template's, so a reader in one place can have one that names that place."""
     message_id: int | None = None
     holds: tuple[Reason, ...] = ()
     notes: tuple[str, ...] = ()
 
-    def as_json(self) -> dict[str, Any]:
-        return {
-            "channel": self.channel,
-            "number": self.number,
-            "infos": self.infos,
-            "reason": self.reason,
-            "text": self.text,
-            "message_id": self.message_id,
-            "holds": self.holds,
-            "notes": self.notes,
-        }
+    @property
+    def infos(self) -> tuple[int, ...]:
+        """Indexes into `Alert.infos`."""
+        return tuple(dict.fromkeys(statement.block.index for statement in self.statements))
+
+
+@dataclass(frozen=True, slots=True)
+class Copy:
+    """An alert as it was received."""
+
+    alert: Alert
+    channels: frozenset[Channel] = frozenset(Channel)
+    """Those that its sources may use."""
+    raw: bytes | None = None
+    key: str | None = None
+    """Its key in the store, if that is not `alert.key`."""
 
 
 class Route:
-    """Made by `selection.route`, which fills in `items` and adds to `findings`."""
+    """Made by `selection.route`, which fills in the items and adds to `findings`."""
 
-    def __init__(self, alert: Alert, setup: Setup, now: float) -> None:
-        self.alert = alert
+    def __init__(
+        self, copy: Copy, setup: Setup, now: float, facts: EpisodeFacts = NO_FACTS
+    ) -> None:
+        self.copy = copy
+        self.alert = alert = copy.alert
         self.setup = setup
         self.now = now
-        self.key = alert.key
-        self.lifts = alert.lifts
+        self.facts = facts
+        self.key = copy.key or alert.key
         self.public = alert.status is Status.ACTUAL and alert.scope is Scope.PUBLIC
-        self.every_info: Infos = tuple(range(len(alert.infos)))
-        default = alert.sent.timestamp() + setup.routing.default_lifetime
-        self._expiries = [i.expires.timestamp() if i.expires else default for i in alert.infos]
-        self.expires = max(self._expiries, default=default)
+        lifetime = setup.routing.default_lifetime
+        self.as_written = statements_of(
+            alert, default_lifetime=lifetime, after_warning=facts.after_warning
+        )
+        self.statements: Statements = tuple(in_episode(self.as_written, facts))
+        """What it says now, in the light of its episode."""
+        self.lifts = alert.lifts or (
+            bool(self.as_written) and all(s.block.lifted for s in self.as_written)
+        )
+        self.expires = max(
+            (s.expires for s in self.as_written), default=alert.sent.timestamp() + lifetime
+        )
         self.gate = self._gate()
         """Why nobody is to get it, if that is so."""
-        self.placements = [place(info.areas) for info in alert.infos]
-        self.findings: list[Finding] = [f for p in self.placements for f in p.findings]
+        self.findings: list[Finding] = [f for s in self.as_written for f in s.ground.findings]
         self.items: list[Item] = []
-        self.forbidden_channels: set[Channel] = set()
-        """Channels that the alert selects, but that its source may not use."""
-        self._bulletins: dict[Infos, Bulletin] = {}
-        self._fitted: dict[tuple[Infos, ShapeLimits | None], Fitted] = {}
+        self.forbidden: list[Item] = []
+        """The items for channels that its source may not use."""
+        self.published = self.public and self.lifts and facts.lifts_published
+        """Whether it has a page. A lifting has one if its warning had, whatever its CHANNEL."""
 
     def _gate(self) -> Reason | None:
         if self.alert.status not in (Status.ACTUAL, Status.EXERCISE):
             return Reason.NOT_FOR_DISSEMINATION
         if self.alert.msg_type in (MsgType.ACK, MsgType.ERROR):
             return Reason.ACK_OR_ERROR
-        return Reason.ALREADY_EXPIRED if self.expires <= self.now else None
+        return Reason.ALREADY_EXPIRED if self.expires <= self.now and not self.lifts else None
 
     def speaks_for(self, sender: str) -> bool:
         """Whether this alert may update or cancel one from `sender`."""
@@ -86,28 +104,40 @@ class Route:
     def on(self, channel: Channel) -> list[Item]:
         return [item for item in self.items if item.channel is channel]
 
-    def expiry(self, infos: Infos) -> float:
-        return max(map(self._expiries.__getitem__, infos), default=self.expires)
+    @cached_property
+    def whole(self) -> Bulletin:
+        """The alert as a reader with no place of their own gets it."""
+        return self.bulletin(blocks_of(self.statements))
 
-    def townships(self, infos: Iterable[int]) -> frozenset[str]:
-        return frozenset().union(*(self.placements[index].townships for index in infos))
+    def bulletin(self, blocks: Iterable[Block]) -> Bulletin:
+        return present(
+            self.alert,
+            blocks,
+            key=self.key,
+            cap=self._as_json,
+            url=f"{self.setup.public_url}/alerts/{self.key}" if self.published else None,
+            cap_file=self.copy.raw,
+        )
 
-    def areas(self, infos: Infos) -> list[Area]:
-        return [area for index in infos for area in self.alert.infos[index].areas]
+    @cached_property
+    def _as_json(self) -> Mapping[str, Any]:
+        return as_json(self.alert)
 
-    def bulletin(self, infos: Infos | None = None) -> Bulletin:
-        infos = self.every_info if infos is None else infos
-        if infos not in self._bulletins:
-            published = self.public and bool(self.on(Channel.WEB))
-            url = f"{self.setup.public_url}/alerts/{self.key}" if published else None
-            townships = [placement.townships for placement in self.placements]
-            self._bulletins[infos] = present(
-                self.alert, townships, infos=infos, url=url, cap_url=url and f"{url}.cap"
-            )
-        return self._bulletins[infos]
 
-    def fitted(self, infos: Infos, limits: ShapeLimits | None) -> Fitted:
-        if (infos, limits) not in self._fitted:
-            surveys = [found for index in infos for found in self.placements[index].surveys]
-            self._fitted[infos, limits] = fit(surveys, limits)
-        return self._fitted[infos, limits]
+def blocks_of(statements: Iterable[Statement]) -> list[Block]:
+    return [statement.block for statement in statements]
+
+
+def townships_of(statements: Iterable[Statement]) -> frozenset[str]:
+    """The townships to which they give a level. A sea gives none."""
+    return frozenset().union(*(statement.block.townships for statement in statements))
+
+
+def shore_of(statements: Sequence[Statement]) -> frozenset[str]:
+    """The townships that get only a sea warning of them."""
+    return frozenset().union(*(s.block.shore for s in statements)) - townships_of(statements)
+
+
+def live(statements: Iterable[Statement]) -> Statements:
+    """Those that are no lifting."""
+    return tuple(statement for statement in statements if not statement.block.lifted)

@@ -1,46 +1,49 @@
 """Reads CHANNEL for each info, and gathers what each channel gets."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from channel_adapters import Channel
+from gateway.alerts.bulletin.episode_facts import NO_FACTS, EpisodeFacts
+from gateway.alerts.bulletin.present import importance
+from gateway.alerts.bulletin.statements import Statement
 from gateway.alerts.cap.channel import ChannelPair, parse_channel
 from gateway.alerts.cap.findings import Finding, FindingLevel
-from gateway.alerts.cap.model import Alert, Info, Scope
+from gateway.alerts.cap.model import Scope
 from gateway.config.setup import Setup
+from gateway.routing.broadcasts import asked_broadcasts, ruled_broadcasts
+from gateway.routing.crawls import crawls
 from gateway.routing.reasons import Reason
-from gateway.routing.route import Item, Route
-from gateway.routing.texts import asked_broadcasts, crawls, ruled_broadcasts
+from gateway.routing.route import Copy, Item, Route
 
-_READ_AT_LEISURE = (Channel.WEB, Channel.EMAIL)
+READ_AT_LEISURE = (Channel.WEB, Channel.EMAIL)
+"""These get a whole alert as one message. The others get its short texts."""
+
+_Selection = tuple[Collection[Channel], list[ChannelPair]]
 
 
-def route(
-    alert: Alert, setup: Setup, now: float, allowed: Collection[Channel] = frozenset(Channel)
-) -> Route:
-    """`allowed` are the channels that the alert's source may use."""
-    result = Route(alert, setup, now)
+def route(copy: Copy, setup: Setup, now: float, facts: EpisodeFacts = NO_FACTS) -> Route:
+    result = Route(copy, setup, now, facts)
     result.findings += _findings(result)
     if result.gate:
         return result
-
-    chosen = {
-        index: _selected(result, alert.infos[index])
-        for index in result.every_info
-        if result.expiry((index,)) > now
-    }
+    chosen = {statement: _selected(result, statement) for statement in result.statements}
     # The web comes first: whether the alert has a page is part of what templates are told.
-    for channel in (*_READ_AT_LEISURE, Channel.TV, Channel.CELL_BROADCAST):
-        items = _merged(
-            item
-            for index, (channels, pairs) in chosen.items()
-            for item in _items(result, channel, index, channel in channels, pairs)
-        )
-        if channel in allowed:
-            result.items += items
-        elif items:
-            result.forbidden_channels.add(channel)
+    for channel in READ_AT_LEISURE:
+        _add(result, _pages(result, channel, chosen))
+    result.published |= result.public and bool(result.on(Channel.WEB))
+    if copy.alert.scope is Scope.PUBLIC:
+        broadcasts = _merged(_broadcasts(result, chosen))
+        ruled = {index for item in broadcasts if item.reason is Reason.RULE for index in item.infos}
+        _add(result, _merged(crawls(result, chosen, ruled)))
+        _add(result, broadcasts)
     return result
+
+
+def _add(route: Route, items: Iterable[Item]) -> None:
+    for item in items:
+        if item.statements[0].expires > route.now:
+            (route.items if item.channel in route.copy.channels else route.forbidden).append(item)
 
 
 def _findings(route: Route) -> Iterator[Finding]:
@@ -64,47 +67,60 @@ def _findings(route: Route) -> Iterator[Finding]:
             )
 
 
-def _selected(route: Route, info: Info) -> tuple[Collection[Channel], list[ChannelPair]]:
+def _selected(route: Route, statement: Statement) -> _Selection:
     """The info's channels, and those of its CHANNEL pairs whose medium is known."""
     settings = route.setup.routing
     if route.alert.scope is not Scope.PUBLIC:
-        return _READ_AT_LEISURE, []
-    written = (pair for value in info.values("CHANNEL") for pair in parse_channel(value))
+        return READ_AT_LEISURE, []
+    written = (pair for value in statement.info.values("CHANNEL") for pair in parse_channel(value))
     if pairs := [pair for pair in written if pair.medium in settings.media]:
         return {channel for pair in pairs for channel in settings.media[pair.medium]}, pairs
-    if info.severity.rank < settings.default_tv_severity.rank:
-        return settings.default_channels - {Channel.TV}, []
     return settings.default_channels, []
 
 
-def _items(
-    route: Route, channel: Channel, index: int, selected: bool, pairs: list[ChannelPair]
-) -> Iterator[Item]:
-    public = route.alert.scope is Scope.PUBLIC
-    reason = Reason.CHANNEL_PARAMETER if pairs else Reason.DEFAULT_CHANNELS
-    if channel is Channel.CELL_BROADCAST:
-        if selected:
-            yield from asked_broadcasts(route, index, pairs)
-        elif public:
-            yield from ruled_broadcasts(route, index)
-    elif selected and channel is Channel.TV:
-        yield from crawls(route, index, reason)
-    elif selected:
-        yield Item(channel, 0, (index,), reason if public else Reason.NAMED_AUDIENCE)
+def _pages(route: Route, channel: Channel, chosen: dict[Statement, _Selection]) -> Iterator[Item]:
+    """Several infos make one web entry and one mail."""
+    own = tuple(
+        s for s, (channels, _) in chosen.items() if channel in channels and s.expires > route.now
+    )
+    if not own:
+        return
+    if route.alert.scope is not Scope.PUBLIC:
+        reason = Reason.NAMED_AUDIENCE
+    else:
+        reason = Reason.CHANNEL_PARAMETER if chosen[own[0]][1] else Reason.DEFAULT_CHANNELS
+    yield Item(channel, 0, own, reason)
 
 
-def _merged(items: Iterator[Item]) -> list[Item]:
-    """Each distinct text goes out once, with the areas of all the infos that carry it."""
+def _broadcasts(route: Route, chosen: dict[Statement, _Selection]) -> Iterator[Item]:
+    # A sea is not broadcast. If CHANNEL asks for phones and names no land, an operator decides.
+    on_land = {statement.block.index for statement in chosen if not statement.block.sea}
+    for statement, (channels, pairs) in chosen.items():
+        if Channel.CELL_BROADCAST not in channels:
+            if not statement.block.sea:
+                yield from ruled_broadcasts(route, statement)
+        elif not (statement.block.sea and statement.block.index in on_land):
+            yield from asked_broadcasts(route, statement, pairs)
+
+
+def _merged(items: Iterable[Item]) -> list[Item]:
+    """Each distinct text goes out once, with the areas of all the infos that carry it.
+
+    The most urgent come first. Texts that have expired are numbered too, so that a number means
+    the same text at any time.
+    """
     alike: dict[object, list[Item]] = {}
     for item in items:
-        alike.setdefault((item.text, item.message_id, item.holds), []).append(item)
-    return [
-        group[0]
-        if number == 0 and len(group) == 1
-        else replace(
+        sameness = (item.text, item.message_id, item.holds, item.statements[0].expires)
+        alike.setdefault(sameness, []).append(item)
+    merged = [
+        replace(
             group[0],
             number=number,
-            infos=tuple(dict.fromkeys(index for item in group for index in item.infos)),
+            statements=tuple(dict.fromkeys(s for item in group for s in item.statements)),
         )
         for number, group in enumerate(alike.values())
     ]
+    return sorted(
+        merged, key=lambda item: max(importance(s.block) for s in item.statements), reverse=True
+    )

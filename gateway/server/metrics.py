@@ -27,7 +27,7 @@ from channel_adapters import Result
 from gateway.config.load import Config
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.job import Finished
-from gateway.delivery.lifecycle.pauses import is_paused
+from gateway.delivery.lifecycle.sending import is_paused
 from gateway.operations.status.certificates import Certificate, certificates_of
 from gateway.operations.status.snapshot import (
     ARRIVALS,
@@ -37,6 +37,7 @@ from gateway.operations.status.snapshot import (
     read_snapshot,
     start_counting,
 )
+from gateway.routing.misses import MissCause
 from gateway.server.http.routes import Access, Routes
 from gateway.server.service import Service
 from gateway.store.errors import StoreUnavailable
@@ -126,6 +127,12 @@ class Metrics:
             yield _gauge("nodes", "Nodes that serve from this database.", (), {(): nodes})
             yield from _of_partners(snapshot, service.setup, service.clock())
             yield from _of_sources(snapshot)
+            yield _gauge(
+                "open_misses",
+                "Public warnings that missed someone, and that nobody has acknowledged.",
+                ("cause",),
+                {(c,): snapshot.misses[c] for c in MissCause if c is not MissCause.NOT_DELIVERED},
+            )
 
     def _count(self, done: Finished) -> None:
         job, result = done.job, done.outcome.result

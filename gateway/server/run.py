@@ -21,7 +21,7 @@ from gateway.server.private_app import build_api
 from gateway.server.service import Service, running_service
 from gateway.server.site.app import build_site
 from gateway.server.stream.server import serving_stream
-from gateway.server.warm_up import warm_up
+from gateway.server.warm_up import draw_ahead, warm_up
 from gateway.store.timings import DEFAULT_TIMINGS, Timings
 
 
@@ -39,6 +39,7 @@ class Server:
     async def reload(self, config: Config) -> None:
         await self.service.reload(config)
         await asyncio.to_thread(warm_up, self.service.setup)
+        self.service.spawn(asyncio.to_thread(draw_ahead, self.service.setup))
 
 
 @asynccontextmanager
@@ -63,6 +64,7 @@ async def running_server(
             running_service(config, clock=clock, public_url=site_url, timings=timings)
         )
         warm_up(service.setup)
+        service.spawn(asyncio.to_thread(draw_ahead, service.setup))
 
         def settings() -> GatewaySettings:
             return service.setup.config.settings

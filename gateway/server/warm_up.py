@@ -3,10 +3,12 @@
 Reading, routing and rendering are pure: nothing is stored, and nothing can be sent.
 """
 
-from gateway.alerts.cap.export import content_digest
 from gateway.alerts.cap.reader import read
+from gateway.alerts.geo.broadcast import prepare
 from gateway.config.setup import Setup
-from gateway.routing.plan import ANY_SERIAL, Plan
+from gateway.delivery.lifecycle.duplicates import substance_digest
+from gateway.routing.plan import Plan
+from gateway.routing.route import Copy
 from gateway.routing.selection import route
 
 _ALERT = b"""<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2">
@@ -24,8 +26,14 @@ _ALERT = b"""<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2">
 def warm_up(setup: Setup) -> None:
     setup.templates.compile("message", *{partner.channel for partner in setup.partners.values()})
     alert = read(_ALERT).alert
-    content_digest(alert)
-    plan = Plan(route(alert, setup, alert.sent.timestamp()))
-    for choices in plan.choices.values():
-        for choice in choices:
-            plan.show(choice, serial=ANY_SERIAL if choice.item.message_id else None)
+    substance_digest(alert)
+    plan = Plan(route(Copy(alert), setup, alert.sent.timestamp()))
+    for partner in setup.partners.values():
+        for choice in plan.choices(partner):
+            plan.renderer.show(choice, part=next(iter(choice.parts), None))
+
+
+def draw_ahead(setup: Setup) -> None:
+    """Draw the outlines of counties and coasts for each carrier's limits. Slow: use a thread."""
+    for limits in {partner.adapter.shape_limits for partner in setup.partners.values()} - {None}:
+        prepare(limits)

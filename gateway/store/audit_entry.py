@@ -16,6 +16,8 @@ class Event(StrEnum):
     REFUSED = "refused"
     ROUTED = "routed"
     ALERT_ENDED = "alert_ended"
+    PARTLY_LIFTED = "partly_lifted"
+    MISSED = "missed"
     QUEUED = "queued"
     HELD = "held"
     RELEASED = "released"

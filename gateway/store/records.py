@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any, NamedTuple
 
-from channel_adapters import Channel, Kind, StopCause
+from channel_adapters import Channel, Kind, Level, StopCause
+from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.store.audit_entry import AlertName
 from gateway.store.schema import AlertState, DeliveryState
 
@@ -23,6 +24,65 @@ class Crawl:
     infos: Sequence[int]
     townships: Sequence[str]
     expires: float
+    shore: Sequence[str] = ()
+    """The townships that it gives only a sea warning."""
+    level: str | None = None
+    """None in format 0001."""
+    precedence: int = 0
+    """It goes before the level: 1 where minutes count, -1 for what is past."""
+    stock: bool = False
+    """The text is a template's."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Coverage:
+    """The townships where an alert warns and where it lifts, as it is written."""
+
+    warned: frozenset[str]
+    shore: frozenset[str] = frozenset()
+    """Those that get only a sea warning."""
+    unplaced: bool = False
+    """It also warns of somewhere that cannot be placed."""
+    lifts: frozenset[str] = frozenset()
+    """Empty for a lifting that names no place, and so ends its warning everywhere."""
+    warns: bool = True
+    """False for a lifting, and for a report of what is past."""
+
+    @property
+    def reach(self) -> frozenset[str]:
+        return self.warned | self.shore if self.shore else self.warned
+
+    def meets(self, other: "Coverage") -> bool:
+        """Whether the two may have a place in common."""
+        own, theirs = self.reach | self.lifts, other.reach | other.lifts
+        return self.unplaced or other.unplaced or not (own and theirs and own.isdisjoint(theirs))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Shown:
+    """What a delivery tells which places. An Update is compared with it."""
+
+    title: str
+    text: str | None
+    """On cell broadcast."""
+    level: str
+    milder: Mapping[str, str]
+    """The townships that have a lower level than that, each with its own."""
+    townships: frozenset[str]
+    shore: frozenset[str]
+    places: frozenset[str]
+    """On cell broadcast: `Fitted.places`."""
+    part: int
+    """Which of its text's broadcasts it is."""
+    edition: int
+    """How many townships were already lifted from its alert."""
+
+    @property
+    def reach(self) -> frozenset[str]:
+        return self.townships | self.shore if self.shore else self.townships
+
+    def level_at(self, township: str) -> Level:
+        return Level(self.milder.get(township, self.level))
 
 
 class Published(NamedTuple):
@@ -68,6 +128,9 @@ class StoredAlert(NamedTuple):
     ended_at: float | None
     replaced_by: str | None
     version: int
+    event_number: str | None
+    coverage: Coverage | None
+    facts: EpisodeFacts
     body: bytes
 
     @property
@@ -87,19 +150,29 @@ class Citation(NamedTuple):
 
 
 class ChainMember(NamedTuple):
-    """The part of an alert's row that says which alerts it ends."""
+    """The part of an alert's row that says what it does to its episode."""
 
     id: int
     key: str
+    chain: int
     sender: str
     identifier: str
     sent: float
     status: str
     msg_type: str
     scope: str
+    public: bool
     lifts: bool
     cites: Sequence[tuple[str, float]]
+    channels: Sequence[str]
+    title: str
+    expires: float
     state: AlertState
+    reason: str | None
+    replaced_by: str | None
+    event_number: str | None
+    coverage: Coverage
+    facts: EpisodeFacts
 
     @property
     def name(self) -> AlertName:
@@ -166,6 +239,8 @@ class Delivery(NamedTuple):
     reply: str | None = None
     ended_at: float | None = None
     take_down_at: float | None = None
+    shown: Shown | None = None
+    awaited: bool | None = None
 
     @property
     def alert_name(self) -> AlertName:
@@ -210,6 +285,7 @@ class Claim(NamedTuple):
     withdrawing: bool
     reason: str | None
     take_down_at: float | None
+    awaited: bool | None
 
 
 class Settlement(NamedTuple):

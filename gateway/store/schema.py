@@ -24,6 +24,8 @@ from sqlalchemy import (
     text,
 )
 
+from gateway.store.json_values import to_json
+
 
 class AlertState(StrEnum):
     """What has become of an alert.
@@ -47,10 +49,6 @@ class DeliveryState(StrEnum):
     FAILED = "failed"
     WITHDRAWN = "withdrawn"
     EXPIRED = "expired"
-
-
-def to_json(value: Any) -> str | None:
-    return None if value is None else orjson.dumps(value).decode()
 
 
 class Json(TypeDecorator[Any]):
@@ -137,18 +135,22 @@ alerts = Table(
     _required("expires", Double),
     _required("findings", Json),
     Column("web", Json),  # indexes of the infos on the website; NULL if it was never there
-    Column("tv", Json),  # [{"text", "infos", "townships", "expires"}] for the public TV feeds
+    Column("tv", Json),  # a `records.Crawl` for each text on the public TV feeds
     _required("state", Text),
     Column("reason", Text),
     Column("ended_at", Double),
     Column("replaced_by", Text),  # a key
     _required("version", BigInteger),  # head.alerts_version at its last change
+    Column("event_number", Text),  # the agency's own, with the hazard
+    Column("coverage", Json),  # `records.Coverage`; NULL in format 0001
+    Column("facts", Json),  # `EpisodeFacts`; NULL in format 0001
     Index("alerts_by_key", "key", unique=True),
     Index("alerts_by_chain", "chain"),
     Index("alerts_by_identifier", "identifier"),
     Index("alerts_by_expiry", "expires"),
     Index("alerts_by_sent", "sent"),
     Index("alerts_by_version", "version"),
+    _index_where_set("alerts_by_event_number", "event_number", "sent", present="event_number"),
 )
 
 # The chain of each alert, and of each that is referenced but has not arrived.
@@ -199,6 +201,8 @@ deliveries = Table(
     Column("reply", Text),
     Column("ended_at", Double),
     Column("take_down_at", Double),  # when to see whether the partner still needs a stop
+    Column("shown", Json),  # `records.Shown`, of a warning; NULL in format 0001
+    Column("awaited", Boolean),  # something old can come down once this is delivered
     Index("deliveries_by_alert", "alert"),
     Index("deliveries_by_partner", "partner"),
     Index("deliveries_by_state", "state"),

@@ -137,7 +137,7 @@ class Store:
             return query(connection)
 
     def _committed(self, transaction: Transaction) -> None:
-        for callback in transaction.after_commit:
+        for callback in (*transaction.first_after_commit, *transaction.after_commit):
             try:
                 callback()
             except Exception:

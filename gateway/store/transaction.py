@@ -18,6 +18,7 @@ from gateway.clock import iso
 from gateway.store import schema
 from gateway.store.audit_entry import AlertName, chain_hash
 from gateway.store.backend import Backend, Head
+from gateway.store.json_values import to_json
 from gateway.store.prepared import Cursor, Prepared, Values
 
 _ROWS_A_STATEMENT = 40
@@ -61,6 +62,8 @@ class Transaction:
         """Partners whose lanes, on every node, should look at the queue after the commit."""
         self.after_commit: list[Callable[[], object]] = []
         """Called on the event loop."""
+        self.first_after_commit: list[Callable[[], object]] = []
+        """Likewise, and before those."""
         self.staged: dict[Any, object] = {}
         """New values of `Staged` memory, which the writer puts in place after the commit."""
         self._now_as_text = iso(self.now)
@@ -188,7 +191,7 @@ def _row_writer(table: Table) -> Callable[[Values], list[Any]]:
     def write(row: Values) -> list[Any]:
         values = list(in_order(row))
         for place in json_places:
-            values[place] = schema.to_json(values[place])
+            values[place] = to_json(values[place])
         return values
 
     return write

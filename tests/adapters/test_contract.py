@@ -22,9 +22,6 @@ from channel_adapters import BroadcastArea, Channel, Probe, Result, StopCause
 from channel_adapters.bulletin import Section
 from channel_adapters.guard import Guarded
 from channel_adapters.registry import BUILT_IN
-from gateway.alerts.bulletin import present
-from gateway.alerts.cap.reader import read
-from gateway.alerts.geo.placement import place
 from gateway.cli.sample.alerts import HAZARDS, sample_alert
 from gateway.simulator import (
     Accept,
@@ -39,6 +36,7 @@ from gateway.simulator import (
     Status,
     Trickle,
 )
+from tests.support.bulletins import presented
 from tests.support.file_servers import PASSWORD, ftp_server
 from tests.support.notices import (
     HUALIEN_RING,
@@ -426,7 +424,7 @@ async def test_whole_alerts_arrive_and_can_be_read(link, origin):
     elif not (documents := [sample(name) for name in sample_names("taiwan/cw[ab]-*.cap")]):
         pytest.skip("the real alerts are not at hand")
     for document in documents:
-        about = presented(document)
+        about = published(document)
         title = about.blocks[0].title
         outcome = await link.send(link.payload(show(title, about=about)))
         assert outcome.result is Result.DELIVERED, about.identifier
@@ -435,10 +433,5 @@ async def test_whole_alerts_arrive_and_can_be_read(link, origin):
 
 
 @cache
-def presented(document):
-    alert = read(document).alert
-    return present(
-        alert,
-        [place(info.areas).townships for info in alert.infos],
-        cap_url="https://alerts.example.org/alerts/1.cap",
-    )
+def published(document):
+    return presented(document, url="https://alerts.example.org/alerts/1")

@@ -24,7 +24,7 @@ async def posted(act, **settings):
 
 
 def send(webhook):
-    about = presented(cap(), cap_url="https://example.org/a.cap")
+    about = presented(cap(), url="https://example.org/a")
     return webhook.send(attempt(webhook.render(show(about=about))[0], "key-1"))
 
 

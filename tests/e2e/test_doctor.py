@@ -15,9 +15,9 @@ from click.testing import CliRunner
 
 from gateway.alerts.sample_sender import SAMPLE_SENDER
 from gateway.cli import main
-from gateway.delivery.lifecycle.pauses import set_paused
 from gateway.operations.users.accounts import add_user
 from gateway.operations.users.roles import Role
+from tests.support.acts import act, set_paused
 from tests.support.alerts import cap
 from tests.support.gateway import SOURCE, eventually, free_port, partner, run_command
 
@@ -216,7 +216,7 @@ async def test_what_needs_a_person_and_what_was_damaged_is_found(
     start_gateway, http_partner, tmp_path
 ):
     gateway = await start_gateway(partner("carrier", "cbc-cap", await http_partner()))
-    await gateway.service.store.write(lambda tx: set_paused(tx, "carrier", True, actor="a", why=""))
+    await act(gateway, set_paused, "carrier", True)
     await gateway.pass_time(660)
     await gateway.accept(cap())
     await gateway.stop()

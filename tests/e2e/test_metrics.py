@@ -9,11 +9,12 @@ import pytest
 import trustme
 from prometheus_client.parser import text_string_to_metric_families
 
-from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
+from gateway.delivery.lifecycle.sending import ALL_CELL_BROADCAST
 from gateway.operations.status import snapshot
 from gateway.server import metrics
 from gateway.simulator import Stall, Status
 from gateway.store.errors import StoreUnavailable
+from tests.support.acts import act, set_paused
 from tests.support.alerts import cap
 from tests.support.gateway import SOURCE, eventually, partner
 from tests.support.tools import tool
@@ -85,9 +86,7 @@ async def test_the_oldest_waiting_delivery_ages_until_it_arrives(
         partner("paused", "cbc-cap", paused),
         database=database,
     )
-    await gateway.service.store.write(
-        lambda tx: set_paused(tx, ALL_CELL_BROADCAST, True, actor="duty", why="test")
-    )
+    await act(gateway, set_paused, ALL_CELL_BROADCAST, True)
     await gateway.accept(cap(identifier="first"))
     await gateway.pass_time(200)
     await gateway.accept(cap(identifier="second"))

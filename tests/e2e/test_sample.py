@@ -76,7 +76,7 @@ async def test_every_text_on_every_channel_says_that_it_is_a_sample(hazard, star
         *(item["title"], entry.title, (await gateway.site("/")).text, *crawls),
     ]
     assert [text for text in texts if SAMPLE_MARK not in text] == []
-    assert bool(got["broadcaster"]) == bool(crawls) == (hazard != "typhoon")
+    assert bool(got["broadcaster"]) == bool(crawls)
     identifiers = {
         etree.fromstring(message.body).findtext(
             ".//{*}parameter[{*}valueName='MessageIdentifier']/{*}value"

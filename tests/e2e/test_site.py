@@ -8,8 +8,8 @@ import pytest
 from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.atlas import atlas
 from gateway.clock import in_taipei
-from gateway.delivery.lifecycle.stops import stop_alert
 from gateway.server.site import entries, pages
+from tests.support.acts import act, stop_alert
 from tests.support.alerts import TAIPEI, cancel, cap, info, moved_to_now, update
 from tests.support.gateway import SOURCE, TOKEN
 from tests.support.samples import sample, sample_names
@@ -129,12 +129,8 @@ async def test_what_an_operator_stopped_is_off_every_list_and_is_not_called_lift
     document = update(cap(), headline="誤發", tv_text="誤發")
     await gateway.accept(document)
     assert await titles(gateway) == ["誤發"]
-    service, (row,) = gateway.service, (await gateway.alerts()).values()
-    await service.store.write(
-        lambda tx: stop_alert(
-            tx, service.dispatcher, service.setup, row.id, actor="desk", why="wrong"
-        )
-    )
+    (row,) = (await gateway.alerts()).values()
+    await act(gateway, stop_alert, row.id)
     for path in LISTS + TV_FEEDS:
         assert "誤發" not in (await gateway.site(path)).text, path
     assert (await first_words(gateway, document)).startswith("此警報已撤回")

@@ -9,9 +9,10 @@ import aiohttp
 import pytest
 
 from gateway.server.http.descriptors import Shares
-from gateway.server.site import events, feeds, in_force, queries
+from gateway.server.site import events, feeds, in_force
 from gateway.server.site.cached import Shelf
 from gateway.store.errors import StoreUnavailable
+from gateway.store.queries import public
 from tests.support.alerts import cap, info
 from tests.support.gateway import eventually, free_port
 from tests.support.site import page_of, texts, titles, tree
@@ -117,7 +118,7 @@ async def test_events_pass_through_nginx_with_its_default_buffering(gateway, tmp
 
 
 async def test_the_site_works_only_when_asked_and_once_for_a_crowd(gateway, monkeypatch):
-    asked = counting(monkeypatch, queries, "changes")
+    asked = counting(monkeypatch, public, "changes")
     parsed = counting(monkeypatch, in_force, "entry_of")
     written = counting(monkeypatch, feeds, "_info")
     await gateway.accept(cap(), cap())

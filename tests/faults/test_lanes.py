@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from gateway.delivery import intake
-from gateway.routing.route import Route
+from gateway.routing.plan import Plan
 from gateway.simulator import Accept, Endless, Redirect, Reset, Stall, Trickle
 from tests.support.alerts import cap
 from tests.support.carriers import told
@@ -64,7 +64,7 @@ async def test_a_misbehaving_partner_harms_only_its_own_lane_and_memory_stays_fl
     ("owner", "step", "heavy"),
     [
         (intake, "read", {"description": "雨" * 5000}),
-        (Route, "fitted", {"polygon": None, "geocodes": ["1001501"]}),
+        (Plan, "drawn", {"polygon": None, "geocodes": ["1001501"]}),
     ],
     ids=["long to read", "with shapes to draw"],
 )

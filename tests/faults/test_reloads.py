@@ -23,7 +23,7 @@ async def test_sighup_reloads_partners_sources_and_templates_but_not_a_bad_confi
     tables = [partner("first", "tv-push", first), partner("second", "tv-push", second)]
     gateway = await start_process(tables[0], templates="own")
     first.script(Stall(), times=1)
-    await gateway.accept(cap(channel=None))
+    await gateway.accept(cap(channel=None, tv_text=None))
     await first.wait_for(1)
 
     crawl.write_text("new words")
@@ -32,7 +32,7 @@ async def test_sighup_reloads_partners_sources_and_templates_but_not_a_bad_confi
     await hang_up(gateway)
     first.release()
     assert (await gateway.post(cap(), TOKEN)).status == 401
-    assert (await gateway.post(cap(channel=None), new_token)).status == 202
+    assert (await gateway.post(cap(channel=None, tv_text=None), new_token)).status == 202
 
     gateway.configure(partner=[tables[0] | {"adapter": "tv-psuh"}], source=[SOURCE])
     await hang_up(gateway, "tv-psuh")
@@ -41,7 +41,7 @@ async def test_sighup_reloads_partners_sources_and_templates_but_not_a_bad_confi
     await hang_up(gateway, "tv/text.txt, line 1")
     gateway.config_file.write_text("[[partner")
     await hang_up(gateway, "the old config stays in use")
-    assert (await gateway.post(cap(channel=None), new_token)).status == 202
+    assert (await gateway.post(cap(channel=None, tv_text=None), new_token)).status == 202
 
     await gateway.settled()
     assert [m.json["text"] for m in first.received] == ["old words", "new words", "new words"]

@@ -1,9 +1,8 @@
 """Chains of shapes that are rare, and in which a stop must still get through."""
 
-from functools import partial
-
-from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
-from tests.support.alerts import TAIPEI, cancel, cap, update
+from gateway.delivery.lifecycle.sending import ALL_CELL_BROADCAST
+from tests.support.acts import act, set_paused
+from tests.support.alerts import TAIPEI, cancel, cap, info, update
 from tests.support.gateway import partner
 
 
@@ -12,19 +11,18 @@ async def test_a_stop_passes_a_paused_warning_of_its_own_chain(
 ):
     carrier = await http_partner()
     gateway = await start_gateway(partner("carrier", "cbc-cap", carrier), database=database)
-    pause = partial(set_paused, target=ALL_CELL_BROADCAST, actor="operator", why="a test")
     first = cap()
     east, north = update(first), update(first, polygon=TAIPEI)
     for document in (first, east):
         await gateway.accept(document)
         await gateway.settled()
 
-    await gateway.service.store.write(partial(pause, paused=True))
-    await gateway.accept(north, cancel(east))
+    await act(gateway, set_paused, ALL_CELL_BROADCAST, True)
+    await gateway.accept(north, cancel(east, infos=[info(channel="14,0")]))
     await gateway.settled(kind="stop")
     assert ["<msgType>Cancel" in message.text for message in carrier.received[2:]] == [True]
 
-    await gateway.service.store.write(partial(pause, paused=False))
+    await act(gateway, set_paused, ALL_CELL_BROADCAST, False)
     assert "25.02,121.52" in (await carrier.wait_for(4))[3].text
 
 

@@ -5,27 +5,30 @@ import time
 import pytest
 
 from gateway.alerts.cap.reader import read
-from gateway.delivery.lifecycle.holds import discard_holds, release_holds
-from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
-from gateway.delivery.lifecycle.stops import stop_alert
+from gateway.delivery.lifecycle.sending import ALL_CELL_BROADCAST
 from gateway.errors import StateConflict
+from tests.support.acts import (
+    SIGNED,
+    act,
+    act_on,
+    discard_holds,
+    release_holds,
+    set_paused,
+    stop_alert,
+)
 from tests.support.alerts import CMAM_TEXT, cancel, cap, update
 from tests.support.carriers import on_air, showing, told
 from tests.support.gateway import partner
 
-SIGNED = {"actor": "duty-1", "why": "checked by phone"}
-
 
 async def operate(gateway, action, identifier, **options):
-    service, alert = gateway.service, (await gateway.alerts())[identifier]
-    context = () if action is discard_holds else (service.dispatcher, service.setup)
-    await service.store.write(lambda tx: action(tx, *context, alert.id, **SIGNED, **options))
+    await act_on(gateway, action, identifier, **options)
     await gateway.pass_time(0)
     await gateway.settled()
 
 
 async def pause(gateway, target, paused=True):
-    await gateway.service.store.write(lambda tx: set_paused(tx, target, paused, **SIGNED))
+    await act(gateway, set_paused, target, paused)
     await gateway.pass_time(0)
 
 
@@ -53,7 +56,7 @@ async def test_an_area_that_a_carriers_limits_would_widen_to_the_island_is_held(
 ):
     narrow, roomy = await http_partner(), await http_partner()
     gateway = await start(
-        partner("narrow", "cbc-cap", narrow, max_shapes=1, max_points=5),
+        partner("narrow", "cbc-cap", narrow, max_shapes=1, max_points=5, max_broadcasts=1),
         partner("roomy", "cbc-cap", roomy),
     )
     far_apart = ["1001701", "1001304", "1001601"]

@@ -134,9 +134,12 @@ async def test_a_reused_identifier_is_not_cancelled_in_place_of_another(every_ch
 async def test_cancelling_one_branch_of_a_split_warning_leaves_the_other(every_channel):
     world = await every_channel()
     first = cap()
-    east, north = update(first, identifier="east"), update(first, identifier="north")
+    east, north = (
+        update(first, identifier="east"),
+        update(first, identifier="north", polygon=TAIPEI),
+    )
 
-    await world.deliver(first, east, north, cancel(east))
+    await world.deliver(first, east, north, cancel(east, infos=[info()]))
 
     assert showing(world.station) == showing(world.hook) == ["north"]
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from sqlalchemy import text
 
 from gateway.delivery.dispatch import queue
-from gateway.delivery.lifecycle.history import History
 from gateway.routing.plan import PRIORITIES
+from gateway.store.queries.deliveries import of_chain
 from gateway.store.schema import alerts, deliveries
 from tests.support.alerts import cancel, cap, update
 from tests.support.gateway import partner
@@ -56,7 +56,7 @@ async def test_claims_upkeep_and_chains_read_little_of_a_large_store(
     service, storm = gateway.service, cap()
 
     def look_at_everything(tx):
-        History.of_chain(tx, 1_000_000)
+        of_chain(tx, 1_000_000)
         for stops_only in (False, True):
             queue.waiting_jobs(
                 tx, "carrier", room=8, least_priority=PRIORITIES[-1], stops_only=stops_only

@@ -21,4 +21,5 @@ def test_a_record_has_its_tables_columns_and_allows_none_where_they_do(record, t
     fields = {name: kind for name, kind in get_type_hints(record).items() if name not in joined}
     may_be_none = {name: type(None) in get_args(kind) for name, kind in fields.items()}
 
-    assert may_be_none == {column.name: column.nullable for column in table.c}
+    # An alert of format 0001 has no facts, and is read with empty ones.
+    assert may_be_none == {c.name: c.nullable and c.name != "facts" for c in table.c}

@@ -24,16 +24,14 @@ from hypothesis.stateful import (
 from sqlalchemy import select
 
 from channel_adapters import Outcome, Result
-from gateway.delivery.lifecycle.holds import discard_holds, release_holds
-from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, set_paused
-from gateway.delivery.lifecycle.stops import stop_alert
+from gateway.delivery.lifecycle.sending import ALL_CELL_BROADCAST
 from gateway.errors import StateConflict
 from gateway.store.errors import StoreUnavailable
 from gateway.store.schema import alerts, audit, deliveries
 from tests.model.rig import BATCHES, Rig
 from tests.model.world import PARTNERS, PHONES, Agency, Message
+from tests.support.acts import discard_holds, release_holds, set_paused, stop_alert
 
-OPERATOR = {"actor": "operator", "why": "the model said so"}
 FATES = {
     "delivered": (Result.DELIVERED, True),
     "refused for now": (Result.RETRY, False),
@@ -152,7 +150,7 @@ class Gateway(RuleBasedStateMachine):
     @rule(name=st.sampled_from([ALL_CELL_BROADCAST, *PARTNERS]))
     def pause_or_resume(self, name):
         self.paused ^= {name}
-        self._write(lambda tx, *_: set_paused(tx, name, name in self.paused, **OPERATOR))
+        self._write(lambda *core: set_paused(*core, name, name in self.paused))
 
     @precondition(lambda self: self.agency.arrived)
     @rule(number=picks)
@@ -160,7 +158,7 @@ class Gateway(RuleBasedStateMachine):
         message = pick(self.agency.arrived, number)
         alert, before, message.stopped = self._stored(message).id, message.stopped, True
         try:
-            self._write(lambda *core: stop_alert(*core, alert, **OPERATOR))
+            self._write(lambda *core: stop_alert(*core, alert))
         except StateConflict:
             message.stopped = before
 
@@ -231,6 +229,9 @@ class Gateway(RuleBasedStateMachine):
         for number, message in enumerate(self.agency.arrived):
             if message.held:
                 self._decide(message, release=number % 2)
+        for row in self._deliveries(deliveries.c.reason == "waited_in_pause"):
+            if row.state == "held":
+                self._decide(self.agency[row.identifier], release=True)
         self._let_everything_through()
         assert not self._deliveries(deliveries.c.state.in_(["pending", "held"]))
 
@@ -263,6 +264,7 @@ class Gateway(RuleBasedStateMachine):
                     "rejected": refused[pair],
                     "discarded": partner in PHONES and message.held,
                     "operator_stopped": message.stopped,
+                    "waited_in_pause": partner in PHONES and len(ended) > 1,
                     **dict.fromkeys(["expired", "already_expired"], self._has_expired(message)),
                     **dict.fromkeys(
                         ["superseded", "cancelled", "arrived_late"], self._may_be_over(message)
@@ -353,9 +355,9 @@ class Gateway(RuleBasedStateMachine):
         alert, message.released = self._stored(message).id, bool(release)
         try:
             if release:
-                self._write(lambda *core: release_holds(*core, alert, **OPERATOR))
+                self._write(lambda *core: release_holds(*core, alert))
             else:
-                self._write(lambda tx, *_: discard_holds(tx, alert, **OPERATOR))
+                self._write(lambda *core: discard_holds(*core, alert))
         except StateConflict:
             message.released = False
 

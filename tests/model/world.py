@@ -67,11 +67,12 @@ class Message:
 
     def is_for(self, partner):
         """Whether the partner is to put it before people."""
-        if not (self.has_info and self.may_reach(partner)):
+        # A Cancel here copies its warning, so it must not ring.
+        if self.msg_type == "Cancel" or not self.may_reach(partner):
             return False
         if partner in PHONES:
             return self.rings and (self.east or partner == "phones")
-        return self.msg_type != "Cancel" and (partner != "portal" or self.severity != "Minor")
+        return partner != "portal" or self.severity != "Minor"
 
     def may_end(self, other):
         return self.status == other.status and (self.scope == "Public" or other.scope != "Public")
@@ -107,14 +108,22 @@ class Agency:
         return ended or message.stopped or message.expires <= now
 
     def may_be_over(self, message, now):
-        """A later Cancel that cites an earlier alert of the chain can mean this one too."""
+        """A later Update or Cancel of the same episode can mean this one too, uncited."""
         ending = [message, *(other for other in self.messages if message in other.ancestors())]
         return self.is_over(message, now) or any(
-            cancel.msg_type == "Cancel"
-            and cancel.may_end(message)
-            and cancel is not other
-            and cancel.sent >= other.sent
-            and other.ancestors() & cancel.ancestors()
-            for cancel in self.arrived
+            later.msg_type in ("Update", "Cancel")
+            and later.may_end(message)
+            and later is not other
+            and later.sent >= other.sent
+            and later in self.episode_of(other)
+            for later in self.arrived
             for other in ending
         )
+
+    def episode_of(self, message):
+        found = {message}
+        for _ in self.messages:
+            for other in self.messages:
+                if found & {other, *other.cites}:
+                    found |= {other, *other.cites}
+        return found

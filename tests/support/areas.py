@@ -4,6 +4,8 @@ import shapely
 
 from gateway.alerts.cap.model import Area, Circle, NamedValue, Point, Polygon
 from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.broadcast import Target, draw
+from gateway.alerts.geo.survey import survey
 
 
 def polygon(points):
@@ -35,3 +37,10 @@ def area(*parts, name="某地", edition="Taiwan_Geocode_103", unreadable=()):
         geocodes=tuple(NamedValue(edition, part) for part in parts if isinstance(part, str)),
         unreadable_shapes=unreadable,
     )
+
+
+def broadcast_area(areas, limits):
+    """The areas as one broadcast, or None if none of them can be broadcast."""
+    target = Target(tuple(map(survey, areas)))
+    (parts,) = draw([target], limits, max_broadcasts=1, geocodes=False)
+    return parts[0] if parts else None

@@ -1,14 +1,16 @@
 """Bulletins as the gateway presents them, and infos for the hazards with a layout of their own."""
 
-from gateway.alerts.bulletin import present
+from gateway.alerts.bulletin.present import present
+from gateway.alerts.bulletin.statements import statements_of
+from gateway.alerts.cap.export import as_json
 from gateway.alerts.cap.reader import read
-from gateway.alerts.geo.placement import place
 from tests.support.alerts import info
 
 
-def presented(document, **options):
+def presented(document, *, infos=None, url=None):
     alert = read(document).alert
-    return present(alert, [place(each.areas).townships for each in alert.infos], **options)
+    blocks = [s.block for s in statements_of(alert) if infos is None or s.block.index in infos]
+    return present(alert, blocks, key=alert.key, cap=as_json(alert), url=url, cap_file=document)
 
 
 def tsunami(severity, coast, height, parameters=()):

@@ -9,10 +9,10 @@ from sqlalchemy import text
 from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.verify_database import verify_served
 from gateway.config.load import load_config
-from gateway.delivery.lifecycle.holds import release_holds
 from gateway.simulator import HttpStandIn, Status
 from gateway.store.audit_entry import GENESIS, chain_hash
 from gateway.store.store import backend_for
+from tests.support.acts import act_on, release_holds
 from tests.support.alerts import cancel, cap, update
 from tests.support.gateway import InProcessGateway, eventually, partner
 
@@ -36,12 +36,7 @@ async def play(gateway, carrier, portal):
 
 
 async def release(gateway, identifier):
-    service, alert = gateway.service, (await gateway.alerts())[identifier]
-    await service.store.write(
-        lambda tx: release_holds(
-            tx, service.dispatcher, service.setup, alert.id, actor="operator", why="checked"
-        )
-    )
+    await act_on(gateway, release_holds, identifier)
 
 
 async def record_past(folder, **keys):

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from channel_adapters import Hazard, Level
-from channel_adapters.bulletin import CountyPart, Wave
+from channel_adapters.bulletin import Wave
 from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.atlas import atlas
 from tests.support.alerts import cancel, cap, info
@@ -15,19 +15,19 @@ from tests.support.samples import sample
 @pytest.mark.parametrize(
     ("colours", "severity", "level"),
     [
-        (["黃色"], "Extreme", Level.YELLOW),
+        (["黃色"], "Extreme", Level.RED),
+        (["紫色"], "Minor", Level.RED),
+        (["綠色"], "Unknown", Level.GREEN),
         (["黃色", "紅色", "橙色"], "Minor", Level.RED),
         (["Orange"], "Minor", Level.ORANGE),
-        (["#EE9200"], "Minor", Level.ORANGE),
-        (["#f00"], "Minor", Level.RED),
-        (["#0000ff"], "Moderate", Level.YELLOW),
-        (["#888888"], "Severe", Level.ORANGE),
+        (["#EE9200"], "Minor", Level.GREEN),
+        (["藍色"], "Moderate", Level.YELLOW),
         (["red;background:url(x)"], "Moderate", Level.YELLOW),
         ([], "Extreme", Level.RED),
         ([], "Unknown", Level.UNKNOWN),
     ],
 )
-def test_the_level_is_the_worst_alert_color_or_else_the_severity(colours, severity, level):
+def test_the_level_is_the_worse_of_the_severity_and_the_alert_color(colours, severity, level):
     parameters = [("website_color", "0,255,0"), *(("alert_color", c) for c in colours)]
     assert presented(cap(severity=severity, parameters=parameters)).level is level
 
@@ -79,10 +79,10 @@ def test_only_web_links_are_kept(web):
 def test_a_thunderstorm_shows_the_townships_that_it_lists_and_loses_no_unknown_name():
     listed = [("townships", "花蓮縣花蓮市 台東縣長濱鄉 花蓮縣無此鄉")]
     (block,) = presented(cap(area="花蓮縣(花蓮市等共2鄉鎮區)", parameters=listed)).blocks
-    assert block.counties == (
-        CountyPart("花蓮縣", ("花蓮市",), False),
-        CountyPart("臺東縣", ("長濱鄉",), False),
-    )
+    assert [(part.county, part.townships) for part in block.counties] == [
+        ("花蓮縣", ("花蓮市",)),
+        ("臺東縣", ("長濱鄉",)),
+    ]
     assert block.places == ("花蓮縣無此鄉",)
 
 
@@ -135,8 +135,8 @@ def test_real_alerts_give_their_storm_seas_and_intensities():
     assert read(nested).alert.infos[0].severity == "Minor"
     assert presented(nested).level is Level.ORANGE
     assert presented(nested).blocks[0].facts["storm"] == "輕度颱風 白鹿 BAILU"
-    (land,) = presented(sample("from-spec/typhoon-update.cap")).blocks
+    land, sea = presented(sample("from-spec/typhoon-update.cap")).blocks
     assert land.counties_named
-    assert all("海" in place for place in land.places)
+    assert (land.places, len(sea.places), sea.townships) == ((), 4, frozenset())
     (quake,) = presented(sample("taiwan/cwa-earthquake-2024-113266-severe.cap")).blocks
     assert quake.facts["intensity"].startswith("5弱 花蓮縣\n")

@@ -13,6 +13,7 @@ from gateway.config.templates import Templates
 from gateway.delivery.dispatch.retry import RetryPolicy
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
+from gateway.routing.route import Copy
 from gateway.routing.selection import route
 from tests.support.alerts import CMAM_TEXT, TAIPEI, TV_TEXT, cancel, cap, info
 from tests.support.samples import sample, sample_names
@@ -23,7 +24,7 @@ EXAMPLE = tomllib.loads(files("gateway.config").joinpath("example.toml").read_te
 
 def routed(document, **config):
     alert = read(document).alert
-    return route(alert, build_setup(parse_config(config)), alert.sent.timestamp())
+    return route(Copy(alert), build_setup(parse_config(config)), alert.sent.timestamp())
 
 
 def receiver(adapter, name="p", **keys):
@@ -86,7 +87,9 @@ def test_each_distinct_text_goes_out_once_with_its_own_areas():
 
 
 def test_an_info_that_has_expired_is_left_out():
-    result = routed(cap(infos=[info(expires=-1, cmam_text="舊的"), info()]))
+    alert = read(cap(infos=[info(expires=60, cmam_text="舊的"), info()])).alert
+
+    result = route(Copy(alert), build_setup(parse_config({})), alert.sent.timestamp() + 61)
 
     assert {item.infos for item in result.items} == {(1,)}
 
@@ -150,13 +153,13 @@ def test_filters_must_all_match_one_info():
     document = cap(infos=[info(severity="Extreme"), info(severity="Minor", polygon=TAIPEI)])
     picky = receiver("webhook", counties=["臺北市"], min_severity="Severe")
 
-    assert Plan(routed(document, partner=[picky])).choices == {}
+    assert set(Plan(routed(document, partner=[picky])).passed_over) == {"p"}
 
 
 def test_partners_that_get_the_same_bytes_share_one_rendering():
     plan = Plan(routed(cap(), partner=[receiver("webhook", "a"), receiver("webhook", "b")]))
 
-    assert plan.show(plan.choices["a"][0]) is plan.show(plan.choices["b"][0])
+    assert plan.renderer.show(plan.verdicts["a"][0]) is plan.renderer.show(plan.verdicts["b"][0])
 
 
 @pytest.mark.parametrize("name", sample_names("taiwan/*.cap", "from-spec/*.cap", "world/*.cap"))
@@ -164,10 +167,10 @@ def test_every_real_alert_is_routed_and_rendered_and_only_medium_13_rings(name):
     config = EXAMPLE | {"rule": []}
     plan = Plan(routed(sample(name), **config))
 
-    for choices in plan.choices.values():
-        for choice in choices:
-            if not (choice.item.holds or plan.route.lifts):
-                rendering = plan.show(choice, serial=0x4010)
+    for partner in plan.route.setup.partners.values():
+        for choice in plan.choices(partner):
+            if not (choice.holds or plan.route.lifts):
+                rendering = plan.renderer.show(choice, part=next(iter(choice.parts), None))
                 assert (rendering.error, len(rendering.payloads)) == (None, 1)
     asks_for_phones = b">13," in sample(name) and plan.route.gate is None
     assert bool(plan.route.on(CELL)) == asks_for_phones
@@ -183,7 +186,7 @@ def test_every_reason_has_words_in_both_languages():
 def test_a_sent_in_the_future_gets_a_finding():
     alert = read(cap(sent=time.time() + 180)).alert
 
-    findings = route(alert, build_setup(parse_config({})), time.time()).findings
+    findings = route(Copy(alert), build_setup(parse_config({})), time.time()).findings
 
     assert [finding.code for finding in findings] == ["sent-in-future"]
 

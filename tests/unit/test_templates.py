@@ -38,7 +38,7 @@ def test_every_real_alert_fills_every_template(name):
     for section in (section for block in bulletin.blocks for section in block.sections):
         assert section.text in text
         assert "".join(section.text.split()) in shown
-    assert all(map(fits, short_texts(bulletin)))
+    assert all(map(fits, short_texts(bulletin)[: len(bulletin.blocks)]))
 
 
 def test_a_tsunami_gives_each_coast_its_height_and_taipei_time_and_its_description_once():

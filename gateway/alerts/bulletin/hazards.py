@@ -1,9 +1,11 @@
 """What the Central Weather Administration's specifications put into an info's parameters."""
 
+import re
+import unicodedata
 from datetime import datetime
 
 from channel_adapters.bulletin import Hazard, Wave
-from gateway.alerts.cap.model import Info
+from gateway.alerts.cap.model import Alert, Info, Urgency
 from gateway.clock import TAIPEI
 
 _BY_CODE = {hazard.value: hazard for hazard in Hazard if hazard is not Hazard.OTHER}
@@ -31,6 +33,8 @@ _WAVES = {
     "observedarrivaltime": (True, "arrival"),
     "observedwaveheight": (True, "height"),
 }
+_STORM_NUMBER = (re.compile(r"颱風編號\W{0,4}(\d+)"), re.compile(r"第\s*(\d+)\s*號"))
+_EARTHQUAKE = re.compile("地震|earthquake", re.IGNORECASE)
 _QUOTES = '"“”＂ \t\r\n'
 
 
@@ -39,6 +43,41 @@ def hazard_of(info: Info) -> Hazard:
         if hazard := _BY_CODE.get(code.value.lower()):
             return hazard
     return _BY_EVENT.get(info.event.lower(), Hazard.OTHER)
+
+
+def event_names(info: Info) -> set[str]:
+    """Its event and event codes, in lower case."""
+    return {info.event.lower(), *(code.value.lower() for code in info.event_codes)}
+
+
+def is_titled(info: Info, *titles: str) -> bool:
+    """Whether its `alert_title` or its headline contains one of these."""
+    own = " ".join([*info.values("alert_title"), info.headline or info.event]).lower()
+    return any(title.lower() in own for title in titles)
+
+
+def minutes_count(info: Info) -> bool:
+    """Whether it warns of a tsunami or an earthquake that is on its way."""
+    if info.urgency is Urgency.PAST:
+        return False
+    if hazard_of(info) is Hazard.TSUNAMI:
+        return not is_titled(info, "海嘯消息")
+    return any(map(_EARTHQUAKE.search, event_names(info)))
+
+
+def event_number(alert: Alert) -> str | None:
+    """The agency's own number for the event, with its hazard: `typhoon 11`, `tsunami 104001`."""
+    for info in alert.infos:
+        hazard, number = hazard_of(info), None
+        if hazard is Hazard.TSUNAMI:
+            number = info.parameter("tsunami_no")
+        elif hazard is Hazard.TYPHOON:
+            text = f"{info.headline or ''}\n{info.description or ''}"
+            found = (match[1] for pattern in _STORM_NUMBER if (match := pattern.search(text)))
+            number = info.parameter("颱風編號") or next(found, None)
+        if number:
+            return f"{hazard} {unicodedata.normalize('NFKC', number).strip().lstrip('0')[:40]}"
+    return None
 
 
 def facts_of(info: Info) -> dict[str, str | datetime]:

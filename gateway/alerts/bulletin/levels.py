@@ -4,27 +4,16 @@
 specifications define.
 """
 
-import re
-from colorsys import rgb_to_hsv
-
 from channel_adapters.bulletin import Level
 from gateway.alerts.cap.model import Info, Severity
 
-_NAMES = {
+_BY_COLOUR = {
     # Purple stands above red on the scales that have it.
     **dict.fromkeys(("紅", "红", "red", "紫", "purple"), Level.RED),
     **dict.fromkeys(("橙", "橘", "orange"), Level.ORANGE),
     **dict.fromkeys(("黃", "黄", "yellow"), Level.YELLOW),
     **dict.fromkeys(("綠", "绿", "green"), Level.GREEN),
 }
-_HUES_BELOW = (
-    (15, Level.RED),
-    (45, Level.ORANGE),
-    (70, Level.YELLOW),
-    (170, Level.GREEN),
-    (335, None),
-    (360, Level.RED),
-)
 _BY_SEVERITY = {
     Severity.EXTREME: Level.RED,
     Severity.SEVERE: Level.ORANGE,
@@ -32,23 +21,17 @@ _BY_SEVERITY = {
     Severity.MINOR: Level.GREEN,
     Severity.UNKNOWN: Level.UNKNOWN,
 }
-_HEX = re.compile(r"#?([0-9a-f]{6})|#([0-9a-f]{3})")
 
 
 def level_of(info: Info) -> Level:
-    """The worst `alert_color` that can be read; without one, the colour of its severity."""
-    levels = filter(None, map(_read_colour, info.values("alert_color")))
-    return max(levels, key=lambda level: level.rank, default=_BY_SEVERITY[info.severity])
+    """The worse of its severity and its `alert_color`. CWA's red typhoons have severity Minor."""
+    written = (value.strip().lower().rstrip("色燈號警戒") for value in info.values("alert_color"))
+    colours = filter(None, map(_BY_COLOUR.get, written))
+    return max([_BY_SEVERITY[info.severity], *colours], key=lambda level: level.rank)
 
 
-def _read_colour(written: str) -> Level | None:
-    colour = written.strip().lower()
-    if level := _NAMES.get(colour.rstrip("色燈號警戒")):
-        return level
-    if not (match := _HEX.fullmatch(colour)):
-        return None
-    digits = match[1] or "".join(digit * 2 for digit in match[2])
-    hue, saturation, brightness = rgb_to_hsv(*(part / 255 for part in bytes.fromhex(digits)))
-    if saturation < 0.3 or brightness < 0.3:
-        return None
-    return next(level for limit, level in _HUES_BELOW if hue * 360 < limit)
+def danger(level: Level | None) -> float:
+    """A number to sort by. An unknown level outranks one that is known to be slight."""
+    if level is None:
+        return 0
+    return Level.GREEN.rank + 0.5 if level is Level.UNKNOWN else level.rank

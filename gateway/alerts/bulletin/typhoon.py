@@ -4,6 +4,9 @@ import re
 
 from channel_adapters.bulletin import Section
 
+LAND_WARNING_LIFTED = "陸上警報解除"
+"""The agency's own term, as are the titles below."""
+
 _FIRST = ("警戒區域及事項", "颱風動態", "注意事項")
 _FIGURES = (
     *("颱風強度及命名", "命名與位置", "中心位置", "強度與半徑", "中心氣壓", "暴風半徑"),
@@ -44,6 +47,14 @@ def read_report(description: str) -> tuple[tuple[Section, ...], dict[str, str]]:
     return tuple(sorted(sections, key=_place)), facts
 
 
+def sea_title(title: str) -> str:
+    """Turn 海上陸上颱風警報 into 海上颱風警報."""
+    title = re.sub("海上[、及]?陸上|陸上|海陸", "海上", title)
+    return (
+        title if "海上" in title else re.sub("(?=颱風警報)|^(?!.*颱風警報)", "海上", title, count=1)
+    )
+
+
 def _joint(wrap: re.Match[str]) -> str:
     around = wrap.string[wrap.start() - 1] + wrap.string[wrap.end()]
     return " " if around.isascii() else ""
@@ -51,10 +62,11 @@ def _joint(wrap: re.Match[str]) -> str:
 
 def _storm(text: str) -> str | None:
     """Such as 中度颱風 菲特 FITOW."""
-    if not (international := _INTERNATIONAL_NAME.search(text)):
+    international, name = _INTERNATIONAL_NAME.search(text), _NAME.search(text)
+    if not (international or name):
         return None
-    scale, name = _SCALE.search(text), _NAME.search(text)
-    words = (scale and scale[0], name and (name[1] or name[2]), international[1])
+    scale = _SCALE.search(text)
+    words = (scale and scale[0], name and (name[1] or name[2]), international and international[1])
     return " ".join(filter(None, words))
 
 

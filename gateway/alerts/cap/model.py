@@ -10,6 +10,9 @@ from enum import StrEnum
 from hashlib import sha256
 from typing import NamedTuple
 
+KEY_PREFIX = 22
+"""The digits of a key that follow from the alert's name. Two stored copies differ in the rest."""
+
 
 class Status(StrEnum):
     ACTUAL = "Actual"

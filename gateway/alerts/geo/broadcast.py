@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from channel_adapters.notice import BroadcastArea, ShapeLimits
-from gateway.alerts.cap.model import Area, Circle, Polygon
+from gateway.alerts.cap.model import Circle, Polygon
 from gateway.alerts.geo import account
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.coasts import coasts
@@ -13,14 +13,12 @@ from gateway.alerts.geo.proportion import out_of_proportion
 from gateway.alerts.geo.residents import residents
 from gateway.alerts.geo.shapes import GRID
 from gateway.alerts.geo.splitting import Part, Split, share_out
-from gateway.alerts.geo.survey import Survey, survey
+from gateway.alerts.geo.survey import Survey
 
 __all__ = [
     "Fitted",
     "Target",
-    "broadcast_area",
     "draw",
-    "fit",
     "out_of_proportion",
     "people_in",
     "people_meant",
@@ -112,16 +110,6 @@ def people_in(townships: Iterable[str]) -> int:
 def people_meant(surveys: Sequence[Survey]) -> int:
     """The residents of the ground that is broadcast for these areas, each counted once."""
     return ground_of(surveys).people
-
-
-def broadcast_area(areas: Sequence[Area], limits: ShapeLimits | None) -> Fitted:
-    return fit([survey(area) for area in areas], limits)
-
-
-def fit(surveys: Sequence[Survey], limits: ShapeLimits | None) -> Fitted:
-    """The areas as one broadcast, which has no shapes if none of them is broadcastable."""
-    (parts,) = draw([Target(tuple(surveys))], limits, max_broadcasts=1, geocodes=False)
-    return parts[0] if parts else Fitted(BroadcastArea(""), _departures(surveys))
 
 
 def _broadcasts(split: Split, target: Target) -> tuple[Fitted, ...]:

@@ -1,11 +1,11 @@
 """The townships to which an info applies, and what could not be located."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from gateway.alerts.cap.findings import Finding, FindingLevel
-from gateway.alerts.cap.model import Area
+from gateway.alerts.cap.model import Area, NamedValue
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.survey import Survey, survey
 
@@ -22,7 +22,7 @@ class Placement:
     """Descriptions of the areas that could not be located, in whole or in part."""
     findings: tuple[Finding, ...]
     broadcastable: bool
-    """Whether `broadcast_area` has anything to give a carrier."""
+    """Whether there is anything to give a carrier."""
     surveys: Sequence[Survey] = field(default=(), compare=False)
 
 
@@ -60,6 +60,20 @@ def place(areas: Sequence[Area]) -> Placement:
         broadcastable=any(found.broadcastable for found in surveys),
         surveys=surveys,
     )
+
+
+def area_of(townships: Collection[str]) -> Area:
+    """An area that is these whole townships."""
+    codes = sorted(townships)
+    return Area(
+        " ".join(atlas().townships[code].full_name for code in codes),
+        geocodes=tuple(NamedValue("Taiwan_Geocode_113", code) for code in codes),
+    )
+
+
+def townships_of(found: Survey) -> frozenset[str]:
+    """The townships that one area meets."""
+    return frozenset(found.under_figures.union(*found.codes.values()))
 
 
 def _names_a_sea(area: Area) -> bool:

@@ -14,10 +14,11 @@ import orjson
 from sqlalchemy import Column, ColumnElement, Connection, Row, Text, select, type_coerce
 from sqlalchemy.types import NullType
 
-from gateway.alerts.cap.model import Reference
+from gateway.alerts.cap.model import KEY_PREFIX, Reference
 from gateway.audit.proof.hash_chain import ChainFault, Entry, VerifyResult
 from gateway.store.audit_entry import Event
-from gateway.store.schema import DeliveryState, alerts, audit, blobs, deliveries, to_json
+from gateway.store.json_values import to_json
+from gateway.store.schema import DeliveryState, alerts, audit, blobs, deliveries
 
 _ENTRIES_A_PAGE = 1000
 _SAME_TIME = 0.003
@@ -132,7 +133,11 @@ class _Batch:
         elif kind == Event.RECEIVED:
             alert = self._alerts[entry["alert"]] = _Logged("alert", entry)
             names = {name: get(name) for name in ("key", "sender", "identifier", "source", "blob")}
-            alert.set(entry, names | {"received_at": _time(entry["at"]), "key_of_sent": get("key")})
+            alert.set(
+                entry,
+                names
+                | {"received_at": _time(entry["at"]), "key_of_sent": str(get("key"))[:KEY_PREFIX]},
+            )
         elif kind in (Event.ROUTED, Event.ALERT_ENDED) and entry["alert"] in self._alerts:
             self._alerts[entry["alert"]].set(
                 entry, {"state": get("state"), "reason": get("reason")}
@@ -231,7 +236,7 @@ def _key(alert: Row[Any]) -> str | None:
     try:
         return Reference(
             alert.sender, alert.identifier, datetime.fromtimestamp(alert.sent, UTC)
-        ).key
+        ).key[:KEY_PREFIX]
     except (TypeError, ValueError, OverflowError):
         return None
 

@@ -26,9 +26,6 @@ database = "sqlite:///gateway.db"
 listen = "{host}:{port}"
 public_listen = "{host}:{public_port}"
 
-[routing]
-default_tv_severity = "Moderate"
-
 [[source]]
 name = "weather-agency"
 token = "{token}"

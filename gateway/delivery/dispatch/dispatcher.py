@@ -15,8 +15,7 @@ from gateway.delivery.dispatch.lane import Lane
 from gateway.delivery.dispatch.lease import Node, cancelled_by_a_stall
 from gateway.delivery.dispatch.retry import RetryPolicy
 from gateway.delivery.job import Finished, Job
-from gateway.delivery.lifecycle.pauses import is_paused
-from gateway.delivery.lifecycle.stops import stop_again
+from gateway.delivery.lifecycle.sending import is_paused
 from gateway.routing.plan import PRIORITIES, URGENT
 from gateway.routing.reasons import Reason
 from gateway.store.errors import StoreUnavailable
@@ -130,15 +129,14 @@ class Dispatcher:
         start = partial(self._start, lane, job)
         # Phones first.
         if job.channel == Channel.CELL_BROADCAST:
-            tx.after_commit.insert(0, start)
+            tx.first_after_commit.append(start)
         else:
             tx.after_commit.append(start)
 
     def _settle_and_claim(
         self, finished: Sequence[Finished], looking: set[str], tx: Transaction
     ) -> None:
-        overtaken = partial(stop_again, tx, self, self._setup)
-        looking = looking | queue.settle(tx, finished, self.node.name, overtaken)
+        looking = looking | queue.settle(tx, self, self._setup, finished, self.node.name)
         for done in finished:
             name, delivery = done.job.partner, done.job.delivery
             lane = self.lanes.get(name) or self._retired[name]

@@ -11,7 +11,8 @@ from gateway.delivery.dispatch.dispatcher import Dispatcher
 from gateway.delivery.dispatch.lease import Cluster
 from gateway.delivery.dispatch.queue import claimed_job, settle
 from gateway.delivery.job import Finished
-from gateway.delivery.lifecycle.stops import take_down_due
+from gateway.delivery.lifecycle.desk import tell_desks
+from gateway.delivery.lifecycle.follow_up import take_down_due
 from gateway.delivery.lifecycle.withdrawal import AT_A_TIME, end_deliveries
 from gateway.routing.reasons import Reason
 from gateway.store.errors import StoreUnavailable
@@ -66,6 +67,7 @@ class Housekeeping:
         for _ in range(20):
             if not await self._store.write(lambda tx: take_down_due(tx, lanes, setup)):
                 break
+        await self._store.write(lambda tx: tell_desks(tx, lanes, setup))
 
     def _keep_up(self, tx: Transaction) -> bool:
         """Do one round. Returns whether there is more to do."""
@@ -89,7 +91,7 @@ class Housekeeping:
             lane = self._dispatcher.lanes.get(partner)
             take_down = lane is not None and lane.partner.adapter.stops_at_expiry
             lost = Finished(claimed_job(tx, delivery), _LOST, take_down=take_down)
-            settle(tx, [lost], owner)
+            settle(tx, self._dispatcher, self._setup(), [lost], owner)
 
     def _end_for_removed_partners(self, tx: Transaction, served: frozenset[str]) -> int:
         if self._ever_served is None:

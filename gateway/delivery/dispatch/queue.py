@@ -1,12 +1,14 @@
 """Claiming waiting deliveries, and settling attempts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from channel_adapters import Kind, Outcome, Payload, Result
 from gateway.clock import iso
+from gateway.config.setup import Setup
 from gateway.delivery.job import Finished, Job
-from gateway.delivery.lifecycle.withdrawal import drop_needless_stops
+from gateway.delivery.lifecycle.follow_up import after_attempts, stop_again
+from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.routing.plan import URGENT
 from gateway.routing.reasons import Reason
 from gateway.store.audit_entry import Event
@@ -38,36 +40,32 @@ def claimed_job(tx: Transaction, delivery: int) -> Job:
 
 
 def settle(
-    tx: Transaction,
-    finished: Sequence[Finished],
-    node: str,
-    arrived_late: Callable[[Job], None] = lambda job: None,
+    tx: Transaction, lanes: Lanes, setup: Setup, finished: Sequence[Finished], node: str
 ) -> set[str]:
     """Record the attempts that `node` claimed. Returns the partners whose next turn has come."""
     if not finished:
         return set()
     ids = [done.job.delivery for done in finished]
     rows = queue.claims_of(tx, node, min(ids), max(ids))
-    changes, unblocked, never_arrived = [], set(), []
+    changes, to_follow_up, late = [], [], []
     for done in finished:
         job, row = done.job, rows.get(done.job.delivery)
         if row is None or row.attempts != job.number:
             # The lease was lost. The reply is a fact all the same, but the delivery has moved on.
             _audit(tx, Event.LATE_REPLY, done, node)
             if _may_have_arrived(done.outcome):
-                arrived_late(job)
+                late.append(job)
             continue
         change = _settlement(done, row, tx.now)
         changes.append(change)
         _audit(tx, Event.ATTEMPT, done, node, state=change.state, reason=change.reason)
-        if row.withdrawing or (job.kind != Kind.SHOW and change.due is None):
-            unblocked.add(job.partner)
-        if row.withdrawing and not change.reached:
-            never_arrived.append(job)
+        if (row.withdrawing or row.awaited) and change.due is None:
+            to_follow_up.append(job)
     queue.settle(tx, changes)
-    for job in never_arrived:
-        drop_needless_stops(tx, job.alert.id, job.partner)
-    return unblocked
+    for job in late:
+        stop_again(tx, lanes, setup, job)
+    after_attempts(tx, lanes, setup, to_follow_up)
+    return {job.partner for job in to_follow_up}
 
 
 def _job(row: Sendable) -> Job:

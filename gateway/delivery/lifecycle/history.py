@@ -1,65 +1,46 @@
-"""What each partner has had of one chain, and which of it still stands."""
+"""What one partner has had of an episode, and which of it the partner may still be showing."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 from channel_adapters import Earlier, Kind
-from gateway.routing.plan import Past
-from gateway.store.database import Database
-from gateway.store.queries import deliveries
+from gateway.routing.rendering import NO_PAST, Past
+from gateway.store.json_values import to_json
 from gateway.store.records import Delivery
-from gateway.store.schema import DeliveryState, to_json
+from gateway.store.schema import DeliveryState
 
 
-class History:
-    def __init__(self, rows: Iterable[Delivery] = ()) -> None:
-        self._by_partner: defaultdict[str, list[Delivery]] = defaultdict(list)
-        for row in rows:
-            self._by_partner[row.partner].append(row)
+def by_partner(rows: Iterable[Delivery]) -> defaultdict[str, list[Delivery]]:
+    histories = defaultdict(list)
+    for row in rows:
+        histories[row.partner].append(row)
+    return histories
 
-    @classmethod
-    def of_chain(cls, database: Database, chain: int) -> "History":
-        return cls(deliveries.of_chain(database, chain))
 
-    def of(self, partner: str) -> Sequence[Delivery]:
-        return self._by_partner.get(partner, ())
+def received(history: Sequence[Delivery]) -> list[Delivery]:
+    """Find the warnings that arrived, may have arrived, or are on their way."""
+    return [row for row in history if row.kind is Kind.SHOW and may_have_arrived(row)]
 
-    @property
-    def partners(self) -> Collection[str]:
-        return self._by_partner.keys()
 
-    def is_busy(self, partner: str) -> bool:
-        """Whether a new delivery would have to wait its turn."""
-        return any(row.state == DeliveryState.PENDING for row in self.of(partner))
+def still_shown(history: Sequence[Delivery]) -> list[Delivery]:
+    """Find the received warnings that nothing has taken down, and that nothing is going to."""
+    batches, successors = set(), defaultdict(list)
+    for row in history:
+        if row.replaces and row.state is not DeliveryState.HELD:
+            message, batch = (row.alert, row.kind), to_json(row.envelope)
+            batches.add((message, batch))
+            if row.state is DeliveryState.DELIVERED or is_open(row):
+                for replaced in row.replaces:
+                    successors[replaced].append((message, batch))
 
-    def got(self, partner: str, alert_ids: Collection[int]) -> list[Delivery]:
-        """The warnings of these alerts that arrived, may have arrived, or are on their way."""
-        return [
-            row
-            for row in self.of(partner)
-            if row.kind == Kind.SHOW and row.alert in alert_ids and may_have_arrived(row)
-        ]
+    def is_covered(row: Delivery) -> bool:
+        # A batch of a mail needs the batch to the same readers, unless the list has changed.
+        own = to_json(row.envelope)
+        return any(
+            batch == own or (message, own) not in batches for message, batch in successors[row.id]
+        )
 
-    def standing(self, partner: str, alert_ids: Collection[int]) -> list[Delivery]:
-        """Those of `got` that no delivery has taken down, and that none is going to."""
-        batches, successors = set(), defaultdict(list)
-        for row in self.of(partner):
-            if row.replaces:
-                message, batch = (row.alert, row.kind), to_json(row.envelope)
-                batches.add((message, batch))
-                if row.state == DeliveryState.DELIVERED or is_open(row):
-                    for replaced in row.replaces:
-                        successors[replaced].append((message, batch))
-
-        def is_covered(row: Delivery) -> bool:
-            # A batch of a mail needs the batch to the same readers, unless the list has changed.
-            own = to_json(row.envelope)
-            return any(
-                batch == own or (message, own) not in batches
-                for message, batch in successors[row.id]
-            )
-
-        return [row for row in self.got(partner, alert_ids) if not is_covered(row)]
+    return [row for row in received(history) if not is_covered(row)]
 
 
 def may_have_arrived(delivery: Delivery) -> bool:
@@ -71,14 +52,19 @@ def is_open(delivery: Delivery) -> bool:
     return waiting and not delivery.withdrawing
 
 
-def past_of(replaces: Sequence[Delivery], thread: Sequence[Delivery]) -> Past:
-    return Past(_earlier(replaces), _earlier(thread))
+def past_of(replaces: Sequence[Delivery], thread: tuple[Earlier, ...]) -> Past:
+    if not (replaces or thread):
+        return NO_PAST
+    shown = [row.shown for row in replaces if row.shown]
+    warned = frozenset[str]().union(*(one.townships for one in shown))
+    return Past(as_earlier(replaces), thread, warned, warned.union(*(one.shore for one in shown)))
 
 
-def _earlier(rows: Sequence[Delivery]) -> tuple[Earlier, ...]:
-    # A mail's batches are several deliveries of one message.
+def as_earlier(rows: Sequence[Delivery]) -> tuple[Earlier, ...]:
+    """The messages of these deliveries. A mail's batches are several deliveries of one."""
+    titled = ((row, row.shown.title if row.shown else row.title) for row in rows)
     each = (
-        Earlier(r.notice, r.identifier, r.title, r.reference or "", r.message_id, r.serial)
-        for r in rows
+        Earlier(row.notice, row.identifier, title, row.reference or "", row.message_id, row.serial)
+        for row, title in titled
     )
     return tuple(dict.fromkeys(each))

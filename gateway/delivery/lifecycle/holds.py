@@ -4,119 +4,47 @@ A held delivery has no bytes yet. Its `envelope` keeps the text that the operato
 a release renders exactly that.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from channel_adapters import Channel
+from gateway.alerts.bulletin.statements import Statement
 from gateway.alerts.cap.decoding import looks_garbled
-from gateway.alerts.cap.model import Alert, Area, NamedValue
-from gateway.alerts.geo.atlas import atlas
 from gateway.config.setup import Setup
-from gateway.delivery.lifecycle import stored_alerts
-from gateway.delivery.lifecycle.history import History
-from gateway.delivery.lifecycle.outbox import Lanes, Outbox
+from gateway.delivery.lifecycle.outbox import Lanes, Origin
+from gateway.delivery.lifecycle.pairing import messages_of
+from gateway.delivery.lifecycle.sending import Sender
 from gateway.delivery.lifecycle.withdrawal import end_deliveries
 from gateway.errors import StateConflict
 from gateway.routing.filters import Choice, exclusion
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import Item
-from gateway.routing.selection import route
 from gateway.store.audit_entry import Event
 from gateway.store.database import Database
-from gateway.store.queries import alerts, deliveries
-from gateway.store.records import Delivery
+from gateway.store.queries import deliveries
+from gateway.store.records import Delivery, StoredAlert
 from gateway.store.schema import DeliveryState
 from gateway.store.transaction import Transaction
 
-
-def release_holds(
-    tx: Transaction,
-    lanes: Lanes,
-    setup: Setup,
-    alert_id: int,
-    *,
-    actor: str,
-    why: str,
-    only: Collection[int] | None = None,
-    message_id: int | None = None,
-    townships: Collection[str] = (),
-    plan: Plan | None = None,
-) -> Sequence[Delivery]:
-    """Queue the alert's held deliveries, or `only` those ids. Raises StateConflict.
-
-    `message_id` replaces the fallback of a broadcast whose sub-code is unknown, and `townships`
-    give an area to one that has none. A `plan` from `plan_release` spares the writer the drawing.
-    """
-    plan, choices = plan_release(tx, setup, tx.now, alert_id, only, message_id, townships, plan)
-    stored = alerts.by_id(tx, alert_id)
-    history = History.of_chain(tx, stored.chain)
-    outbox = Outbox(tx, lanes, plan, stored, history, actor=actor)
-    for row, choice in choices:
-        tx.audit(
-            Event.RELEASED,
-            actor=actor,
-            alert=stored.name,
-            delivery=row.id,
-            partner=row.partner,
-            channel=row.channel,
-            why=why,
-            townships=sorted(townships) if _has(row, Reason.NO_USABLE_AREA) else None,
-        )
-        # The row is written anew, under its own id, by the code that makes every delivery.
-        deliveries.remove(tx, row.id)
-        replaces = [other for other in history.of(row.partner) if other.id in (row.replaces or ())]
-        outbox.show(
-            choice,
-            replaces,
-            replaces,
-            suffix=row.notice.removeprefix(plan.notice_id(choice)),
-            reuse_id=row.id,
-            created_at=row.created_at,
-            replay_of=row.replay_of,
-        )
-    return outbox.made
+TAKES_AN_AREA = frozenset({Reason.NO_USABLE_AREA, Reason.AREA_OUT_OF_PROPORTION})
 
 
-def plan_release(
-    database: Database,
-    setup: Setup,
-    now: float,
-    alert_id: int,
-    only: Collection[int] | None,
-    message_id: int | None,
-    townships: Collection[str],
-    plan: Plan | None = None,
-) -> tuple[Plan, list[tuple[Delivery, Choice]]]:
-    """What a release would send in place of each held delivery. Raises StateConflict."""
-    held = _held(database, alert_id, now, only)
-    if plan is None:
-        alert = stored_alerts.reread(alerts.by_id(database, alert_id))
-        if arealess := {i for row in held if _has(row, Reason.NO_USABLE_AREA) for i in _infos(row)}:
-            alert = _placed(alert, arealess, townships)
-        plan = Plan(route(alert, setup, now))
-    choices = []
-    for row in held:
-        partner = setup.partners.get(row.partner)
-        if partner is None or partner.channel != row.channel:
-            raise StateConflict("partner-removed", f"{row.partner} is no longer in the config")
-        if exclusion(plan.route.alert, partner):
-            raise StateConflict("no-exercises", f"{row.partner} no longer takes exercises")
-        item = _item(row, message_id)
-        choices.append((row, Choice(partner, item, item.infos)))
-    return plan, choices
+@dataclass(frozen=True, slots=True)
+class Amendment:
+    """What the operator supplies with a release."""
+
+    message_id: int | None = None
+    """For a broadcast whose sub-code is unknown."""
+    townships: frozenset[str] = frozenset()
+    """For one whose area is unusable or out of proportion."""
 
 
-def discard_holds(
-    tx: Transaction, alert_id: int, *, actor: str, why: str, only: Collection[int] | None = None
-) -> list[int]:
-    """Returns the ids of the deliveries that were withdrawn. Raises StateConflict."""
-    held = _held(tx, alert_id, tx.now, only)
-    end_deliveries(tx, held, DeliveryState.WITHDRAWN, Reason.DISCARDED, actor=actor, why=why)
-    # Earlier alerts that these would have replaced are outdated all the same.
-    outdated = [replaced for row in held for replaced in row.replaces or ()]
-    deliveries.take_down_now(tx, outdated, except_alert=alert_id)
-    return [row.id for row in held]
+class PlannedRelease(NamedTuple):
+    held: Delivery
+    choice: Choice
 
 
 def held_deliveries(database: Database, alert_id: int, now: float) -> list[Delivery]:
@@ -124,55 +52,127 @@ def held_deliveries(database: Database, alert_id: int, now: float) -> list[Deliv
     return [row for row in rows if row.state == DeliveryState.HELD and row.expires > now]
 
 
-def _held(
-    database: Database, alert_id: int, now: float, only: Collection[int] | None
+def held_for(
+    database: Database, stored: StoredAlert, now: float, partners: Collection[str] | None
 ) -> list[Delivery]:
-    rows = held_deliveries(database, alert_id, now)
-    held = [row for row in rows if only is None or row.id in only]
-    if not held:
-        stored = alerts.by_id(database, alert_id)
-        state = "expired" if stored.expires <= now else stored.state
-        raise StateConflict(
-            "not-held", f"nothing is held; the alert is {state}", stored.replaced_by
-        )
-    return held
+    """Find what is held of the alert for these partners, or for all. Raises StateConflict."""
+    rows = held_deliveries(database, stored.id, now)
+    if held := [row for row in rows if partners is None or row.partner in partners]:
+        return held
+    state = "expired" if stored.expires <= now else stored.state
+    raise StateConflict("not-held", f"nothing is held; the alert is {state}", stored.replaced_by)
 
 
-def _has(held: Delivery, reason: Reason) -> bool:
-    return reason in held.held_text.holds
+def plan_release(
+    plan: Plan, held: Sequence[Delivery], amendment: Amendment
+) -> list[PlannedRelease]:
+    """Draw what would go out in place of each held delivery. Raises StateConflict."""
+    by_carrier = defaultdict(list)
+    for row in held:
+        by_carrier[row.partner].append(row)
+    releases = []
+    for rows in by_carrier.values():
+        by_item = {row.item: row for row in rows}
+        drawn = plan.drawn([_choice(plan, row, amendment) for row in rows])
+        # An operator who has seen the preview has the last word on its width.
+        releases += [PlannedRelease(by_item[c.item.number], replace(c, holds=())) for c in drawn]
+    return releases
 
 
-def _infos(held: Delivery) -> tuple[int, ...]:
-    return tuple(held.held_text.infos)
+def release_holds(
+    tx: Transaction,
+    sender: Sender,
+    plan: Plan,
+    releases: Sequence[PlannedRelease],
+    *,
+    actor: str,
+    why: str,
+) -> list[Delivery]:
+    by_carrier = defaultdict(list)
+    for release in releases:
+        by_carrier[release.choice.partner].append(release)
+    for carrier, own in by_carrier.items():
+        view = sender.view(carrier, without=[release.held for release in own])
+        messages, origins = [], {}
+        for row, choice in own:
+            tx.audit(
+                Event.RELEASED,
+                actor=actor,
+                alert=row.alert_name,
+                delivery=row.id,
+                partner=row.partner,
+                channel=row.channel,
+                why=why,
+                townships=sorted(choice.townships) if _takes_an_area(row) else None,
+            )
+            # The row is written anew, under its own id, by the code that makes every delivery.
+            deliveries.remove(tx, row.id)
+            member = sender.episode.members[row.alert]
+            messages += messages_of(member, plan, choice, view.edition(member))
+            _, dash, suffix = row.notice.removeprefix(plan.renderer.notice_id(choice)).partition(
+                "-"
+            )
+            origins[row.item] = Origin(dash + suffix, row.replay_of, held=row)
+        replayed = any(release.held.replay_of for release in own)
+        sender.send(view, view.difference(messages, ring=replayed), origins)
+    return sender.finish()
 
 
-def _item(held: Delivery, message_id: int | None) -> Item:
-    kept = held.held_text
+def discard_holds(
+    tx: Transaction,
+    lanes: Lanes,
+    setup: Setup,
+    stored: StoredAlert,
+    held: Sequence[Delivery],
+    *,
+    actor: str,
+    why: str,
+) -> None:
+    end_deliveries(tx, held, DeliveryState.WITHDRAWN, Reason.DISCARDED, actor=actor, why=why)
+    # What these would have replaced is out of date all the same.
+    Sender.of_chain(tx, lanes, setup, stored.chain).send_to_all()
+
+
+def _takes_an_area(held: Delivery) -> bool:
+    return not TAKES_AN_AREA.isdisjoint(held.held_text.holds)
+
+
+def _choice(plan: Plan, row: Delivery, amendment: Amendment) -> Choice:
+    route, kept = plan.route, row.held_text
+    partner = route.setup.partners.get(row.partner)
+    if partner is None or partner.channel != row.channel:
+        raise StateConflict("partner-removed", f"{row.partner} is no longer in the config")
+    if exclusion(route.alert, partner):
+        raise StateConflict("no-exercises", f"{row.partner} no longer takes exercises")
     if looks_garbled(kept.text):
         raise StateConflict("garbled", "the text is garbled; ask the agency to send it again")
-    if message_id is None or not _has(held, Reason.UNKNOWN_SUB_CODE):
-        message_id = kept.message_id
-    return Item(
+    message_id = kept.message_id
+    if amendment.message_id is not None and Reason.UNKNOWN_SUB_CODE in kept.holds:
+        message_id = amendment.message_id
+    own = [s for s in route.statements if s.block.index in kept.infos]
+    statements = _where(own, row, amendment.townships)
+    item = Item(
         Channel.CELL_BROADCAST,
         kept.number,
-        _infos(held),
+        statements,
         Reason(kept.reason),
         kept.text,
-        message_id,
+        message_id=message_id,
         notes=tuple(kept.notes),
     )
+    return Choice(partner, item, statements)
 
 
-def _placed(alert: Alert, arealess: Collection[int], townships: Collection[str]) -> Alert:
-    if not townships:
+def _where(own: Sequence[Statement], row: Delivery, given: frozenset[str]) -> tuple[Statement, ...]:
+    """The statements of a held text's infos, for the places that it was held for."""
+    if given and _takes_an_area(row):
+        return (own[0].moved_to(given),)
+    drawable = [statement for statement in own if statement.ground.broadcastable]
+    held_for = row.shown.townships if row.shown else frozenset()
+    if not (drawable or held_for):
         raise StateConflict("no-area", "it has no usable area: name the counties or townships")
-    codes = sorted(townships)
-    area = Area(
-        " ".join(atlas().townships[code].full_name for code in codes),
-        geocodes=tuple(NamedValue("Taiwan_Geocode_113", code) for code in codes),
-    )
-    infos = (
-        replace(info, areas=(area,)) if index in arealess else info
-        for index, info in enumerate(alert.infos)
-    )
-    return replace(alert, infos=tuple(infos))
+    if not held_for:
+        return tuple(drawable)
+    # A tsunami's text is for one coast of its info, and a lifting's for where its warning rang.
+    there = (s if s.ground.townships <= held_for else s.within(held_for) for s in drawable)
+    return tuple(filter(None, there)) or (own[0].moved_to(held_for),)

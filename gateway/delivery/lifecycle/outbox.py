@@ -1,27 +1,29 @@
-"""Turns renderings into deliveries. Every delivery that there is was made here."""
+"""Turns messages into deliveries. Every delivery that there is was made here."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass
 from hashlib import sha256
 from typing import Any, Protocol
 
-from channel_adapters import Kind, Payload, StopCause
+from channel_adapters import Earlier, Kind, Payload, StopCause
 from gateway.config.setup import Partner
 from gateway.delivery.job import Job
-from gateway.delivery.lifecycle.history import History, past_of
-from gateway.delivery.lifecycle.pauses import is_paused
-from gateway.delivery.lifecycle.serials import take_serial
-from gateway.routing.filters import Choice
-from gateway.routing.plan import NO_PAST, URGENT, Plan, Rendering
+from gateway.delivery.lifecycle.history import past_of
+from gateway.delivery.lifecycle.pairing import Message
+from gateway.delivery.lifecycle.serials import extend_serial, take_serial
+from gateway.routing.plan import URGENT, Plan, priority_of
 from gateway.routing.reasons import Reason
+from gateway.routing.rendering import ANY_SERIAL, Rendering
 from gateway.store.audit_entry import Event
+from gateway.store.json_values import to_json
 from gateway.store.queries import deliveries
-from gateway.store.records import Delivery, HeldText, StoredAlert
-from gateway.store.schema import DeliveryState, to_json
+from gateway.store.records import ChainMember, Delivery, HeldText
+from gateway.store.schema import DeliveryState
 from gateway.store.transaction import Blob, Transaction
 
 LEAST_STOP_TIME = 600
 """Seconds for which a stop is tried, even if what it stops expires sooner."""
+_LEAST_NOTICE_TIME = 3600
 
 
 class Lanes(Protocol):
@@ -29,173 +31,162 @@ class Lanes(Protocol):
         """If there is room, start the job after the commit, and return this node's name."""
 
 
-class Outbox:
-    """The deliveries of one alert that one event calls for."""
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """What sets a replay or a release apart from a first delivery."""
 
-    def __init__(
-        self,
-        tx: Transaction,
-        lanes: Lanes,
-        plan: Plan,
-        alert: StoredAlert,
-        history: History,
-        *,
-        actor: str | None = None,
-    ) -> None:
-        self.plan = plan
-        self.history = history
+    suffix: str = ""
+    """For a new idempotency key."""
+    replay_of: int | None = None
+    skip_batches: Collection[str | None] = ()
+    """Those of a mail's batches that are not to be sent again, by their envelopes as JSON."""
+    held: Delivery | None = None
+    """The row that it is written in place of."""
+    replay: bool = False
+
+
+FIRST = Origin()
+
+
+class Outbox:
+    """The deliveries that one event calls for."""
+
+    def __init__(self, tx: Transaction, lanes: Lanes, *, actor: str | None = None) -> None:
         self.made: list[Delivery] = []
-        """The new rows."""
+        self.must_wait: set[str] = set()
+        """The partners whose new deliveries wait for an earlier one."""
+        self.paused: set[str] = set()
+        """The partners whose new warnings wait for the end of a pause."""
         self._tx = tx
         self._lanes = lanes
-        self._alert = alert
         self._actor = actor
-        self._stop_turn, self.turn = tx.next_id(), tx.next_id()
-        self._stopped: set[str] = set()
-        self._serials: dict[int, int | None] = {}
+        self._turn, self._last_turn = tx.next_id(), tx.next_id()
+        self._serials: dict[object, int | None] = {}
         self._blobs: dict[bytes, Blob] = {}
 
     def show(
-        self,
-        choice: Choice,
-        replaces: Sequence[Delivery] = (),
-        thread: Sequence[Delivery] = (),
-        *,
-        suffix: str = "",
-        leave_out: Collection[str | None] = (),
-        replay_of: int | None = None,
-        reuse_id: int = 0,
-        created_at: float | None = None,
+        self, message: Message, thread: tuple[Earlier, ...], origin: Origin, *, awaited: bool
     ) -> None:
-        """A replay gives a `suffix`, for a new idempotency key, and `replay_of`.
-
-        It can `leave_out` some of a mail's batches, by their envelopes as JSON.
-        """
-        item, expires = choice.item, self.plan.route.expiry(choice.infos)
-        row = self._draft(
-            choice.partner,
-            Kind.SHOW,
-            expires,
-            replaces,
-            priority=self.plan.priority(choice.infos),
-            item=item.number,
-            replay_of=replay_of,
+        """`awaited` says that something must happen as soon as this delivery has ended."""
+        choice, shown, part = message.choice, message.shown, message.part
+        row = self._draft(message.member, choice.partner, Kind.SHOW, choice.expires)._replace(
+            item=choice.item.number,
+            priority=priority_of(choice),
+            turn=self._last_turn if message.goes_last else self._turn,
+            replay_of=origin.replay_of,
+            shown=shown,
         )
-        if reuse_id:
-            row = row._replace(id=reuse_id, created_at=created_at or row.created_at)
-        self._cut_short(replaces, expires)
-        serial = None
-        # An operator who asks for it has the last word on its width.
-        unseen = item.message_id is not None and not item.holds and self._actor is None
-        if unseen and self.plan.overreaches(choice):
-            item = replace(item, holds=(Reason.AREA_TOO_WIDE,))
-        if item.message_id is not None and not item.holds:
-            if item.number not in self._serials:
-                self._serials[item.number] = take_serial(self._tx, item.message_id, expires)
-            serial = self._serials[item.number]
-            if serial is None:
-                item = replace(item, holds=(Reason.NO_FREE_SERIAL,))
-        if item.holds:
-            self._hold(replace(choice, item=item), row, suffix)
+        if origin.held and not shown.part:
+            row = row._replace(id=origin.held.id, created_at=origin.held.created_at)
+        suffix = (f"p{shown.part}" if shown.part else "") + (
+            f"e{shown.edition}" if shown.edition else ""
+        )
+        suffix += origin.suffix
+        why = Reason.REPLAY if origin.replay else choice.item.reason
+        serial = self._serial(message) if part else ANY_SERIAL
+        if choice.holds or serial is None:
+            self._hold(message, choice.holds or (Reason.NO_FREE_SERIAL,), row, suffix, why)
             return
-        past = past_of(replaces, thread) if replaces or thread else NO_PAST
-        rendering = self.plan.show(choice, past, serial=serial, suffix=suffix)
-        self._queue(choice.partner, rendering, row, item.reason, leave_out)
+        past = past_of(message.replaces, thread)
+        rendering = message.plan.renderer.show(
+            choice, past, part=part, serial=serial, suffix=suffix
+        )
+        row = row._replace(replaces=_ids(message.replaces), awaited=awaited or None)
+        people = (
+            {"people_meant": part.people_meant, "people_added": part.people_added} if part else {}
+        )
+        self._queue(choice.partner, rendering, row, why, origin.skip_batches, **people)
 
     def stop(
         self,
+        by: ChainMember,
+        worded_by: Plan,
         partner: Partner,
         cause: StopCause,
-        replaces: Sequence[Delivery],
-        thread: Sequence[Delivery],
+        targets: Sequence[Delivery],
+        thread: tuple[Earlier, ...],
         *,
         until: float | None = None,
-        worded_by: Plan | None = None,
-        suffix: str = "",
-        leave_out: Collection[str | None] = (),
-        replay_of: int | None = None,
+        origin: Origin = FIRST,
     ) -> None:
-        """`worded_by` stands in for an alert that the partner may not see."""
         soonest = self._tx.now + LEAST_STOP_TIME
-        expires = until or max([soonest, *(delivery.expires for delivery in replaces)])
-        rendering = (worded_by or self.plan).stop(
-            partner,
-            cause,
-            past_of(replaces, thread),
-            expires=expires,
-            suffix=f"{self.turn}{suffix}",
+        expires = until or max([soonest, *(delivery.expires for delivery in targets)])
+        others = sum(row.kind is Kind.STOP and row.partner == partner.name for row in self.made)
+        suffix = f"{self._turn}{f'n{others}' if others else ''}{origin.suffix}"
+        rendering = worded_by.renderer.stop(
+            partner, cause, past_of(targets, thread), expires=expires, suffix=suffix
         )
-        row = self._draft(partner, Kind.STOP, expires, replaces, cause=cause, replay_of=replay_of)
-        why = Reason.GOT_EARLIER_ALERT if replaces else Reason.CHANNEL_PARAMETER
-        self._queue(partner, rendering, row, why, leave_out)
-        self._stopped.add(partner.name)
+        row = self._draft(by, partner, Kind.STOP, expires)._replace(
+            cause=cause, replaces=_ids(targets), replay_of=origin.replay_of
+        )
+        why = Reason.GOT_EARLIER_ALERT if targets else Reason.CHANNEL_PARAMETER
+        self._queue(partner, rendering, row, why, origin.skip_batches)
 
-    def tell_desks_of_holds(self) -> None:
-        held = (row for row in self.made if row.state == DeliveryState.HELD)
-        reasons = list(dict.fromkeys(Reason(hold) for row in held for hold in row.held_text.holds))
-        if not reasons:
-            return
-        route = self.plan.route
+    def tell_desks(
+        self, about: ChainMember, plan: Plan, matter: str, text: str, *, item: int
+    ) -> None:
+        """Send a notice to each partner that has `notify_holds`, and may see the alert."""
+        route = plan.route
+        expires = route.expires if matter == "hold" else self._tx.now + _LEAST_NOTICE_TIME
         for desk in route.setup.partners.values():
             if desk.settings.notify_holds and (route.public or desk.settings.exercises):
-                row = self._draft(desk, Kind.HOLD, route.expires, ())
-                self._queue(desk, self.plan.hold_notice(desk, reasons), row, Reason.HOLD_NOTICE)
+                suffix = f"{self._turn}{matter.replace('_', '-')}"
+                rendering = plan.renderer.to_desk(desk, matter, text, suffix=suffix)
+                row = self._draft(about, desk, Kind.HOLD, expires)._replace(item=item)
+                self._queue(desk, rendering, row, Reason.HOLD_NOTICE)
 
-    def _draft(
-        self,
-        partner: Partner,
-        kind: Kind,
-        expires: float,
-        replaces: Sequence[Delivery],
-        *,
-        priority: int = URGENT,
-        item: int = 0,
-        cause: StopCause | None = None,
-        replay_of: int | None = None,
-    ) -> Delivery:
+    def _serial(self, message: Message) -> int | None:
+        """Carriers get the same serial for the same text and places. None if none is free."""
+        item, expires = message.choice.item, message.choice.expires
+        assert item.message_id is not None
+        if message.extends and message.extends.serial is not None:
+            extend_serial(self._tx, item.message_id, message.extends.serial, expires)
+            return message.extends.serial
+        key = (message.member.id, item.number, message.shown.part, message.shown.places)
+        if key not in self._serials:
+            self._serials[key] = take_serial(self._tx, item.message_id, expires)
+        return self._serials[key]
+
+    def _draft(self, alert: ChainMember, partner: Partner, kind: Kind, expires: float) -> Delivery:
         """Start a delivery. It has no id, notice or key yet."""
         return Delivery(
             id=0,
             notice="",
             key="",
-            alert=self._alert.id,
-            sender=self._alert.sender,
-            identifier=self._alert.identifier,
-            title=self._alert.title,
+            alert=alert.id,
+            sender=alert.sender,
+            identifier=alert.identifier,
+            title=alert.title,
             partner=partner.name,
             adapter=partner.settings.adapter,
             channel=partner.channel,
             kind=kind,
-            cause=cause,
-            item=item,
-            turn=self._stop_turn if kind is Kind.STOP else self.turn,
-            priority=priority,
-            replaces=[delivery.id for delivery in replaces] or None,
-            replay_of=replay_of,
+            turn=self._turn,
+            priority=URGENT,
             requested_by=self._actor,
             created_at=self._tx.now,
             expires=expires,
             state=DeliveryState.PENDING,
         )
 
-    def _cut_short(self, replaces: Sequence[Delivery], expires: float) -> None:
-        """If their replacement never arrives, they must still come down when it expires."""
-        longer = [delivery.id for delivery in replaces if delivery.expires > expires]
-        deliveries.set_take_down(self._tx, longer, expires)
-
-    def _hold(self, choice: Choice, row: Delivery, suffix: str) -> None:
-        item = choice.item
-        notice = self.plan.notice_id(choice, suffix)
+    def _hold(
+        self, message: Message, holds: Sequence[Reason], row: Delivery, suffix: str, why: Reason
+    ) -> None:
+        choice, item = message.choice, message.choice.item
+        notice = message.plan.renderer.notice_id(choice, suffix)
         assert item.text is not None and item.message_id is not None
         held = HeldText(
             channel=item.channel,
             number=item.number,
-            infos=choice.infos,
-            reason=item.reason,
+            infos=sorted({statement.block.index for statement in choice.statements}),
+            reason=why,
             text=item.text,
             message_id=item.message_id,
-            holds=item.holds,
-            notes=item.notes,
+            holds=holds,
+            notes=(
+                *item.notes,
+                *dict.fromkeys(note for part in choice.parts for note in part.notes),
+            ),
         )
         row = row._replace(
             id=row.id or self._tx.next_id(),
@@ -204,9 +195,17 @@ class Outbox:
             message_id=item.message_id,
             envelope=asdict(held),
             state=DeliveryState.HELD,
-            reason=item.holds[0],
+            reason=holds[0],
         )
-        self._record(row, Event.HELD, holds=item.holds, text=item.text, notes=item.notes or None)
+        self._record(
+            row,
+            Event.HELD,
+            holds=holds,
+            text=item.text,
+            notes=held.notes or None,
+            people_meant=choice.people_meant or None,
+            people_added=choice.people_added or None,
+        )
 
     def _queue(
         self,
@@ -214,15 +213,14 @@ class Outbox:
         rendering: Rendering,
         row: Delivery,
         why: Reason,
-        leave_out: Collection[str | None] = (),
+        skip_batches: Collection[str | None] = (),
+        **audited: int,
     ) -> None:
         notice = rendering.notice
+        row = row._replace(notice=notice.id, message_id=notice.message_id, serial=notice.serial)
         if rendering.error:
             failed = row._replace(
                 id=row.id or self._tx.next_id(),
-                notice=notice.id,
-                message_id=notice.message_id,
-                serial=notice.serial,
                 key=_idempotency_key(notice.id, partner, 0),
                 state=DeliveryState.FAILED,
                 reason=Reason.RENDER_FAILED,
@@ -230,63 +228,42 @@ class Outbox:
                 ended_at=self._tx.now,
             )
             self._record(failed, Event.DELIVERY_ENDED, reply=rendering.error)
-        reused_id = row.id
-        for part, payload in enumerate(rendering.payloads):
+        for number, payload in enumerate(rendering.payloads):
             envelope = dict(payload.envelope) or None
-            if leave_out and to_json(envelope) in leave_out:
+            if skip_batches and to_json(envelope) in skip_batches:
                 continue
             if payload.body not in self._blobs:
                 self._blobs[payload.body] = self._tx.keep(payload.body)
             blob = self._blobs[payload.body]
             pending = row._replace(
-                id=reused_id or self._tx.next_id(),
-                notice=notice.id,
-                message_id=notice.message_id,
-                serial=notice.serial,
-                key=_idempotency_key(notice.id, partner, part),
+                id=row.id or self._tx.next_id(),
+                key=_idempotency_key(notice.id, partner, number),
                 blob=blob.id,
                 content_type=payload.content_type,
                 envelope=envelope,
                 reference=payload.reference,
             )
-            notes = (*rendering.notes, *payload.notes)
-            self._queue_payload(partner, payload, blob, pending, why, notes)
-            reused_id = 0
+            self._record(
+                self._started(pending, payload, blob),
+                Event.QUEUED,
+                reason=why,
+                digest=blob.digest,
+                envelope=envelope,
+                serial=row.serial,
+                notes=(*rendering.notes, *payload.notes) or None,
+                **audited,
+            )
+            if row.id:
+                row = row._replace(id=0, created_at=self._tx.now)
 
-    def _queue_payload(
-        self,
-        partner: Partner,
-        payload: Payload,
-        blob: Blob,
-        row: Delivery,
-        why: Reason,
-        notes: tuple[str, ...],
-    ) -> None:
-        tx, node = self._tx, None
-        # The first attempt is claimed in this very commit, so that it needs no second one.
-        if self._may_start(partner, row.kind):
-            node = self._lanes.claim(tx, Job.of(row, payload, blob.digest))
-        if node:
-            row = row._replace(claimed_by=node, attempts=1)
-        else:
-            row = row._replace(due=tx.now)
-            tx.woken.add(partner.name)
-        self._record(
-            row,
-            Event.QUEUED,
-            reason=why,
-            digest=blob.digest,
-            envelope=row.envelope,
-            serial=row.serial,
-            notes=notes or None,
-        )
-
-    def _may_start(self, partner: Partner, kind: Kind) -> bool:
-        if self.history.is_busy(partner.name):
-            return False
-        return kind is Kind.STOP or not (
-            partner.name in self._stopped or is_paused(self._tx.paused, partner)
-        )
+    def _started(self, row: Delivery, payload: Payload, blob: Blob) -> Delivery:
+        """Claim the first attempt in this very commit if it may start, to spare a second one."""
+        waits = row.partner in self.must_wait or row.turn != self._turn
+        waits |= row.kind is not Kind.STOP and row.partner in self.paused
+        if not waits and (node := self._lanes.claim(self._tx, Job.of(row, payload, blob.digest))):
+            return row._replace(claimed_by=node, attempts=1)
+        self._tx.woken.add(row.partner)
+        return row._replace(due=self._tx.now)
 
     def _record(self, row: Delivery, event: Event, **details: Any) -> None:
         deliveries.add(self._tx, row)
@@ -310,6 +287,10 @@ class Outbox:
         )
 
 
-def _idempotency_key(notice: str, partner: Partner, part: int) -> str:
+def _ids(rows: Sequence[Delivery]) -> list[int] | None:
+    return [row.id for row in rows] or None
+
+
+def _idempotency_key(notice: str, partner: Partner, batch: int) -> str:
     """Derived, not drawn, so that even a gateway restored from a backup repeats it."""
-    return sha256(f"{notice}\n{partner.name}\n{part}".encode()).hexdigest()[:32]
+    return sha256(f"{notice}\n{partner.name}\n{batch}".encode()).hexdigest()[:32]

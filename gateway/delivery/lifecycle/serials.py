@@ -30,3 +30,10 @@ def take_serial(tx: Transaction, message_id: int, expires: float) -> int | None:
         serials.forget(tx, message_id, number - SERIALS)
     serials.add(tx, message_id, number, expires)
     return serial_of(number)
+
+
+def extend_serial(tx: Transaction, message_id: int, serial: int, expires: float) -> None:
+    """Keep a serial from being used again while an Update carries it on."""
+    in_round = (serial & 0xF) * _MESSAGE_CODES + (serial >> 4) % _MESSAGE_CODES
+    last = serials.last_number(tx, message_id)
+    serials.extend(tx, message_id, last - (last - in_round) % SERIALS, expires)

@@ -1,21 +1,40 @@
-"""Reads a stored alert back, ends one, and says what is published of one."""
+"""Between a routed alert and its row: what is stored of it, and routing it again."""
 
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from channel_adapters import Channel
+from gateway.alerts.bulletin.present import importance
 from gateway.alerts.cap.model import Alert
 from gateway.alerts.cap.reader import read
 from gateway.config.setup import Setup
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
-from gateway.routing.route import Route
+from gateway.routing.route import Copy, Route, blocks_of, live, shore_of, townships_of
 from gateway.routing.selection import route
 from gateway.store.audit_entry import Event
+from gateway.store.database import Database
 from gateway.store.queries import alerts
-from gateway.store.records import ChainMember, Crawl, Published, StoredAlert
+from gateway.store.records import ChainMember, Coverage, Crawl, Published, StoredAlert
 from gateway.store.schema import AlertState
 from gateway.store.transaction import Transaction
+
+
+class Plans:
+    """Routes each alert of an episode when it is first needed."""
+
+    def __init__(self, database: Database, setup: Setup, now: float) -> None:
+        self.setup = setup
+        self.known: dict[int, Plan] = {}
+        """By the alert's id. Whoever has routed an alert already can put it here."""
+        self._database = database
+        self._now = now
+
+    def of(self, member: ChainMember) -> Plan:
+        if member.id not in self.known:
+            stored = alerts.by_id(self._database, member.id)
+            self.known[member.id] = replan(stored, self.setup, self._now)
+        return self.known[member.id]
 
 
 def reread(stored: StoredAlert) -> Alert:
@@ -24,7 +43,8 @@ def reread(stored: StoredAlert) -> Alert:
 
 def replan(stored: StoredAlert, setup: Setup, now: float) -> Plan:
     """Route a stored alert again, with today's config and within its sources' channels."""
-    return Plan(route(reread(stored), setup, now, set(map(Channel, stored.channels))))
+    copy = Copy(reread(stored), frozenset(map(Channel, stored.channels)), stored.body, stored.key)
+    return Plan(route(copy, setup, now, stored.facts))
 
 
 def end_alert(
@@ -47,18 +67,39 @@ def end_alert(
     )
 
 
+def coverage_of(routed: Route) -> Coverage:
+    """Say where it warns and where it lifts, as it is written."""
+    warnings = live(routed.as_written)
+    liftings = [statement.block for statement in routed.as_written if statement.block.lifted]
+    return Coverage(
+        warned=townships_of(warnings),
+        shore=shore_of(warnings),
+        unplaced=any(statement.ground.unplaced for statement in warnings),
+        lifts=frozenset().union(*(block.reach for block in liftings)),
+        warns=any(not statement.block.past for statement in warnings),
+    )
+
+
 def published_of(routed: Route) -> Published:
     """Say what the website and the TV feeds show of it."""
     if not routed.public:
         return Published()
-    crawls = [
-        Crawl(
-            text=item.text or "",
-            infos=item.infos,
-            townships=sorted(routed.townships(item.infos)),
-            expires=routed.expiry(item.infos),
+    crawls = []
+    for item in routed.on(Channel.TV):
+        worst = max(blocks_of(item.statements), key=importance)
+        crawls.append(
+            Crawl(
+                text=item.text or "",
+                infos=item.infos,
+                townships=sorted(townships_of(item.statements)),
+                expires=item.statements[0].expires,
+                shore=sorted(shore_of(item.statements)),
+                level=worst.level,
+                precedence=worst.minutes_count - worst.past,
+                stock=item.stock,
+            )
         )
-        for item in routed.on(Channel.TV)
-    ]
+    if routed.lifts and routed.published:
+        return Published(web=list(range(len(routed.alert.infos))))
     pages = routed.on(Channel.WEB)
     return Published(web=pages[0].infos if pages else None, tv=crawls or None)

@@ -1,13 +1,12 @@
 """Ends deliveries that are not going to be made, each with its reason."""
 
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
-from channel_adapters import Kind
-from gateway.delivery.lifecycle.history import History, may_have_arrived
 from gateway.routing.reasons import Reason
 from gateway.store.audit_entry import Event
-from gateway.store.queries import alerts, deliveries
+from gateway.store.queries import deliveries
 from gateway.store.records import Delivery
 from gateway.store.schema import DeliveryState
 from gateway.store.transaction import Transaction
@@ -38,28 +37,12 @@ def end_deliveries(
         )
 
 
-def withdraw_warnings(
-    tx: Transaction, alert_ids: Collection[int], reason: Reason, **audited: Any
-) -> None:
-    """No further attempt is made at these alerts. Their stops, if they have any, go on."""
-    while True:
-        unsent = deliveries.unsent_warnings(tx, alert_ids, AT_A_TIME)
-        end_deliveries(tx, unsent, DeliveryState.WITHDRAWN, reason, **audited)
-        if len(unsent) < AT_A_TIME:
-            break
-    deliveries.forbid_retries_of_warnings(tx, alert_ids, reason)
-
-
-def drop_needless_stops(tx: Transaction, alert_id: int, partner: str) -> None:
-    """A stop was queued for an attempt in flight, and that attempt has failed for certain."""
-    rows = History.of_chain(tx, alerts.chain_of(tx, alert_id)).of(partner)
-    arrived = {row.id for row in rows if may_have_arrived(row)}
-    needless = [
-        row
-        for row in rows
-        if row.kind == Kind.STOP
-        and row.due is not None
-        and row.replaces
-        and arrived.isdisjoint(row.replaces)
-    ]
-    end_deliveries(tx, needless, DeliveryState.WITHDRAWN, Reason.NOTHING_TO_STOP)
+def withdraw(tx: Transaction, rows: Sequence[tuple[Delivery, Reason]], **audited: Any) -> None:
+    """Make no further attempt at these. One that is in flight ends with that attempt."""
+    by_reason = defaultdict(list)
+    for row, reason in rows:
+        by_reason[reason].append(row)
+    for reason, alike in by_reason.items():
+        waiting = [row for row in alike if not row.claimed_by]
+        end_deliveries(tx, waiting, DeliveryState.WITHDRAWN, reason, **audited)
+        deliveries.forbid_retries(tx, [row.id for row in alike if row.claimed_by], reason)

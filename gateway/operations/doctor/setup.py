@@ -69,7 +69,7 @@ def _rings_for_a_tsunami(config: Config) -> bool:
         not rule.events.isdisjoint({"tsunami", "海嘯"})
         and Urgency.IMMEDIATE in (rule.urgencies or Urgency)
         # That is for waves of over 3 m. The agency warns of far lower ones.
-        and rule.min_severity is not Severity.EXTREME
+        and Severity.EXTREME not in (rule.min_severity, rule.min_level)
         and _overlap(rule.senders - {SAMPLE_SENDER}, trusted - {SAMPLE_SENDER})
         for rule in config.settings.rules
     )

@@ -12,7 +12,7 @@ import orjson
 from channel_adapters import Kind
 from gateway.clock import iso
 from gateway.delivery.engine import Engine
-from gateway.delivery.lifecycle.pauses import is_paused
+from gateway.delivery.lifecycle.sending import is_paused
 from gateway.errors import StateConflict
 from gateway.operations.requests import stored_requests
 from gateway.operations.requests.commands import COMMANDS, AnyCommand, Rehearsal, Release, Replay

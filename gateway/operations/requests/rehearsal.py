@@ -12,22 +12,25 @@ from datetime import timedelta
 from functools import lru_cache
 
 from channel_adapters import Channel, Kind, StopCause
-from gateway.alerts.cap.export import as_exercise, as_xml, content_digest
+from gateway.alerts.cap.export import as_exercise, as_xml
 from gateway.alerts.cap.model import Reference
 from gateway.alerts.cap.reader import read
 from gateway.clock import TAIPEI
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.lifecycle import stored_alerts
 from gateway.delivery.lifecycle.admission import Arrival, admit
-from gateway.delivery.lifecycle.chain import Chain
+from gateway.delivery.lifecycle.duplicates import substance_digest
+from gateway.delivery.lifecycle.episode import Episode
 from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.errors import StateConflict
 from gateway.operations.requests.commands import Rehearsal
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.requests.lookup import alert_by_key, alert_of, partners_named
 from gateway.operations.requests.steps import Authorization, Step, StepState, Work
-from gateway.routing.plan import NO_PAST, Plan
+from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
+from gateway.routing.rendering import NO_PAST
+from gateway.routing.route import Copy
 from gateway.routing.selection import route
 from gateway.store.database import ReadConnection
 from gateway.store.queries import alerts
@@ -50,13 +53,13 @@ class Rehearsing:
         setup = _only(setup, self._partners(setup))
         steps: list[Step] = []
         played: set[str] = set()
-        chain_of = lru_cache(32)(lambda chain: Chain(alerts.members_of(connection, chain)))
+        chain_of = lru_cache(32)(lambda chain: Episode(alerts.members_of(connection, chain)))
         still_shown: defaultdict[str, set[str]] = defaultdict(set)  # for each partner
         for alert_id in self._alerts(connection):
             stored = alerts.by_id(connection, alert_id)
             plan = self._arrival(stored, setup, now).plan
             chain = chain_of(stored.chain)
-            ended = played & {link.key for link in chain.ended_by(chain.links[stored.key])}
+            ended = played & {member.key for member in chain.before(chain.members[stored.id])}
             played.add(stored.key)
             for name, partner in setup.partners.items():
                 found = _steps(stored, plan, partner, bool(still_shown[name] & ended), bool(ended))
@@ -78,13 +81,15 @@ class Rehearsing:
         self._copies[_name(stored)].append((stored.sent, copy))
         # The config may have changed since. No phone sounds with what nobody has seen.
         agreed = {step.substance for step in steps if step.outcome != StepState.SKIPPED}
-        for name, choices in list(plan.choices.items()):
-            blank = Step.of(stored, name, setup.partners[name].channel)
-            if blank.channel == Channel.CELL_BROADCAST and any(
-                blank.showing(plan, choice).substance not in agreed for choice in choices
-            ):
-                del plan.choices[name]
-                plan.passed_over[name] = Reason.CHANGED
+        unseen = {
+            name: Reason.CHANGED
+            for name, partner in plan.route.setup.partners.items()
+            for choice in plan.choices(partner)
+            if partner.channel is Channel.CELL_BROADCAST
+            and Step.of(stored, name, partner.channel).showing(choice).substance not in agreed
+        }
+        if unseen:
+            arrival = replace(arrival, plan=(plan := Plan(plan.route, unseen)))
         plan.work_ahead()
 
         def work(tx: Transaction, lanes: Lanes, authorization: Authorization) -> list[Step]:
@@ -132,10 +137,16 @@ class Rehearsing:
         raw = as_xml(replace(moved, references=references))
         reading = read(raw)
         channels = frozenset(map(Channel, stored.channels))
-        routed = route(reading.alert, setup, now, channels)
-        findings = [*reading.findings, *routed.findings]
-        digest = content_digest(reading.alert)
-        return Arrival(raw, Plan(routed), findings, digest, SOURCE, channels, TAIPEI.key)
+        facts = replace(stored.facts, lifted=frozenset(), site_only=False)
+        routed = route(Copy(reading.alert, channels, raw), setup, now, facts)
+        return Arrival(
+            raw=raw,
+            plan=Plan(routed),
+            findings=[*reading.findings, *routed.findings],
+            content_digest=substance_digest(reading.alert),
+            source=SOURCE,
+            zone=TAIPEI.key,
+        )
 
     def _copy_of(self, cited: Reference) -> Reference | None:
         sent = cited.sent.timestamp()
@@ -156,7 +167,7 @@ def _steps(
 ) -> list[Step]:
     """Foresee what the partner gets, if it takes each message before this one."""
     blank = Step.of(stored, partner.name, partner.channel)
-    choices = plan.choices.get(partner.name, [])
+    choices = plan.choices(partner)
     stops = still_shown and (plan.route.lifts or not choices)
     if plan.route.lifts and partner.channel is not Channel.CELL_BROADCAST:
         stops, choices = (
@@ -164,7 +175,7 @@ def _steps(
             [],
         )
     steps = [replace(blank, action=Kind.STOP)] if stops else []
-    steps += [blank.showing(plan, choice) for choice in choices]
+    steps += [blank.showing(choice) for choice in choices]
     return steps or [blank.skipped(plan.passed_over.get(partner.name, Reason.NEVER_GOT_WARNING))]
 
 
@@ -172,5 +183,7 @@ def _lifts_unseen(plan: Plan, partner: Partner) -> bool:
     """Whether the partner is told of the end of a warning that it never got."""
     expires = plan.route.expires
     return bool(
-        plan.stop(partner, StopCause.CANCELLED, NO_PAST, expires=expires, suffix="").payloads
+        plan.renderer.stop(
+            partner, StopCause.CANCELLED, NO_PAST, expires=expires, suffix=""
+        ).payloads
     )

@@ -29,14 +29,14 @@ class Replaying:
             steps: list[Step] = []
             for key, names in self._with_failures(connection, partners).items():
                 again = AlertReplay(command, alert_by_key(connection, key), setup, now)
-                steps += (move.step for move in again.moves(connection, names, now))
+                steps += (one.step for one in again.steps(connection, names, now))
             return steps
         if command.delivery:
             stored, partners = _of_delivery(connection, command.delivery)
         else:
             stored = alert_of(connection, command)
-        moves = AlertReplay(command, stored, setup, now).moves(connection, partners, now)
-        steps = [move.step for move in moves]
+        planned = AlertReplay(command, stored, setup, now).steps(connection, partners, now)
+        steps = [one.step for one in planned]
         # Of an alert that is over, only a stop is replayed: one that is missing, or named.
         about_a_stop = any(
             step.action == Kind.STOP and (command.delivery or step.outcome != StepState.SKIPPED)
@@ -50,7 +50,7 @@ class Replaying:
         self, connection: ReadConnection, setup: Setup, now: float, steps: Sequence[Step]
     ) -> Work:
         again = AlertReplay(self._command, alert_by_key(connection, steps[0].alert), setup, now)
-        again.moves(connection, {step.partner for step in steps}, now)  # draws the areas
+        again.steps(connection, {step.partner for step in steps}, now)  # draws the areas
         return partial(again.carry_out, steps)
 
     def _with_failures(

@@ -13,8 +13,6 @@ from gateway.config.setup import Setup
 from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.operations.values import Time
 from gateway.routing.filters import Choice
-from gateway.routing.plan import Plan
-from gateway.routing.reasons import Reason
 from gateway.store.database import ReadConnection
 from gateway.store.records import Delivery, StoredAlert
 from gateway.store.schema import DeliveryState
@@ -58,6 +56,11 @@ class Step:
     paused: bool = False
     deliveries: Sequence[int] = ()
     """Those that carrying it out has made."""
+    broadcasts: int | None = None
+    """Into how many the area is split."""
+    people_meant: int | None = None
+    people_added: int | None = None
+    """How many others it rings, to fit the carrier's limits."""
 
     @classmethod
     def of(cls, stored: StoredAlert, partner: str, channel: str, **more: Any) -> "Step":
@@ -76,23 +79,26 @@ class Step:
         message = (self.alert, self.partner, self.action, self.item, self.follows)
         return (*message, self.outcome == StepState.HELD, self.text, self.message_id, self.area)
 
-    def showing(self, plan: Plan, choice: Choice) -> "Step":
-        item, notes = choice.item, choice.item.notes
-        area = townships = None
-        if item.channel is Channel.CELL_BROADCAST and Reason.NO_USABLE_AREA not in item.holds:
-            fitted = plan.route.fitted(choice.infos, choice.partner.adapter.shape_limits)
-            area, notes = fitted.area.description, (*notes, *fitted.notes)
-            townships = len(plan.route.townships(choice.infos))
-        return replace(
+    def showing(self, choice: Choice) -> "Step":
+        item, parts = choice.item, choice.parts
+        step = replace(
             self,
             item=item.number,
-            outcome=StepState.HELD if item.holds else StepState.QUEUED,
-            reason=item.holds[0] if item.holds else None,
+            outcome=StepState.HELD if choice.holds else StepState.QUEUED,
+            reason=choice.holds[0] if choice.holds else None,
             text=item.text,
             message_id=item.message_id,
-            area=area,
-            townships=townships,
-            notes=notes,
+            notes=(*item.notes, *dict.fromkeys(note for part in parts for note in part.notes)),
+        )
+        if not parts:
+            return step
+        return replace(
+            step,
+            area="、".join(dict.fromkeys(part.area.description for part in parts)),
+            townships=len(frozenset[str]().union(*(part.townships for part in parts))),
+            broadcasts=len(parts),
+            people_meant=choice.people_meant,
+            people_added=choice.people_added,
         )
 
     def skipped(self, reason: str, replaced_by: str | None = None) -> "Step":

@@ -5,10 +5,18 @@ from dataclasses import asdict, dataclass
 
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.dispatch.link_tests import link_states
-from gateway.delivery.lifecycle.pauses import ALL_CELL_BROADCAST, is_paused
+from gateway.delivery.lifecycle.sending import ALL_CELL_BROADCAST, is_paused
 from gateway.delivery.sources.freshness import source_states
 from gateway.operations.requests.stored_requests import Request, open_requests
-from gateway.operations.status.open_items import Hold, Trouble, Troubles, holds, troubles
+from gateway.operations.status.open_items import (
+    Hold,
+    OpenMiss,
+    Trouble,
+    Troubles,
+    holds,
+    open_misses,
+    troubles,
+)
 from gateway.operations.values import Time, Value
 from gateway.store.database import ReadConnection
 from gateway.store.queries import queue, status
@@ -59,6 +67,7 @@ class Board(Value):
     holds: list[Hold]
     requests: list[Request]
     """Those that wait for approval or are still running."""
+    misses: list[OpenMiss]
     conflicts: Troubles
     refusals: Troubles
     failures: Troubles
@@ -73,6 +82,7 @@ def read_board(connection: ReadConnection, setup: Setup, now: float) -> Board:
         cell_broadcast_paused=ALL_CELL_BROADCAST in paused,
         holds=holds(connection, now),
         requests=open_requests(connection, now),
+        misses=open_misses(connection, setup.templates),
         conflicts=troubles(connection, Trouble.CONFLICTS),
         refusals=troubles(connection, Trouble.REFUSALS),
         failures=troubles(connection, Trouble.FAILURES),

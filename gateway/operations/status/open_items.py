@@ -6,11 +6,14 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
+from gateway.alerts.geo.atlas import atlas
+from gateway.config.templates import Templates
 from gateway.operations.values import Time
 from gateway.store.audit_entry import Event
 from gateway.store.database import ReadConnection
 from gateway.store.key_values import recall, remember
-from gateway.store.queries import status
+from gateway.store.queries import misses, status
+from gateway.store.queries.misses import LoggedMiss
 from gateway.store.queries.status import HeldDelivery
 from gateway.store.transaction import Transaction
 
@@ -24,6 +27,7 @@ class Trouble(StrEnum):
     CONFLICTS = auto()
     REFUSALS = auto()
     FAILURES = auto()
+    MISSES = auto()
 
 
 _LATEST = {
@@ -58,6 +62,60 @@ class Hold:
     partners: list[str]
     held_at: Time
     expires: Time
+
+
+@dataclass(frozen=True, slots=True)
+class OpenMiss:
+    """A public warning that did not reach someone that it was meant for."""
+
+    seq: int
+    """Of its audit entry. Acknowledge `misses` through it."""
+    at: Time
+    alert: str
+    sender: str
+    identifier: str
+    title: str
+    cause: str
+    places: list[str]
+    """The areas that missed it, or else the alert's counties."""
+    partners: list[str]
+    other_alert: str | None
+    what: str
+    action: str
+    """What happened and what to do, in English."""
+
+
+def unacknowledged_misses(connection: ReadConnection) -> list[LoggedMiss]:
+    """List the misses that nobody has acknowledged and that have not mended, newest first."""
+    seen = recall(connection, _OWNER, Trouble.MISSES) or 0
+    return misses.still_open(connection, misses.recorded_after(connection, seen))
+
+
+def open_misses(connection: ReadConnection, templates: Templates) -> list[OpenMiss]:
+    """One for each alert and cause, newest first."""
+    alike: dict[tuple[int, str], list[LoggedMiss]] = {}
+    for miss in unacknowledged_misses(connection):
+        alike.setdefault((miss.alert, miss.cause), []).append(miss)
+    return [_open_miss(group, templates.words("misses.toml")) for group in alike.values()]
+
+
+def _open_miss(group: list[LoggedMiss], words: dict[str, Any]) -> OpenMiss:
+    last = group[0]
+    counties = [atlas().counties[code].name for code in last.counties.split()]
+    return OpenMiss(
+        seq=last.seq,
+        at=last.at,
+        alert=last.alert_key,
+        sender=last.sender,
+        identifier=last.identifier,
+        title=last.title,
+        cause=last.cause,
+        places=list(last.areas) or counties,
+        partners=sorted({name for miss in group for name in miss.partners}),
+        other_alert=last.other_alert,
+        what=words[last.cause]["what"]["en"],
+        action=words[last.cause]["action"]["en"],
+    )
 
 
 def troubles(connection: ReadConnection, kind: Trouble) -> Troubles:

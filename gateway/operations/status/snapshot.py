@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from gateway.config.sources import SourceSettings
 from gateway.delivery.dispatch.link_tests import link_states
 from gateway.delivery.sources.freshness import SourceState, source_states
+from gateway.operations.status.open_items import unacknowledged_misses
 from gateway.store.audit_entry import Event
 from gateway.store.database import ReadConnection
 from gateway.store.queries import queue, status
@@ -34,6 +35,8 @@ class Snapshot:
     waiting: Counter[str]
     waiting_since: Mapping[str, float]
     held: Mapping[str, int]
+    misses: Counter[str]
+    """Those on the board, by cause."""
     paused: Sequence[str]
     links: Mapping[str, LinkState]
     sources: Sequence[SourceState]
@@ -58,6 +61,7 @@ def read_snapshot(
         waiting,
         since,
         status.held_counts(connection),
+        Counter(miss.cause for miss in unacknowledged_misses(connection)),
         status.paused(connection),
         link_states(connection),
         source_states(connection, sources, now),

@@ -57,15 +57,20 @@ async def stop_alert(request: web.Request, body: Stop) -> Stopped:
 )
 @explained
 async def discard(request: web.Request, body: Discard) -> Discarded:
-    store, actor = request.app[SERVICE].store, request[USER].name
-    return Discarded(deliveries=await store.write(lambda tx: controls.discard(tx, body, actor)))
+    service, actor = request.app[SERVICE], request[USER].name
+    withdrawn = await service.store.write(
+        lambda tx: controls.discard(tx, service.dispatcher, service.setup, body, actor)
+    )
+    return Discarded(deliveries=withdrawn)
 
 
 @explained
 async def switch(request: web.Request, partner: str | None, paused: bool, why: str) -> Switched:
     service, actor = request.app[SERVICE], request[USER].name
     changed = await service.store.write(
-        lambda tx: controls.pause(tx, service.setup, partner, paused, actor, why)
+        lambda tx: controls.pause(
+            tx, service.dispatcher, service.setup, partner, paused, actor, why
+        )
     )
     return Switched(changed=changed)
 

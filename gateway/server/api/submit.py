@@ -67,7 +67,7 @@ def receipt_as_json(receipt: Admission) -> Mapping[str, Any]:
     route = receipt.arrival.plan.route
     return {
         "result": receipt.verdict,
-        "key": route.key,
+        "key": receipt.key,
         "sender": route.alert.sender,
         "identifier": route.alert.identifier,
         "state": receipt.state,

@@ -17,7 +17,7 @@ from gateway.clock import in_taipei
 from gateway.config.setup import Setup
 from gateway.operations.preview import preview
 from gateway.operations.status.alert_detail import received_bytes
-from gateway.routing.route import Item, Route
+from gateway.routing.route import Copy, Item, Route, blocks_of, live
 from gateway.routing.selection import route
 from gateway.server.api.requests import explained
 from gateway.server.console.pages import HEADERS, language_of, page
@@ -51,8 +51,7 @@ class Previews:
 
 def previews_of(routed: Route, language: str) -> Previews:
     """Render the previews of an alert. It is slow, so call it on a thread."""
-    blocks = [block for block in routed.bulletin().blocks if not block.lifted]
-    layers = [Layer.of(block.level, routed.alert.infos[block.index].areas) for block in blocks]
+    layers = list(map(Layer.of_statement, live(routed.statements)))
     broadcasts = routed.on(Channel.CELL_BROADCAST)
     return Previews(
         [(item, len(paginate(item.text or "").pages)) for item in broadcasts],
@@ -72,7 +71,7 @@ def _mail(routed: Route) -> Mail | None:
         Kind.STOP if routed.lifts else Kind.SHOW,
         in_taipei(routed.now),
         in_taipei(routed.expires),
-        routed.bulletin(None if routed.lifts else items[0].infos),
+        routed.whole if routed.lifts else routed.bulletin(blocks_of(items[0].statements)),
         cause=StopCause.CANCELLED if routed.lifts else None,
     )
     wording = Wording(routed.setup.templates, notice)
@@ -129,5 +128,5 @@ def _judge(raw: bytes, setup: Setup, language: str) -> dict[str, Any]:
     result, previews = preview(raw, setup, strict=False), None
     if result["accepted"]:
         alert = read(raw).alert
-        previews = previews_of(route(alert, setup, alert.sent.timestamp()), language)
+        previews = previews_of(route(Copy(alert), setup, alert.sent.timestamp()), language)
     return {"result": result, "previews": previews, "text": as_text(raw)}

@@ -8,12 +8,14 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from channel_adapters.bulletin import Block, Bulletin
-from gateway.alerts.bulletin import present
+from gateway.alerts.bulletin.episode_facts import EpisodeFacts
+from gateway.alerts.bulletin.local import land_lifted_blocks, local_blocks
+from gateway.alerts.bulletin.present import Importance, importance, present
+from gateway.alerts.bulletin.statements import in_episode, statements_of
 from gateway.alerts.cap import model
 from gateway.alerts.cap.reader import read
-from gateway.alerts.geo.placement import place
 from gateway.clock import in_taipei
-from gateway.server.site.map import Layer, danger
+from gateway.server.site.map import Layer
 from gateway.store.queries.public import Content
 
 log = logging.getLogger(__name__)
@@ -31,8 +33,12 @@ class Attachment(NamedTuple):
 class SiteEntry:
     bulletin: Bulletin
     """Only the infos that are for the website. Every block has its `expires`."""
+    every_block: tuple[Block, ...]
+    """Those for TV too."""
+    facts: EpisodeFacts
     layers: Mapping[int, Layer]
-    """By the index of the block."""
+    """Of the land, by the index of the block."""
+    seas: Mapping[int, Layer]
     attachments: tuple[Attachment, ...]
     size: int
     """Roughly the bytes of memory that it takes."""
@@ -40,18 +46,26 @@ class SiteEntry:
     def in_force(self, now: float) -> list[Block]:
         return [b for b in self.bulletin.blocks if not b.lifted and end_of(b).timestamp() > now]
 
+    def layer(self, block: Block) -> Layer:
+        return (self.seas if block.sea else self.layers)[block.index]
 
-class Shown(NamedTuple):
+    def for_places(self, blocks: Iterable[Block], places: frozenset[str]) -> list[Block]:
+        """The blocks as these townships are told them, the most important first."""
+        here = local_blocks(blocks, places)
+        here += land_lifted_blocks(here, self.facts.left_land_warning & places, local=True)
+        return sorted(here, key=importance, reverse=True)
+
+
+class Listed(NamedTuple):
     """An alert in force, cut down to the blocks that concern the reader. Worst first."""
 
     entry: SiteEntry
     blocks: list[Block]
 
     @property
-    def importance(self) -> tuple[float, int, bool, datetime]:
+    def importance(self) -> tuple[Importance, bool, datetime]:
         worst = self.blocks[0]
-        severity, at_once = model.Severity(worst.severity), worst.urgency == model.Urgency.IMMEDIATE
-        return danger(worst.level), severity.rank, at_once, self.entry.bulletin.sent
+        return importance(worst), worst.urgency == model.Urgency.IMMEDIATE, self.entry.bulletin.sent
 
 
 def end_of(block: Block) -> datetime:
@@ -61,7 +75,7 @@ def end_of(block: Block) -> datetime:
 
 def entry_of(content: Content) -> SiteEntry:
     try:
-        return _entry(content, _alert(content), content.infos)
+        return _entry(content, _alert(content), content.infos or [])
     except Exception:
         # It was read when it came in, so this is our own fault. It must not vanish from the list.
         log.exception("alert %s cannot be presented; the site shows only its title", content.key)
@@ -69,7 +83,7 @@ def entry_of(content: Content) -> SiteEntry:
 
 
 def embedded(content: Content) -> list[model.Resource]:
-    resources = _resources(_alert(content), content.infos)
+    resources = _resources(_alert(content), content.infos or [])
     return [resource for resource in resources if resource.content]
 
 
@@ -78,16 +92,28 @@ def _alert(content: Content) -> model.Alert:
 
 
 def _entry(content: Content, alert: model.Alert, infos: list[int]) -> SiteEntry:
-    townships = [place(info.areas).townships for info in alert.infos]
-    bulletin = present(alert, townships, infos=infos)
+    facts = content.facts
+    statements = in_episode(statements_of(alert, after_warning=facts.after_warning), facts)
     last = in_taipei(content.expires)
-    blocks = tuple(replace(block, expires=block.expires or last) for block in bulletin.blocks)
-    layers = {b.index: Layer.of(b.level, alert.infos[b.index].areas) for b in blocks}
+    ends = [
+        s.info.expires if s.info.expires and not s.expiry_mistyped else last for s in statements
+    ]
+    blocks = [replace(s.block, expires=end) for s, end in zip(statements, ends, strict=True)]
+    bulletin = present(alert, (b for b in blocks if b.index in infos), key=content.key, cap={})
+    layers: dict[int, Layer] = {}
+    seas: dict[int, Layer] = {}
+    for statement in statements:
+        own = seas if statement.block.sea else layers
+        own.setdefault(statement.block.index, Layer.of_statement(statement))
+    layers = seas | layers  # A user's template may ask for the layer of any block.
     # A few letters of a circle or a county's code stand for much more.
-    parts = sum(len(b.townships) * 150 + len(layers[b.index].shapes) * 1500 for b in blocks)
+    parts = sum(len(b.reach) * 150 + len(layers[b.index].shapes) * 1500 for b in blocks)
     return SiteEntry(
-        replace(bulletin, blocks=blocks, title=bulletin.title or content.title, cap={}),
+        replace(bulletin, title=bulletin.title or content.title),
+        tuple(blocks),
+        facts,
         layers,
+        seas,
         tuple(_attachments(alert, infos)),
         size=4000 + 2 * len(content.raw) + parts,
     )

@@ -1,11 +1,10 @@
 """What programs read: JSON, GeoJSON, Atom, and the texts for character generators."""
 
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime
 from email.utils import format_datetime
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
 import orjson
@@ -18,9 +17,11 @@ from channel_adapters.bulletin import Block
 from gateway.alerts.geo.atlas import atlas
 from gateway.clock import in_taipei
 from gateway.server.site.context import Draft, PageContext
-from gateway.server.site.entries import Shown, end_of
+from gateway.server.site.crawls import LocalCrawl, concerns, local_crawls
+from gateway.server.site.entries import Listed, SiteEntry, end_of
 from gateway.server.site.in_force import FRONT_PAGE
 from gateway.server.site.map import Layer
+from gateway.store.errors import StoreUnavailable
 from gateway.store.queries.public import PublicAlert
 from gateway.store.schema import AlertState
 
@@ -33,7 +34,7 @@ _BORDER_TOLERANCE = 0.0005
 async def alerts_json(order: PageContext) -> Draft:
     listing = await order.boards.listing(order.board, order.view, FEED_PAGE)
 
-    def item(shown: Shown) -> dict[str, Any]:
+    def item(shown: Listed) -> dict[str, Any]:
         return _alert(order, shown) | {"infos": [_info(block) for block in shown.blocks]}
 
     return lambda: orjson.dumps(
@@ -48,18 +49,20 @@ async def alerts_json(order: PageContext) -> Draft:
 async def alerts_geojson(order: PageContext) -> Draft:
     listing = await order.boards.listing(order.board, order.view, FRONT_PAGE)
 
-    def feature(shown: Shown, block: Block) -> dict[str, Any]:
+    def feature(shown: Listed, block: Block) -> dict[str, Any]:
         return {
             "type": "Feature",
-            "id": f"{shown.entry.bulletin.key}-{block.index}",
-            "geometry": _geometry(shown.entry.layers[block.index]),
+            "id": f"{shown.entry.bulletin.key}-{block.index}{'-sea' if block.sea else ''}",
+            "geometry": _geometry(shown.entry.layer(block)),
             "properties": _alert(order, shown) | _info(block),
         }
 
     return lambda: orjson.dumps(
         {
             "type": "FeatureCollection",
-            "features": [feature(s, block) for s in listing.alerts for block in s.blocks],
+            "features": [
+                feature(s, block) for s in listing.alerts for block in s.blocks if not block.lifted
+            ],
             "next": order.next_page("/alerts.geojson") if listing.more else None,
             "stale": order.board.stale,
         }
@@ -79,9 +82,23 @@ async def atom(order: PageContext) -> Draft:
 
 
 async def tv(template: str, order: PageContext) -> Draft:
-    return lambda: order.render(
-        template, texts=list(islice(_tv_texts(order), FEED_PAGE)), rfc822=_rfc822
-    )
+    now, places = order.clock(), order.view.townships
+    rows = [row for row in order.board.rows.values() if row.in_force(now) and concerns(row, places)]
+    entries: list[SiteEntry] = []
+    with suppress(StoreUnavailable):  # The texts then go as they were first made.
+        to_cut = [row for row in rows if places or row.lifted][:FEED_PAGE]
+        entries = await order.boards.entries(order.board, to_cut)
+    by_key = {entry.bulletin.key: entry for entry in entries}
+
+    def draft() -> str:
+        crawls = [
+            c for row in rows for c in local_crawls(row, by_key, places, order.templates, now)
+        ]
+        crawls.sort(key=lambda crawl: crawl.importance, reverse=True)
+        texts = [_tv_text(order, crawl) for crawl in crawls[:FEED_PAGE]]
+        return order.render(template, texts=texts, rfc822=_rfc822)
+
+    return draft
 
 
 def _for_followers(rows: dict[str, PublicAlert]) -> list[PublicAlert]:
@@ -100,30 +117,22 @@ def _for_followers(rows: dict[str, PublicAlert]) -> list[PublicAlert]:
     return sorted(listed, key=lambda row: (row.sent, row.received_at), reverse=True)
 
 
-def _tv_texts(order: PageContext) -> Iterator[dict[str, str]]:
-    now, wanted = order.clock(), order.view.townships
-    counties = atlas().counties
-    return (
-        {
-            "id": f"{row.key}-{number}",
-            "text": text.text,
-            "level": row.level.value,
-            "hazard": row.hazard.value,
-            "counties": "、".join(
-                counties[c].name for c in sorted({t[:5] for t in text.townships})
-            ),
-            "sent": _stamp(row.sent),
-            "expires": _stamp(text.expires),
-            "url": order.url(row.key) if row.on_web else "",
-        }
-        for row in order.board.rows.values()
-        if row.in_force(now)
-        for number, text in enumerate(row.tv, 1)
-        if text.expires > now and (not wanted or not wanted.isdisjoint(text.townships))
-    )
+def _tv_text(order: PageContext, crawl: LocalCrawl) -> dict[str, str]:
+    row, number, text = crawl
+    counties = sorted({township[:5] for township in text.townships or text.shore})
+    return {
+        "id": f"{row.key}-{number}",
+        "text": text.text,
+        "level": text.level.value,
+        "hazard": row.hazard.value,
+        "counties": "、".join(atlas().counties[code].name for code in counties),
+        "sent": _stamp(row.sent),
+        "expires": _stamp(text.expires),
+        "url": order.url(row.key) if row.on_web else "",
+    }
 
 
-def _alert(order: PageContext, shown: Shown) -> dict[str, Any]:
+def _alert(order: PageContext, shown: Listed) -> dict[str, Any]:
     bulletin = shown.entry.bulletin
     return {
         "key": bulletin.key,
@@ -147,6 +156,8 @@ def _info(block: Block) -> dict[str, Any]:
         "event": block.event,
         "title": block.title,
         "level": block.level,
+        "sea": block.sea,
+        "lifted": block.lifted,
         "grade": block.grade,
         "severity": block.severity,
         "urgency": block.urgency,

@@ -18,10 +18,10 @@ from hashlib import blake2b
 from itertools import chain
 from typing import NamedTuple, TypeVar
 
+from gateway.alerts.bulletin.levels import danger
 from gateway.clock import Clock
 from gateway.server.site.cached import Documents, Shelf
-from gateway.server.site.entries import Shown, SiteEntry, end_of, entry_of
-from gateway.server.site.map import danger
+from gateway.server.site.entries import Listed, SiteEntry, end_of, entry_of
 from gateway.server.site.query_string import SiteQuery
 from gateway.store.database import ReadConnection
 from gateway.store.errors import StoreUnavailable
@@ -56,8 +56,8 @@ class InForce:
 
 
 class Listing(NamedTuple):
-    alerts: list[Shown]
-    unplaced: list[Shown]
+    alerts: list[Listed]
+    unplaced: list[Listed]
     """Those that a filter by place cannot judge."""
     more: bool
     total: int
@@ -104,17 +104,17 @@ class InForceCache:
         alerts, unplaced = [], []
         for entry in await self.entries(board, near[(view.page - 1) * size : view.page * size]):
             blocks = entry.in_force(self._clock())
-            if here := [b for b in blocks if not townships or b.townships & townships]:
-                alerts.append(Shown(entry, here))
-            elif unknown := [block for block in blocks if not block.townships]:
-                unplaced.append(Shown(entry, unknown))
+            if here := entry.for_places(blocks, townships) if townships else blocks:
+                alerts.append(Listed(entry, here))
+            elif unknown := [block for block in blocks if not block.placed]:
+                unplaced.append(Listed(entry, unknown))
         alerts.sort(key=lambda shown: shown.importance, reverse=True)
         return Listing(alerts, unplaced, len(near) > view.page * size, len(rows))
 
     async def entries(self, board: InForce, rows: Sequence[PublicAlert]) -> list[SiteEntry]:
         """In the order of `rows`. The board then lasts no longer than any of their infos."""
         held = {row.key: self._front.get(row.key) or self._entries.get(row.key) for row in rows}
-        missing = [key for key, entry in held.items() if not entry]
+        missing = [r.key for r in rows if not (entry := held[r.key]) or entry.facts != r.facts]
         for start in range(0, len(missing), _BATCH):
             held |= await self._load(missing[start : start + _BATCH])
         entries = [entry for entry in held.values() if entry]

@@ -7,13 +7,15 @@ The result needs no style sheet and no inline style, so it suits any Content-Sec
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import shapely
 from markupsafe import Markup
 from shapely.geometry.base import BaseGeometry
 
 from channel_adapters.bulletin import Level
+from gateway.alerts.bulletin.levels import danger
+from gateway.alerts.bulletin.statements import Statement
 from gateway.alerts.cap.model import Area, Circle, Polygon
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.placement import place
@@ -64,6 +66,16 @@ class Layer:
             (drawn if len(shapes) > before else named).append(area)
         townships, touched = place(named).townships, place(drawn).townships
         return cls(level, townships, tuple(shapes), touched, tuple(epicentres))
+
+    @classmethod
+    def of_statement(cls, statement: Statement) -> "Layer":
+        block = statement.block
+        if block.sea:  # A sea gives no township a level.
+            seas = [area for area in statement.info.areas if area.description in block.areas]
+            return cls(block.level, shapes=cls.of(block.level, seas).shapes)
+        layer = cls.of(block.level, [found.area for found in statement.ground.surveys])
+        whole = layer.townships & block.townships
+        return replace(layer, townships=whole, touched=block.townships - whole)
 
     def by_township(self) -> "Layer":
         """For a view of the whole country, on which a small shape would be a speck."""
@@ -124,13 +136,6 @@ def draw(
         labels=labels(panels[0], frozenset(() if whole else warned), language),
     )
     return Markup(figure_html)
-
-
-def danger(level: Level | None) -> float:
-    """A danger of unknown level outranks one that is known to be slight."""
-    if level is None:
-        return 0
-    return Level.GREEN.rank + 0.5 if level is Level.UNKNOWN else level.rank
 
 
 def _grounds(layers: Sequence[Layer]) -> list[BaseGeometry]:

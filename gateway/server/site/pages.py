@@ -7,7 +7,7 @@ from typing import NamedTuple
 from channel_adapters.bulletin import Block, Hazard
 from gateway.alerts.geo.atlas import atlas
 from gateway.server.site.context import Draft, NotFound, PageContext
-from gateway.server.site.entries import Shown, SiteEntry
+from gateway.server.site.entries import Listed, SiteEntry
 from gateway.server.site.in_force import FRONT_PAGE
 from gateway.server.site.map import draw
 from gateway.store.errors import StoreUnavailable
@@ -36,12 +36,15 @@ async def home(order: PageContext) -> Draft:
     # The map shows the whole country, also when the list is narrowed.
     country = await order.boards.listing(order.board, view._replace(places=(), page=1), FRONT_PAGE)
 
-    def for_reader(alerts: list[Shown]) -> list[Shown]:
-        return [Shown(entry, _in_language(blocks, view.lang)) for entry, blocks in alerts]
+    def for_reader(alerts: list[Listed]) -> list[Listed]:
+        return [Listed(entry, _in_language(blocks, view.lang)) for entry, blocks in alerts]
 
     def draft() -> str:
         mapped = order.boards.way.giving((*country.alerts, *listing.alerts))
-        layers = [s.entry.layers[block.index].by_township() for s in mapped for block in s.blocks]
+        live = (
+            (s, block) for s in mapped for block in s.blocks if not (block.past or block.lifted)
+        )
+        layers = [listed.entry.layer(block).by_township() for listed, block in live]
         whole = not (listing.more or view.page > 1)
         total = listing.total if country.more else len(country.alerts)
         return order.render(
@@ -78,7 +81,7 @@ async def alert(order: PageContext) -> Draft:
         current = in_force or list(own.entry.bulletin.blocks)
         leading = _in_language(current, order.view.lang)
         rest = [block for block in (*current, *own.entry.bulletin.blocks) if block not in leading]
-        layers = [own.entry.layers[block.index] for block in current]
+        layers = [own.entry.layer(block) for block in current]
         if own.fate != "in_force":
             layers = [replace(layer, level=None) for layer in layers]
         return order.render(
@@ -86,7 +89,7 @@ async def alert(order: PageContext) -> Draft:
             record=own,
             bulletin=own.entry.bulletin,
             leading=leading,
-            blocks=[*leading, *{block.index: block for block in rest}.values()],
+            blocks=[*leading, *{id(block): block for block in rest}.values()],
             in_force=in_force,
             chain=chain,
             map=draw(order.templates, layers, language=order.view.lang),
@@ -142,6 +145,6 @@ def _in_language(blocks: Sequence[Block], language: str) -> list[Block]:
     own = [block for block in blocks if block.language.lower().startswith(language)]
 
     def translated(block: Block) -> bool:
-        return any(b.level is block.level and b.townships >= block.townships for b in own)
+        return any(b.level is block.level and b.reach >= block.reach for b in own)
 
     return own if all(map(translated, blocks)) else list(blocks)

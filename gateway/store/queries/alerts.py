@@ -4,14 +4,18 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import orjson
-from sqlalchemy import bindparam, select, update
+from sqlalchemy import Text, bindparam, func, select, type_coerce, update
 
+from channel_adapters import Hazard
+from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.alerts.cap.model import Status
+from gateway.alerts.geo.atlas import atlas
 from gateway.store.audit_entry import AlertName
 from gateway.store.database import Database
+from gateway.store.json_values import reader_of
 from gateway.store.prepared import Prepared, Values
-from gateway.store.queries.columns import read_as, select_fields
-from gateway.store.records import ChainMember, Citation, Crawl, Published, StoredAlert
+from gateway.store.queries.columns import read_as, select_fields, unindexed
+from gateway.store.records import ChainMember, Citation, Coverage, Crawl, Published, StoredAlert
 from gateway.store.schema import AlertState, alerts, blobs, chain_members
 from gateway.store.transaction import Transaction
 
@@ -23,18 +27,49 @@ class Namesake(NamedTuple):
     sender: str
 
 
+_NAMESAKES_COMPARED = 10
+_read_coverage = reader_of(Coverage)
+
+
 def _crawls(stored: str) -> list[Crawl]:
     return [Crawl(**crawl) for crawl in orjson.loads(stored)]
 
 
+def _coverage_or_counties(stored: str) -> Coverage:
+    """Of an alert in format 0001, only its counties are known."""
+    if stored.startswith("{"):
+        return _read_coverage(stored)
+    return Coverage(warned=frozenset().union(*map(atlas().within, stored.split())))
+
+
+FACTS = read_as(reader_of(EpisodeFacts), func.coalesce(type_coerce(alerts.c.facts, Text), "{}"))
+CRAWLS = read_as(_crawls, alerts.c.tv)
 _STATE = read_as(AlertState, alerts.c.state)
 _ALERTS = select_fields(
-    StoredAlert._fields, alerts, blobs, state=_STATE, tv=read_as(_crawls, alerts.c.tv)
+    StoredAlert._fields,
+    alerts,
+    blobs,
+    state=_STATE,
+    tv=CRAWLS,
+    coverage=read_as(_read_coverage, alerts.c.coverage),
+    facts=FACTS,
 ).join_from(alerts, blobs, blobs.c.id == alerts.c.blob)
 _BY_ID = _ALERTS.where(alerts.c.id == bindparam("id"))
 _BY_KEY = _ALERTS.where(alerts.c.key == bindparam("key"))
-_MEMBERS = select_fields(ChainMember._fields, alerts, state=_STATE)
+_MEMBERS = select_fields(
+    ChainMember._fields,
+    alerts,
+    state=_STATE,
+    coverage=read_as(
+        _coverage_or_counties,
+        func.coalesce(type_coerce(alerts.c.coverage, Text), alerts.c.counties),
+    ),
+    facts=FACTS,
+)
 _OF_CHAIN = _MEMBERS.where(alerts.c.chain == bindparam("chain"))
+_ANY_NAMED = Prepared(
+    select(chain_members.c.chain).where(chain_members.c.name == bindparam("name")).limit(1)
+)
 _CITED_NEAR = Prepared(
     select(chain_members.c.sent, chain_members.c.chain).where(
         chain_members.c.name == bindparam("name"),
@@ -61,7 +96,12 @@ def name_by_key(database: Database, key: str) -> AlertName | None:
 def with_identifier(database: Database, identifier: str) -> list[Namesake]:
     """Find the alerts of any sender that have this identifier, the last sent first."""
     query = select_fields(Namesake._fields, alerts).where(alerts.c.identifier == identifier)
-    return list(map(Namesake._make, database.execute(query.order_by(alerts.c.sent.desc()))))
+    return list(
+        map(
+            Namesake._make,
+            database.execute(query.order_by(alerts.c.sent.desc(), alerts.c.id.desc())),
+        )
+    )
 
 
 def actual_sent_between(database: Database, start: float, end: float, most: int) -> Sequence[int]:
@@ -93,10 +133,49 @@ def members_of(database: Database, chain: int) -> list[ChainMember]:
     return list(map(ChainMember._make, database.execute(_OF_CHAIN, {"chain": chain})))
 
 
-def is_known(tx: Transaction, alert: Citation, leeway: float) -> bool:
-    """Say whether this alert may have arrived before, or another may have cited it."""
-    return any(row["name"] == alert.name for row in tx.new_rows(chain_members)) or bool(
-        tx.peek(_CITED_NEAR, _near(alert, leeway))
+def member(database: Database, alert_id: int) -> ChainMember:
+    return ChainMember._make(database.execute(_MEMBERS.where(alerts.c.id == alert_id)).one())
+
+
+def nearest_namesakes(
+    database: Database, sender: str, identifier: str, sent: float
+) -> list[StoredAlert]:
+    """Find the sender's alerts with this identifier, the nearest in `sent` first."""
+    query = select(alerts.c.id, alerts.c.sender).where(alerts.c.identifier == identifier)
+    rows = database.execute(query.order_by(func.abs(alerts.c.sent - sent), alerts.c.id.desc()))
+    ids = [row.id for row in rows if row.sender.lower() == sender.lower()]
+    return [by_id(database, alert_id) for alert_id in ids[:_NAMESAKES_COMPARED]]
+
+
+def with_event_number(database: Database, alert: ChainMember, within: float) -> list[ChainMember]:
+    """Find the alerts with its event number and status that were sent within so many seconds."""
+    query = _MEMBERS.where(
+        alerts.c.event_number == alert.event_number,
+        alerts.c.sent.between(alert.sent - within, alert.sent + within),
+        alerts.c.status == alert.status,
+    )
+    return list(map(ChainMember._make, database.execute(query)))
+
+
+def in_force_like(
+    tx: Transaction, alert: ChainMember, event: str, hazard: Hazard
+) -> list[ChainMember]:
+    """Find the earlier warnings in force that have its status, and this event or hazard."""
+    query = _MEMBERS.where(
+        alerts.c.expires > tx.now,
+        unindexed(alerts.c.sent) <= alert.sent,
+        alerts.c.state == AlertState.LIVE,
+        ~alerts.c.lifts,
+        alerts.c.status == alert.status,
+        alerts.c.event == event if hazard is Hazard.OTHER else alerts.c.hazard == hazard,
+    )
+    return sorted(map(ChainMember._make, tx.execute(query)), key=lambda member: member.sent)
+
+
+def is_known(tx: Transaction, name: str) -> bool:
+    """Say whether an alert of this `Citation.name` has arrived, or another has cited one."""
+    return any(row["name"] == name for row in tx.new_rows(chain_members)) or bool(
+        tx.peek(_ANY_NAMED, {"name": name})
     )
 
 
@@ -118,13 +197,25 @@ def join_chains(
         for citation in citations
         for sent, chain in tx.run(_CITED_NEAR, _near(citation, leeway))
     }
-    chain, *merged = sorted(set(known.values())) or [new_chain]
-    if merged:
-        for table in (chain_members, alerts):
-            tx.execute(update(table).where(table.c.chain.in_(merged)).values(chain=chain))
+    chain = merge_chains(tx, set(known.values()) or {new_chain})
     for citation in set(citations) - known.keys():
         add_member(tx, citation, chain)
     return chain
+
+
+def merge_chains(tx: Transaction, chains: Collection[int]) -> int:
+    """Make these chains one. Returns it."""
+    chain, *merged = sorted(chains)
+    if merged:
+        for table in (chain_members, alerts):
+            tx.execute(update(table).where(table.c.chain.in_(merged)).values(chain=chain))
+    return chain
+
+
+def add_alias(tx: Transaction, citation: Citation, chain: int) -> None:
+    """Have references to this name and time lead to the chain."""
+    if not tx.run(_CITED_NEAR, _near(citation, 0)):
+        add_member(tx, citation, chain)
 
 
 def end(
@@ -135,9 +226,17 @@ def end(
 
 
 def set_channels(
-    tx: Transaction, alert_id: int, channels: Collection[str], published: Published
+    tx: Transaction, alert_id: int, channels: Collection[str], facts: EpisodeFacts
 ) -> None:
-    _change(tx, alert_id, channels=sorted(channels), **published._asdict())
+    _change(tx, alert_id, channels=sorted(channels), facts=facts)
+
+
+def set_published(tx: Transaction, alert_id: int, published: Published) -> None:
+    _change(tx, alert_id, **published._asdict())
+
+
+def set_facts(tx: Transaction, alert_id: int, facts: EpisodeFacts) -> None:
+    _change(tx, alert_id, facts=facts)
 
 
 def _change(tx: Transaction, alert_id: int, **columns: object) -> None:

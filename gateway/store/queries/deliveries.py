@@ -7,8 +7,9 @@ from sqlalchemy import ColumnElement, Executable, bindparam, delete, select, upd
 
 from channel_adapters import Channel, Kind, StopCause
 from gateway.store.database import Database
+from gateway.store.json_values import reader_of
 from gateway.store.queries.columns import read_as, select_fields, unindexed
-from gateway.store.records import Delivery
+from gateway.store.records import Delivery, Shown
 from gateway.store.schema import DeliveryState, alerts, deliveries
 from gateway.store.transaction import Transaction
 
@@ -23,23 +24,18 @@ _DELIVERIES = select_fields(
     kind=read_as(Kind, _c.kind),
     cause=read_as(StopCause, _c.cause),
     state=read_as(DeliveryState, _c.state),
+    shown=read_as(reader_of(Shown), _c.shown),
 ).join_from(deliveries, alerts, alerts.c.id == _c.alert)
 _OPEN_STATES = (DeliveryState.PENDING, DeliveryState.HELD)
 _WAITING = _c.due.is_not(None)
 _HELD = _c.state == DeliveryState.HELD
 _NOT_IN_FLIGHT = _c.claimed_by.is_(None)
-_OPEN_WARNINGS = (
-    _c.alert.in_(bindparam("alerts", expanding=True))
-    & (_c.kind != Kind.STOP)
-    & unindexed(_c.state).in_(_OPEN_STATES)
-)
 _BROADCASTS = (_c.channel == Channel.CELL_BROADCAST) & (_c.kind == Kind.SHOW)
 _OPEN_BROADCASTS = _BROADCASTS & _c.state.in_(_OPEN_STATES)
 
 # These are on the way of every Update, or run each second, so they are built once.
 _OF_CHAIN = _DELIVERIES.where(alerts.c.chain == bindparam("chain")).order_by(_c.id)
 _SOME = _DELIVERIES.limit(bindparam("most"))
-_UNSENT_WARNINGS = _SOME.where(_OPEN_WARNINGS, _NOT_IN_FLIGHT)
 _OVERDUE = [_SOME.where(which, _c.expires <= bindparam("now")) for which in (_WAITING, _HELD)]
 _DUE_FOR_TAKE_DOWN = _SOME.where(
     _c.take_down_at <= bindparam("now"),
@@ -47,7 +43,7 @@ _DUE_FOR_TAKE_DOWN = _SOME.where(
 ).order_by(_c.take_down_at)
 
 
-class Miss(NamedTuple):
+class Undelivered(NamedTuple):
     """An alert of which a delivery to a partner failed or expired."""
 
     alert: int
@@ -79,9 +75,14 @@ def latest_for(database: Database, partner: str, most: int) -> list[Delivery]:
     return _read(database, query.limit(most))
 
 
-def unsent_warnings(database: Database, alert_ids: Collection[int], most: int) -> list[Delivery]:
-    """Find what these alerts still have waiting or held, their stops aside."""
-    return _read(database, _UNSENT_WARNINGS, alerts=list(alert_ids), most=most)
+def waiting_warnings(
+    database: Database, partner: str, *, due_before: float | None, most: int | None
+) -> list[Delivery]:
+    """Find the warnings in the partner's queue: all, or those that were due before a time."""
+    query = _DELIVERIES.where(_c.partner == partner, _WAITING, _c.kind == Kind.SHOW)
+    if due_before is not None:
+        query = query.where(_c.due < due_before)
+    return _read(database, query.limit(most))
 
 
 def unsent_broadcasts(database: Database, most: int) -> list[Delivery]:
@@ -107,14 +108,14 @@ def due_for_take_down(
     return _read(database, _DUE_FOR_TAKE_DOWN, partners=list(partners), now=now, most=most)
 
 
-def missed_since(database: Database, partners: Collection[str], since: float) -> list[Miss]:
+def missed_since(database: Database, partners: Collection[str], since: float) -> list[Undelivered]:
     """Find which alerts these partners have missed, oldest alert first."""
     query = (
-        select_fields(Miss._fields, deliveries, alert_key=alerts.c.key)
+        select_fields(Undelivered._fields, deliveries, alert_key=alerts.c.key)
         .join_from(alerts, deliveries, alerts.c.id == _c.alert)
         .where(_c.state.in_(MISSED), unindexed(_c.partner).in_(partners), _c.ended_at >= since)
     )
-    misses = set(map(Miss._make, database.execute(query)))
+    misses = set(map(Undelivered._make, database.execute(query)))
     return sorted(misses, key=lambda miss: (miss.alert, miss.partner))
 
 
@@ -144,14 +145,10 @@ def set_take_down(tx: Transaction, ids: Collection[int], at: float | None) -> No
         _change(tx, _c.id.in_(ids), take_down_at=at)
 
 
-def take_down_now(tx: Transaction, ids: Collection[int], *, except_alert: int) -> None:
-    _change(tx, _c.id.in_(ids) & (_c.alert != except_alert), take_down_at=tx.now)
-
-
-def forbid_retries_of_warnings(tx: Transaction, alert_ids: Collection[int], reason: str) -> None:
-    """Let no attempt follow those that are in flight for these alerts, their stops aside."""
-    change = update(deliveries).where(_OPEN_WARNINGS).values(withdrawing=True, reason=reason)
-    tx.execute(change, {"alerts": list(alert_ids)})
+def forbid_retries(tx: Transaction, ids: Collection[int], reason: str) -> None:
+    """Let no attempt follow those that are in flight for these deliveries."""
+    if ids:
+        _change(tx, _c.id.in_(ids), withdrawing=True, reason=reason)
 
 
 def forbid_retries_of_broadcasts(tx: Transaction, reason: str) -> None:

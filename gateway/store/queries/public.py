@@ -10,9 +10,12 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Select, func, or_, select
 
 from channel_adapters.bulletin import Hazard, Level
+from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.alerts.cap.model import MsgType
 from gateway.clock import TAIPEI
+from gateway.store.queries.alerts import CRAWLS, FACTS
 from gateway.store.queries.columns import select_fields
+from gateway.store.records import Crawl
 from gateway.store.schema import AlertState, alerts, blobs
 
 DAY = 86400
@@ -26,8 +29,17 @@ _ON_WEB_OR_TV = _PUBLIC & (_c.web.is_not(None) | _c.tv.is_not(None))
 
 class TvText(NamedTuple):
     text: str
+    infos: tuple[int, ...]
     townships: frozenset[str]
+    shore: frozenset[str]
     expires: float
+    level: Level
+    precedence: int
+    stock: bool
+
+    @property
+    def reach(self) -> frozenset[str]:
+        return self.townships | self.shore if self.shore else self.townships
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +62,12 @@ class PublicAlert:
     counties: frozenset[str]
     on_web: bool
     tv: tuple[TvText, ...]
+    facts: EpisodeFacts
+
+    @property
+    def lifted(self) -> frozenset[str]:
+        """Where it is lifted, while it goes on elsewhere."""
+        return self.facts.lifted
 
     def in_force(self, now: float) -> bool:
         return self.state is AlertState.LIVE and not self.lifts and self.expires > now
@@ -64,18 +82,20 @@ class PublicAlert:
 
 
 class Content(NamedTuple):
-    """The part of a stored alert that never changes."""
+    """What a page is made from."""
 
     key: str
     raw: bytes
     zone: str
-    infos: list[int]
+    infos: list[int] | None
+    """None if it is only on TV."""
     expires: float
     title: str
     sender: str
     identifier: str
     sent: float
     chain: int
+    facts: EpisodeFacts
 
 
 def changes(connection: Connection, since: int | None, now: float) -> tuple[int, list[PublicAlert]]:
@@ -89,12 +109,13 @@ def changes(connection: Connection, since: int | None, now: float) -> tuple[int,
 
 
 def contents(connection: Connection, keys: Collection[str]) -> list[Content]:
-    query = select_fields(Content._fields, alerts, raw=blobs.c.body, infos=_c.web)
+    query = select_fields(Content._fields, alerts, raw=blobs.c.body, infos=_c.web, facts=FACTS)
     query = query.join_from(alerts, blobs, _c.blob == blobs.c.id)
     found = [
-        Content._make(row) for row in connection.execute(query.where(_ON_WEB, _c.key.in_(keys)))
+        Content._make(row)
+        for row in connection.execute(query.where(_ON_WEB_OR_TV, _c.key.in_(keys)))
     ]
-    return [c if c.infos else c._replace(title=_title_of(connection, c.chain)) for c in found]
+    return [c._replace(title=_title_of(connection, c.chain)) if c.infos == [] else c for c in found]
 
 
 def chain_of(connection: Connection, key: str, most: int) -> list[PublicAlert]:
@@ -147,6 +168,8 @@ def _select(*conditions: ColumnElement[bool]) -> Select[Any]:
         PublicAlert.__slots__,
         alerts,
         on_web=_c.web.is_not(None),
+        tv=CRAWLS,
+        facts=FACTS,
         replaced_by=successor.scalar_subquery(),
     )
     return query.where(*conditions)
@@ -169,12 +192,24 @@ def _rows(connection: Connection, query: Select[Any]) -> list[PublicAlert]:
             hazard=Hazard(row.hazard),
             counties=_shared(*row.counties.split()),
             on_web=row.on_web,
-            tv=tuple(
-                TvText(tv["text"], _shared(*tv["townships"]), tv["expires"]) for tv in row.tv or ()
-            ),
+            tv=tuple(_tv_text(crawl, row.level) for crawl in row.tv or ()),
+            facts=row.facts,
         )
         for row in connection.execute(query)
     ]
+
+
+def _tv_text(crawl: Crawl, alerts_level: str) -> TvText:
+    return TvText(
+        text=crawl.text,
+        infos=tuple(crawl.infos),
+        townships=_shared(*crawl.townships),
+        shore=_shared(*crawl.shore),
+        expires=crawl.expires,
+        level=Level(crawl.level or alerts_level),
+        precedence=crawl.precedence,
+        stock=crawl.stock,
+    )
 
 
 @lru_cache(maxsize=256)

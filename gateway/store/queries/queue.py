@@ -2,7 +2,10 @@
 
 A delivery may be attempted when
 1. it is due, and has not expired; and
-2. no delivery of the same chain to the same partner is pending with a lower `turn`.
+2. no warning of the same chain to the same partner is pending with a lower `turn`.
+
+Nothing waits for a stop, since a partner may refuse one for hours. It waits only for the last
+attempt of a stop that newer news has overtaken.
 
 Of those, the lowest `priority` goes first, and then the one that has been due the longest.
 A paused partner gets only stops, and they do not wait for a warning that the pause keeps back.
@@ -12,14 +15,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import ColumnElement, bindparam, exists, null, select, update
+from sqlalchemy import ColumnElement, bindparam, literal_column, null, select, update
 
 from channel_adapters import Kind
 from gateway.store.database import Database
+from gateway.store.json_values import to_json
 from gateway.store.prepared import Prepared
 from gateway.store.queries.columns import select_fields, unindexed
 from gateway.store.records import Claim, Sendable, Settlement
-from gateway.store.schema import DeliveryState, alerts, blobs, deliveries, to_json
+from gateway.store.schema import DeliveryState, alerts, blobs, deliveries
 from gateway.store.transaction import Transaction
 
 _c = deliveries.c
@@ -44,9 +48,14 @@ def _waits_its_turn(*, paused: bool) -> ColumnElement[bool]:
     same_chain = (relative.c.chain == alerts.c.chain) & (earlier.c.alert == relative.c.id)
     same_partner = unindexed(earlier.c.partner) == _c.partner
     pending = unindexed(earlier.c.state) == DeliveryState.PENDING
-    waits = exists().where(same_chain, same_partner, pending, earlier.c.turn < _c.turn)
-    moves_in_a_pause = (earlier.c.kind == Kind.STOP) | earlier.c.claimed_by.is_not(None)
-    return waits.where(moves_in_a_pause) if paused else waits
+    in_the_way = (earlier.c.kind == Kind.SHOW) | earlier.c.withdrawing
+    ahead = select(earlier.c.id).where(
+        same_chain, same_partner, pending, in_the_way, earlier.c.turn < _c.turn
+    )
+    if paused:
+        ahead = ahead.where(unindexed(earlier.c.claimed_by).is_not(None))
+    # Not EXISTS: PostgreSQL may turn that into a join that reads the whole queue.
+    return ahead.limit(literal_column("1")).scalar_subquery().is_not(None)
 
 
 def _next_in_line(*, paused: bool) -> Prepared:

@@ -1,6 +1,6 @@
 """The cell broadcasts of the last day, numbered for each message identifier."""
 
-from sqlalchemy import bindparam, delete, func, select
+from sqlalchemy import bindparam, delete, func, select, update
 
 from gateway.store.prepared import Prepared
 from gateway.store.schema import serials
@@ -11,6 +11,12 @@ _THIS = _SAME_ID & (serials.c.number == bindparam("number"))
 _LAST = Prepared(select(func.max(serials.c.number)).where(_SAME_ID))
 _USED_UNTIL = Prepared(select(serials.c.used_until).where(_THIS))
 _FORGET = Prepared(delete(serials).where(_THIS))
+_EXTEND = Prepared(
+    update(serials)
+    .where(serials.c.message_id == bindparam("of"), serials.c.number == bindparam("nth"))
+    .where(serials.c.used_until < bindparam("until"))
+    .values(used_until=bindparam("until"))
+)
 
 
 def last_number(tx: Transaction, message_id: int) -> int:
@@ -32,3 +38,8 @@ def add(tx: Transaction, message_id: int, number: int, used_until: float) -> Non
 
 def forget(tx: Transaction, message_id: int, number: int) -> None:
     tx.peek(_FORGET, {"message_id": message_id, "number": number})
+
+
+def extend(tx: Transaction, message_id: int, number: int, used_until: float) -> None:
+    """Record that the broadcast now lasts at least until then."""
+    tx.run(_EXTEND, {"of": message_id, "nth": number, "until": used_until})

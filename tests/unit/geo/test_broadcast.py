@@ -9,12 +9,11 @@ from hypothesis import strategies as st
 from channel_adapters.notice import ShapeLimits
 from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.atlas import atlas
-from gateway.alerts.geo.broadcast import broadcast_area
 from gateway.alerts.geo.ground import shape_of
 from gateway.alerts.geo.residents import residents
 from gateway.alerts.geo.shapes import figure, square_km
 from tests.support.alerts import HUALIEN, TAIPEI
-from tests.support.areas import area, circle, coastline, polygon
+from tests.support.areas import area, broadcast_area, circle, coastline, polygon
 from tests.support.rung import yardstick
 from tests.support.samples import sample, sample_names
 

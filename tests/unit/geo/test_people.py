@@ -44,7 +44,7 @@ def test_a_small_shape_in_a_city_has_people_and_one_at_sea_has_none():
 
 def test_village_borders_are_read_only_for_a_village():
     program = """
-from gateway.alerts.geo.broadcast import fit, people_in
+from gateway.alerts.geo.broadcast import Target, draw, people_in
 from gateway.alerts.geo.residents import residents
 from gateway.alerts.geo.survey import survey
 from gateway.alerts.geo.villages import villages
@@ -52,7 +52,7 @@ from tests.support.areas import area, circle
 people_in(["63000010"])
 print(residents.cache_info().currsize)
 for part in ("63", "63000010", circle(25, 121.5, 3), "63000010002"):
-    fit([survey(area(part))], None)
+    draw([Target((survey(area(part)),))], None, max_broadcasts=1, geocodes=False)
     print(villages.cache_info().currsize)
 """
     printed = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True)

@@ -7,10 +7,9 @@ from hypothesis import strategies as st
 from channel_adapters.notice import ShapeLimits
 from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.atlas import atlas
-from gateway.alerts.geo.broadcast import broadcast_area
 from gateway.alerts.geo.placement import NO_AREA, place
 from tests.support.alerts import HUALIEN, TAIPEI, cap
-from tests.support.areas import area, circle, polygon
+from tests.support.areas import area, broadcast_area, circle, polygon
 from tests.support.samples import sample, sample_names
 
 SWAPPED = polygon([(lon, lat) for lat, lon in polygon(TAIPEI).points])
@@ -116,9 +115,7 @@ def test_what_cannot_be_located_is_reported_and_never_guessed(bad, found):
     assert codes(placement) == [*found, "area-unplaced"]
     assert (placement.townships, placement.unplaced) == (set(), ("某地",))
     assert not placement.broadcastable
-    fitted = broadcast_area([bad], None)
-    assert (fitted.area.polygons, fitted.area.circles) == ((), ())
-    assert "left out" in fitted.notes[0]
+    assert broadcast_area([bad], None) is None
 
 
 @pytest.mark.parametrize(
@@ -178,4 +175,4 @@ parts = (
 def test_any_numbers_give_a_result_and_broadcastable_means_there_is_a_shape(parts):
     areas = [area(*parts)]
     fitted = broadcast_area(areas, ShapeLimits(2, 12, circles=False))
-    assert bool(fitted.area.polygons) == place(areas).broadcastable
+    assert bool(fitted and fitted.area.polygons) == place(areas).broadcastable

@@ -1,0 +1,28 @@
+"""What the other alerts of an episode add to the reading of one alert."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class EpisodeFacts:
+    """They are stored with the alert, so that a replay and the website read it alike."""
+
+    after_warning: bool | None = None
+    """Whether an earlier alert was a warning. None if no earlier alert is known."""
+    warned: frozenset[str] | None = None
+    """Where the warning that it lifts was still in force. None if that is not known."""
+    rung: frozenset[str] = frozenset()
+    """Where that warning was on phones."""
+    warning_texts: frozenset[str] = frozenset()
+    """What that warning said on phones. A lifting that copies such a text must not sound."""
+    left_land_warning: frozenset[str] = frozenset()
+    """The townships that a typhoon's last bulletin warned, and this one does not."""
+    lifted: frozenset[str] = frozenset()
+    """Where a later message has lifted this alert, while it goes on elsewhere."""
+    lifts_published: bool = False
+    """Whether the warning that it lifts was on the website."""
+    site_only: bool = False
+    """It was old when its feed was first read, so no partner is sent it."""
+
+
+NO_FACTS = EpisodeFacts()

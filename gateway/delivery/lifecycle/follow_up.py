@@ -1,0 +1,107 @@
+"""What no new alert calls for: the end of an attempt, and the passing of time."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from channel_adapters import Channel, Kind, StopCause
+from gateway.config.setup import Partner, Setup
+from gateway.delivery.job import Job
+from gateway.delivery.lifecycle.difference import Stop
+from gateway.delivery.lifecycle.history import may_have_arrived, still_shown
+from gateway.delivery.lifecycle.misses import record_miss
+from gateway.delivery.lifecycle.outbox import Lanes
+from gateway.delivery.lifecycle.sending import Sender
+from gateway.delivery.lifecycle.withdrawal import end_deliveries
+from gateway.routing.misses import Miss, MissCause
+from gateway.routing.reasons import Reason
+from gateway.store.queries import alerts, deliveries
+from gateway.store.records import Delivery
+from gateway.store.schema import DeliveryState
+from gateway.store.transaction import Transaction
+
+_LOOK_AGAIN_AFTER = 5
+_TRY_TO_TAKE_DOWN_FOR = 24 * 3600
+_AT_A_TIME = 5
+_OVERTAKEN = (Reason.SUPERSEDED, Reason.CANCELLED)
+
+
+def after_attempts(tx: Transaction, lanes: Lanes, setup: Setup, ended: Sequence[Job]) -> None:
+    """Go on from deliveries that were awaited, or were withdrawn in mid-attempt, and have ended."""
+    ids = defaultdict(set)
+    for job in ended:
+        ids[alerts.chain_of(tx, job.alert.id), job.partner].add(job.delivery)
+    for (chain, name), own in ids.items():
+        if not (partner := setup.partners.get(name)):
+            continue
+        sender = Sender.of_chain(tx, lanes, setup, chain)
+        history = sender.view(partner).history
+        rows = [row for row in history if row.id in own and row.kind is Kind.SHOW]
+        for alert_id in {
+            row.alert
+            for row in rows
+            if row.state is DeliveryState.WITHDRAWN and row.reason in _OVERTAKEN
+        }:
+            record_miss(
+                tx, sender.episode.members[alert_id], Miss(MissCause.BULLETIN_MISSED, [name])
+            )
+        if any(row.awaited and row.state is DeliveryState.DELIVERED for row in rows):
+            sender.send_difference(partner)
+            sender.finish()
+        end_deliveries(
+            tx, _needless_stops(history), DeliveryState.WITHDRAWN, Reason.NOTHING_TO_STOP
+        )
+
+
+def _needless_stops(history: Sequence[Delivery]) -> list[Delivery]:
+    """A stop was queued for an attempt in flight, and that attempt has failed for certain."""
+    arrived = {row.id for row in history if may_have_arrived(row)}
+    waiting = (row for row in history if row.kind is Kind.STOP and row.due is not None)
+    return [row for row in waiting if row.replaces and arrived.isdisjoint(row.replaces)]
+
+
+def stop_again(tx: Transaction, lanes: Lanes, setup: Setup, late: Job) -> None:
+    """A node that lost its lease may have delivered a warning after another node took it down."""
+    partner = setup.partners.get(late.partner)
+    if partner is None or late.kind != Kind.SHOW:
+        return
+    sender = Sender.of_chain(tx, lanes, setup, alerts.chain_of(tx, late.alert.id))
+    view = sender.view(partner)
+    stops = [r for r in view.history if late.delivery in (r.replaces or ()) and may_have_arrived(r)]
+    # A mail that comes after its Update stays in no one's way, and a stop would only confuse.
+    if not stops or (partner.channel is Channel.EMAIL and not stops[-1].cause):
+        return
+    warning = [row for row in view.history if row.id == late.delivery]
+    by = sender.episode.members[stops[-1].alert]
+    sender.stop(view, Stop(by, stops[-1].cause or StopCause.REPLACED, warning))
+
+
+def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
+    """Look at the deliveries whose `take_down_at` has come. Returns whether more may be due."""
+    rows = deliveries.due_for_take_down(tx, setup.partners, tx.now, _AT_A_TIME)
+    for chain, name in {(alerts.chain_of(tx, row.alert), row.partner) for row in rows}:
+        _look_again(tx, Sender.of_chain(tx, lanes, setup, chain), setup.partners[name])
+    return len(rows) == _AT_A_TIME
+
+
+def _look_again(tx: Transaction, sender: Sender, partner: Partner) -> None:
+    view = sender.view(partner)
+    due = [row for row in view.history if row.take_down_at and row.take_down_at <= tx.now]
+    deliveries.set_take_down(tx, [row.id for row in due], None)
+    difference = view.difference(view.missing())
+    sender.send(view, difference)
+    going = {row.id for stop in difference.stops for row in stop.targets}
+    going |= {row.id for message in difference.messages for row in message.replaces}
+    shown = {row.id for row in still_shown(view.history)} - going
+    pending = [row for row in view.history if row.state is DeliveryState.PENDING]
+    unsettled = {id_ for row in pending for id_ in (row.id, *(row.replaces or ()))}
+    for row in due:
+        if row.id in unsettled:
+            deliveries.set_take_down(tx, [row.id], tx.now + _LOOK_AGAIN_AFTER)
+        elif row.id not in shown or not partner.adapter.stops_at_expiry:
+            continue
+        elif row.expires <= tx.now:
+            stop = Stop(sender.episode.members[row.alert], StopCause.EXPIRED, [row])
+            sender.stop(view, stop, until=tx.now + _TRY_TO_TAKE_DOWN_FOR)
+        elif row.id not in difference.look_again:
+            deliveries.set_take_down(tx, [row.id], row.expires)
+    sender.finish()

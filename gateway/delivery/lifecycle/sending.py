@@ -1,0 +1,174 @@
+"""The one step that sends the difference. Every event in an episode's life ends here."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from channel_adapters import Channel, Kind
+from gateway.config.setup import Partner, Setup
+from gateway.delivery.lifecycle.difference import HOLD_NOTICE, Difference, PartnerView, Stop
+from gateway.delivery.lifecycle.episode import Episode
+from gateway.delivery.lifecycle.history import (
+    as_earlier,
+    by_partner,
+    is_open,
+    received,
+    still_shown,
+)
+from gateway.delivery.lifecycle.misses import record_miss
+from gateway.delivery.lifecycle.outbox import FIRST, Lanes, Origin, Outbox
+from gateway.delivery.lifecycle.stored_alerts import Plans
+from gateway.delivery.lifecycle.withdrawal import withdraw
+from gateway.routing.filters import exclusion
+from gateway.routing.misses import Miss, MissCause
+from gateway.routing.reasons import Reason
+from gateway.store.queries import alerts, deliveries
+from gateway.store.records import Delivery
+from gateway.store.schema import AlertState, DeliveryState
+from gateway.store.transaction import Transaction
+
+ALL_CELL_BROADCAST = "*cell_broadcast"
+"""In the set of paused partners it stands for every carrier. No partner can have this name."""
+_LONG_WAIT = 30
+"""Seconds. A delivery to a healthy partner never waits so long for its first attempt."""
+
+
+def is_paused(paused: Iterable[str], partner: Partner) -> bool:
+    return partner.name in paused or (
+        partner.channel is Channel.CELL_BROADCAST and ALL_CELL_BROADCAST in paused
+    )
+
+
+class Sender:
+    """Brings partners in line with one episode, for one event."""
+
+    def __init__(
+        self,
+        tx: Transaction,
+        lanes: Lanes,
+        plans: Plans,
+        episode: Episode,
+        history: Iterable[Delivery],
+        *,
+        actor: str | None = None,
+    ) -> None:
+        self.episode = episode
+        self.plans = plans
+        self._histories = by_partner(history)
+        self._tx = tx
+        self._actor = actor
+        self._outbox = Outbox(tx, lanes, actor=actor)
+        self._noted: set[str] = set()
+        self._missed: defaultdict[tuple[int, MissCause], dict[str, None]] = defaultdict(dict)
+
+    @classmethod
+    def of_chain(
+        cls, tx: Transaction, lanes: Lanes, setup: Setup, chain: int, *, actor: str | None = None
+    ) -> "Sender":
+        episode, history = Episode(alerts.members_of(tx, chain)), deliveries.of_chain(tx, chain)
+        return cls(tx, lanes, Plans(tx, setup, tx.now), episode, history, actor=actor)
+
+    def view(self, partner: Partner, *, without: Iterable[Delivery] = ()) -> PartnerView:
+        gone = {row.id for row in without}
+        history = [row for row in self._histories[partner.name] if row.id not in gone]
+        return PartnerView(self.episode, partner, history, self.plans.of, self._tx.now)
+
+    def send_to_all(self) -> list[Delivery]:
+        """Send every partner its difference, and finish."""
+        partners = self.plans.setup.partners
+        for partner in partners.values():
+            self.send_difference(partner)
+        for name in self._histories.keys() - partners.keys():
+            self._leave_to_other_nodes(self._histories[name])
+        return self.finish()
+
+    def send_difference(self, partner: Partner) -> None:
+        view = self.view(partner)
+        self.send(view, view.difference(view.missing()))
+
+    def send(
+        self, view: PartnerView, difference: Difference, origins: Mapping[int, Origin] | None = None
+    ) -> None:
+        """Carry out a difference. `origins` has those of replayed or released items, by number."""
+        tx, partner = self._tx, view.partner
+        paused = bool(tx.paused) and is_paused(tx.paused, partner)
+        for row, reason in difference.withdrawn:
+            was_down = row.attempts or tx.now - (row.due or tx.now) > _LONG_WAIT
+            if (
+                row.due
+                and row.kind is Kind.SHOW
+                and was_down
+                and not paused
+                and reason is not Reason.OPERATOR_STOPPED
+            ):
+                self._missed[row.alert, MissCause.BULLETIN_MISSED][partner.name] = None
+        withdraw(tx, difference.withdrawn, actor=self._actor)
+        for id_, at in difference.look_again.items():
+            deliveries.set_take_down(tx, [id_], at)
+        self._note_what_waits(view, difference, paused)
+        for stop in difference.stops:
+            self.stop(view, stop)
+        thread = as_earlier(received(view.history)) if difference.messages else ()
+        awaited = difference.old_stays or any(message.goes_last for message in difference.messages)
+        for message in difference.messages:
+            origin = (origins or {}).get(message.choice.item.number, FIRST)
+            self._outbox.show(message, thread, origin, awaited=awaited)
+            if paused and not message.choice.holds:
+                self._missed[message.member.id, MissCause.WAITS_IN_PAUSE][partner.name] = None
+
+    def stop(
+        self, view: PartnerView, stop: Stop, *, until: float | None = None, origin: Origin = FIRST
+    ) -> None:
+        partner, plan = view.partner, self.plans.of(stop.by)
+        if stop.targets and exclusion(plan.route.alert, partner):
+            # The partner may not see the alert that ends its warning.
+            plan = self.plans.of(self.episode.members[stop.targets[-1].alert])
+        self._note_what_waits(view, None, False)
+        thread = as_earlier(received(view.history))
+        self._outbox.stop(
+            stop.by, plan, partner, stop.cause, stop.targets, thread, until=until, origin=origin
+        )
+
+    def finish(self) -> list[Delivery]:
+        """Tell the duty desks of new holds, and record what was missed. Returns the new rows."""
+        held = defaultdict[int, dict[str, None]](dict)
+        for row in self._outbox.made:
+            if row.state is DeliveryState.HELD:
+                held[row.alert] |= dict.fromkeys(row.held_text.holds)
+        setup = self.plans.setup
+        for alert_id, reasons in held.items():
+            words, member = setup.templates.words("reasons.toml"), self.episode.members[alert_id]
+            text = "\n".join(f"{words[reason]['zh']} {words[reason]['en']}" for reason in reasons)
+            self._outbox.tell_desks(member, self.plans.of(member), "hold", text, item=HOLD_NOTICE)
+        for (alert_id, cause), partners in self._missed.items():
+            record_miss(self._tx, self.episode.members[alert_id], Miss(cause, list(partners)))
+        return self._outbox.made
+
+    def _note_what_waits(
+        self, view: PartnerView, difference: Difference | None, paused: bool
+    ) -> None:
+        """Apply the queue's rule of order to a first attempt, which does not pass through it."""
+        name = view.partner.name
+        if name in self._noted:
+            return
+        self._noted.add(name)
+        withdrawn = {row.id for row, _ in difference.withdrawn} if difference else set()
+        if any(
+            row.claimed_by if row.id in withdrawn else row.kind is Kind.SHOW or row.withdrawing
+            for row in view.history
+            if row.state is DeliveryState.PENDING
+        ):
+            self._outbox.must_wait.add(name)
+        if paused:
+            self._outbox.paused.add(name)
+
+    def _leave_to_other_nodes(self, history: Sequence[Delivery]) -> None:
+        """A partner that this node lacks gets its difference from a node that has it."""
+        members = self.episode.members
+        ended = [row for row in history if members[row.alert].state is not AlertState.LIVE]
+        waiting = [row for row in ended if row.kind is Kind.SHOW and is_open(row)]
+        withdraw(
+            self._tx,
+            [(row, Reason(members[row.alert].reason or Reason.SUPERSEDED)) for row in waiting],
+        )
+        ids = {row.id for row in (*waiting, *still_shown(history))}
+        deliveries.set_take_down(self._tx, ids, self._tx.now)
