@@ -65,7 +65,7 @@ class Mqtt(Adapter[MqttSettings]):
         }
         if self.settings.metadata_id:
             properties["metadata_id"] = self.settings.metadata_id
-        if relation == "canonical" and (file := getattr(bulletin, "cap_file", None)):
+        if relation == "canonical" and (file := bulletin.cap_file):
             link["length"] = len(file)
             digest = b64encode(sha512(file).digest()).decode()
             properties["integrity"] = {"method": "sha512", "value": digest}

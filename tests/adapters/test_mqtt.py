@@ -13,7 +13,7 @@ import trustme
 from channel_adapters import Probe, Result, StopCause
 from gateway.config.errors import ConfigError
 from gateway.config.load import parse_config
-from tests.support.alerts import cap, update
+from tests.support.alerts import cancel, cap, update
 from tests.support.gateway import eventually
 from tests.support.notices import attempt, build, bulletin, earlier, show, stop
 from tests.support.programs import mosquitto, open_folder, running
@@ -54,11 +54,12 @@ async def test_wmos_subscriber_validates_and_fetches_each_file_of_an_episode(sta
             wis2 = {"name": "wis2", "adapter": "mqtt", "url": url, "topic": TOPIC}
             gateway = await start_gateway(wis2 | {"metadata_id": "urn:wmo:md:example:warnings"})
             first = cap()
-            episode = [first, update(first, description="雨勢增強。")]
+            episode = [first, second := update(first, description="雨勢增強。"), cancel(second)]
             for count, document in enumerate(episode, 1):
                 await gateway.accept(document)
                 await eventually(lambda n=count: fetched(folder) == set(episode[:n]))
             await gateway.settled()
+    assert log.read_text().count("Data verification passed") == 3
     assert "q1, r0" in (folder / "mosquitto.log").read_text()  # QoS 1, and not retained.
 
 

@@ -69,6 +69,12 @@ def test_a_stop_names_what_to_take_down_and_carries_no_other_danger():
     assert "別處".encode() not in payload.body
 
 
+def test_another_matter_for_the_desk_has_a_type_of_its_own():
+    notice = show("it was missed", kind=Kind.HOLD, matter="missed")
+    event = json.loads(build("webhook", UNUSED).render(notice)[0].body)
+    assert (event["type"], event["data"]["reason"]) == ("gateway.attention", "it was missed")
+
+
 def test_a_hold_cannot_be_taken_for_something_to_publish():
     event = json.loads(build("webhook", UNUSED).render(show("too old", kind=Kind.HOLD))[0].body)
     assert (event["type"], event["data"]["reason"]) == ("broadcast.held", "too old")
