@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import ColumnElement, bindparam, literal_column, null, select, update
+from sqlalchemy import ColumnElement, Select, bindparam, literal_column, null, select, update
 
 from channel_adapters import Kind
 from gateway.store.database import Database
@@ -45,17 +45,22 @@ class InFlight(NamedTuple):
 
 def _waits_its_turn(*, paused: bool) -> ColumnElement[bool]:
     relative, earlier = alerts.alias("relative"), deliveries.alias("earlier")
-    same_chain = (relative.c.chain == alerts.c.chain) & (earlier.c.alert == relative.c.id)
-    same_partner = unindexed(earlier.c.partner) == _c.partner
-    pending = unindexed(earlier.c.state) == DeliveryState.PENDING
-    in_the_way = (earlier.c.kind == Kind.SHOW) | earlier.c.withdrawing
-    ahead = select(earlier.c.id).where(
-        same_chain, same_partner, pending, in_the_way, earlier.c.turn < _c.turn
+    in_the_way = select(earlier.c.id).where(
+        earlier.c.alert == relative.c.id,
+        unindexed(earlier.c.partner) == _c.partner,
+        unindexed(earlier.c.state) == DeliveryState.PENDING,
+        (earlier.c.kind == Kind.SHOW) | earlier.c.withdrawing,
+        earlier.c.turn < _c.turn,
     )
     if paused:
-        ahead = ahead.where(unindexed(earlier.c.claimed_by).is_not(None))
-    # Not EXISTS: PostgreSQL may turn that into a join that reads the whole queue.
-    return ahead.limit(literal_column("1")).scalar_subquery().is_not(None)
+        in_the_way = in_the_way.where(unindexed(earlier.c.claimed_by).is_not(None))
+    same_chain = select(relative.c.id).where(relative.c.chain == alerts.c.chain)
+    return _any(same_chain.where(_any(in_the_way.correlate_except(earlier))))
+
+
+def _any(query: Select[Any]) -> ColumnElement[bool]:
+    """Like EXISTS, which PostgreSQL may turn into a join that reads the whole queue."""
+    return query.limit(literal_column("1")).scalar_subquery().is_not(None)
 
 
 def _next_in_line(*, paused: bool) -> Prepared:
