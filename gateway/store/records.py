@@ -131,6 +131,7 @@ class StoredAlert(NamedTuple):
     event_number: str | None
     coverage: Coverage | None
     facts: EpisodeFacts
+    storm: str | None
     body: bytes
 
     @property

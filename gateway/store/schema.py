@@ -144,6 +144,7 @@ alerts = Table(
     Column("event_number", Text),  # the agency's own, with the hazard
     Column("coverage", Json),  # `records.Coverage`; NULL in format 0001
     Column("facts", Json),  # `EpisodeFacts`; NULL in format 0001
+    Column("storm", Text),  # a typhoon's names, as `bulletin.storm_names` spells them
     Index("alerts_by_key", "key", unique=True),
     Index("alerts_by_chain", "chain"),
     Index("alerts_by_identifier", "identifier"),

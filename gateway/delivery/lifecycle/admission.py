@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 
 from gateway.alerts.bulletin.hazards import event_number
+from gateway.alerts.bulletin.storm_names import storm_names
 from gateway.alerts.cap.findings import Finding
 from gateway.alerts.cap.model import KEY_PREFIX
 from gateway.delivery.lifecycle.duplicates import namesakes_of
@@ -232,6 +233,7 @@ def _store(
         content_digest=arrival.content_digest,
         event=infos[0].event if infos else "",
         hazard=bulletin.hazard,
+        storm=storm_names(route.alert),
         level=bulletin.level,
         counties=" ".join(sorted(counties)),
         findings=[asdict(finding) for finding in arrival.findings],
