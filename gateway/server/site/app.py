@@ -46,9 +46,9 @@ def build_site(
     stream_archive: bool = False,
 ) -> web.Application:
     """`templates` is called for each request, so a reload takes effect at once."""
-    boards = InForceCache(store, clock)
-    events = Events(boards, clock)
-    site = _Site(boards, templates, public_url.rstrip("/"), clock)
+    cache = InForceCache(store, clock)
+    events = Events(cache, clock)
+    site = _Site(cache, templates, public_url.rstrip("/"), clock)
     feed, tv = headers.feed, headers.tv_feed
     made: dict[str, tuple[Maker, Mapping[str, str]]] = {
         "/history": (pages.history, headers.PAGE),
@@ -66,13 +66,15 @@ def build_site(
         await events.close()
 
     async def stop_threads(app: web.Application) -> None:
-        boards.close()
+        cache.close()
 
     app = web.Application(client_max_size=1024)
     get, explained = app.router.add_get, site.explaining_errors
     for path, (maker, head) in made.items():
-        get(path, explained(site.from_board(maker, head), as_page=head is headers.PAGE))
-    get("/", explained(site.remembering(site.from_board(pages.home, headers.HOME)), as_page=True))
+        get(path, explained(site.from_in_force(maker, head), as_page=head is headers.PAGE))
+    get(
+        "/", explained(site.remembering(site.from_in_force(pages.home, headers.HOME)), as_page=True)
+    )
     get("/choose", explained(site.choose, as_page=True))
     get(_ALERT + ".cap", explained(site.cap_file))
     get(_ALERT + "/resources/{number:[0-9]{1,4}}", explained(site.resource))
@@ -93,12 +95,12 @@ async def _not_found(request: web.Request) -> web.Response:
 class _Site:
     def __init__(
         self,
-        boards: InForceCache,
+        cache: InForceCache,
         templates: Callable[[], Templates],
         public_url: str,
         clock: Clock,
     ) -> None:
-        self._boards = boards
+        self._cache = cache
         self._templates = templates
         self._public_url = public_url
         self._root = urlsplit(public_url).path
@@ -106,23 +108,25 @@ class _Site:
         self._files = Documents(_FILE_BYTES)
         """Those that do not change with what is in force."""
 
-    def from_board(self, maker: Maker, head: Mapping[str, str]) -> Handler:
-        boards, clock = self._boards, self._clock
+    def from_in_force(self, maker: Maker, head: Mapping[str, str]) -> Handler:
+        cache, clock = self._cache, self._clock
         tells_time = maker is pages.home
 
-        async def make(order: PageContext) -> Document:
-            draft = await maker(order)
-            marked = {**head, **headers.STALE} if order.board.stale else head
-            return await boards.in_thread(lambda: Document(draft(), marked))
+        async def make(context: PageContext) -> Document:
+            draft = await maker(context)
+            marked = {**head, **headers.STALE} if context.in_force.stale else head
+            return await cache.in_thread(lambda: Document(draft(), marked))
 
         async def handle(request: web.Request) -> web.Response:
             view = view_of(request.rel_url.raw_query_string)
-            board = boards.at_hand() or await boards.current()
+            in_force = cache.at_hand() or await cache.current()
             key, templates = request.match_info.get("key", ""), self._templates()
             name = (maker, view, key, templates, tells_time and clock() // 60)
-            if not (document := board.documents.get(name)):
-                order = PageContext(view, key, board, boards, templates, self._public_url, clock)
-                document = await board.documents.fetch(name, partial(make, order))
+            if not (document := in_force.documents.get(name)):
+                context = PageContext(
+                    view, key, in_force, cache, templates, self._public_url, clock
+                )
+                document = await in_force.documents.fetch(name, partial(make, context))
             return document.answer(request)
 
         return handle
@@ -165,10 +169,10 @@ class _Site:
         name = request.match_info["name"]
 
         async def load() -> Document:
-            if not (body := await self._boards.read(lambda c: archived(c, name))):
+            if not (body := await self._cache.read(lambda c: archived(c, name))):
                 raise NotFound
             # No cache may keep it: an operator's stop takes it out of the archive.
-            return await self._boards.in_thread(lambda: Document(body, headers.ARCHIVED))
+            return await self._cache.in_thread(lambda: Document(body, headers.ARCHIVED))
 
         return (await self._files.fetch((name, store.alerts_version), load)).answer(request)
 
@@ -193,11 +197,11 @@ class _Site:
             except OSError:
                 raise NotFound from None
 
-        document = await self._files.fetch((name, templates), partial(self._boards.in_thread, make))
+        document = await self._files.fetch((name, templates), partial(self._cache.in_thread, make))
         return document.answer(request)
 
     def explaining_errors(self, handler: Handler, *, as_page: bool = False) -> Handler:
-        way = self._boards.way
+        way = self._cache.way
 
         async def handle(request: web.Request) -> web.StreamResponse:
             way.give()  # It blocks, but the website has its event loop to itself.
@@ -226,7 +230,7 @@ class _Site:
             return Document(page, headers.ERROR_PAGE)
 
         name = (status, view, templates)
-        return await self._files.fetch(name, partial(self._boards.in_thread, make))
+        return await self._files.fetch(name, partial(self._cache.in_thread, make))
 
     async def _from_content(
         self, request: web.Request, make: Callable[[Content], Document]
@@ -234,9 +238,9 @@ class _Site:
         keys = [request.match_info["key"]]
 
         async def load() -> Document:
-            if not (found := await self._boards.read(lambda c: public.contents(c, keys))):
+            if not (found := await self._cache.read(lambda c: public.contents(c, keys))):
                 raise NotFound
-            return await self._boards.in_thread(lambda: make(found[0]))
+            return await self._cache.in_thread(lambda: make(found[0]))
 
         return (await self._files.fetch(request.path, load)).answer(request)
 

@@ -24,8 +24,8 @@ class PageContext:
     view: SiteQuery
     key: str
     """Of the alert, on the routes that name one."""
-    board: InForce
-    boards: InForceCache
+    in_force: InForce
+    cache: InForceCache
     templates: Templates
     public_url: str
     clock: Clock
@@ -38,9 +38,13 @@ class PageContext:
 
     def render(self, name: str, /, **values: object) -> str:
         common = frame(self.public_url, self.view)
-        state = {"edition": self.board.edition, "stale": self.board.stale, "now": self.clock()}
+        state = {
+            "edition": self.in_force.edition,
+            "stale": self.in_force.stale,
+            "now": self.clock(),
+        }
         values = {**common, **state, **values}
-        return self.templates.render_paced(f"site/{name}", values, self.boards.way.giving)
+        return self.templates.render_paced(f"site/{name}", values, self.cache.way.giving)
 
 
 def frame(public_url: str, view: SiteQuery) -> dict[str, object]:

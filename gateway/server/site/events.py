@@ -32,8 +32,8 @@ log = logging.getLogger(__name__)
 
 
 class Events:
-    def __init__(self, boards: InForceCache, clock: Clock) -> None:
-        self._boards = boards
+    def __init__(self, cache: InForceCache, clock: Clock) -> None:
+        self._cache = cache
         self._clock = clock
         self._listeners: dict[asyncio.Event, tuple[web.Request, web.StreamResponse]] = {}
         self._watcher: asyncio.Task[None] | None = None
@@ -45,13 +45,13 @@ class Events:
     async def listen(self, request: web.Request) -> web.StreamResponse:
         if len(self._listeners) >= self._room:
             raise web.HTTPServiceUnavailable(headers={"Retry-After": "30"})
-        board = await self._boards.current()
+        in_force = await self._cache.current()
         response = web.StreamResponse(headers=_HEADERS)
         with suppress(ConnectionError):
             await response.prepare(request)
-            await response.write(self._event(board.edition))
+            await response.write(self._event(in_force.edition))
             if not self._closed:
-                await self._hold(request, response, board.edition)
+                await self._hold(request, response, in_force.edition)
         return response
 
     async def close(self) -> None:
@@ -79,15 +79,15 @@ class Events:
         spoke = time.monotonic()
         while self._listeners:
             try:
-                board = await self._boards.current()
+                in_force = await self._cache.current()
             except Exception as error:
                 if not isinstance(error, StoreUnavailable):
                     log.exception("open pages cannot be told of changes")
                 await asyncio.sleep(1)
                 continue
-            if board.edition != self._told or time.monotonic() - spoke >= _KEEP_ALIVE:
-                self._told, spoke = board.edition, time.monotonic()
-                await self._tell(self._event(board.edition))
+            if in_force.edition != self._told or time.monotonic() - spoke >= _KEEP_ALIVE:
+                self._told, spoke = in_force.edition, time.monotonic()
+                await self._tell(self._event(in_force.edition))
                 await asyncio.sleep(max(_LEAST_GAP, len(self._listeners) / _FETCHES_A_SECOND))
             else:
                 await asyncio.sleep(_LOOK_EVERY)

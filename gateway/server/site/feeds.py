@@ -31,30 +31,30 @@ _BORDER_TOLERANCE = 0.0005
 """Degrees, about 50 m."""
 
 
-async def alerts_json(order: PageContext) -> Draft:
-    listing = await order.boards.listing(order.board, order.view, FEED_PAGE)
+async def alerts_json(context: PageContext) -> Draft:
+    listing = await context.cache.listing(context.in_force, context.view, FEED_PAGE)
 
     def item(shown: Listed) -> dict[str, Any]:
-        return _alert(order, shown) | {"infos": [_info(block) for block in shown.blocks]}
+        return _alert(context, shown) | {"infos": [_info(block) for block in shown.blocks]}
 
     return lambda: orjson.dumps(
         {
             "items": [item(shown) for shown in listing.alerts],
-            "next": order.next_page("/alerts.json") if listing.more else None,
-            "stale": order.board.stale,
+            "next": context.next_page("/alerts.json") if listing.more else None,
+            "stale": context.in_force.stale,
         }
     )
 
 
-async def alerts_geojson(order: PageContext) -> Draft:
-    listing = await order.boards.listing(order.board, order.view, FRONT_PAGE)
+async def alerts_geojson(context: PageContext) -> Draft:
+    listing = await context.cache.listing(context.in_force, context.view, FRONT_PAGE)
 
     def feature(shown: Listed, block: Block) -> dict[str, Any]:
         return {
             "type": "Feature",
             "id": f"{shown.entry.bulletin.key}-{block.index}{'-sea' if block.sea else ''}",
             "geometry": _geometry(shown.entry.layer(block)),
-            "properties": _alert(order, shown) | _info(block),
+            "properties": _alert(context, shown) | _info(block),
         }
 
     return lambda: orjson.dumps(
@@ -63,40 +63,42 @@ async def alerts_geojson(order: PageContext) -> Draft:
             "features": [
                 feature(s, block) for s in listing.alerts for block in s.blocks if not block.lifted
             ],
-            "next": order.next_page("/alerts.geojson") if listing.more else None,
-            "stale": order.board.stale,
+            "next": context.next_page("/alerts.geojson") if listing.more else None,
+            "stale": context.in_force.stale,
         }
     )
 
 
-async def atom(order: PageContext) -> Draft:
-    rows = await order.boards.in_thread(lambda: _for_followers(order.board.rows))
-    end = order.view.page * FEED_PAGE
-    entries = await order.boards.entries(order.board, rows[end - FEED_PAGE : end])
-    return lambda: order.render(
+async def atom(context: PageContext) -> Draft:
+    rows = await context.cache.in_thread(lambda: _for_followers(context.in_force.rows))
+    end = context.view.page * FEED_PAGE
+    entries = await context.cache.entries(context.in_force, rows[end - FEED_PAGE : end])
+    return lambda: context.render(
         "feed.atom",
         bulletins=[entry.bulletin for entry in entries],
-        updated=max((row.received_at for row in rows), default=order.clock()),
-        next=order.next_page("/feed.atom") if len(rows) > end else None,
+        updated=max((row.received_at for row in rows), default=context.clock()),
+        next=context.next_page("/feed.atom") if len(rows) > end else None,
     )
 
 
-async def tv(template: str, order: PageContext) -> Draft:
-    now, places = order.clock(), order.view.townships
-    rows = [row for row in order.board.rows.values() if row.in_force(now) and concerns(row, places)]
+async def tv(template: str, context: PageContext) -> Draft:
+    now, places = context.clock(), context.view.townships
+    rows = [
+        row for row in context.in_force.rows.values() if row.in_force(now) and concerns(row, places)
+    ]
     entries: list[SiteEntry] = []
     with suppress(StoreUnavailable):  # The texts then go as they were first made.
         to_cut = [row for row in rows if places or row.lifted][:FEED_PAGE]
-        entries = await order.boards.entries(order.board, to_cut)
+        entries = await context.cache.entries(context.in_force, to_cut)
     by_key = {entry.bulletin.key: entry for entry in entries}
 
     def draft() -> str:
         crawls = [
-            c for row in rows for c in local_crawls(row, by_key, places, order.templates, now)
+            c for row in rows for c in local_crawls(row, by_key, places, context.templates, now)
         ]
         crawls.sort(key=lambda crawl: crawl.importance, reverse=True)
-        texts = [_tv_text(order, crawl) for crawl in crawls[:FEED_PAGE]]
-        return order.render(template, texts=texts, rfc822=_rfc822)
+        texts = [_tv_text(context, crawl) for crawl in crawls[:FEED_PAGE]]
+        return context.render(template, texts=texts, rfc822=_rfc822)
 
     return draft
 
@@ -117,7 +119,7 @@ def _for_followers(rows: dict[str, PublicAlert]) -> list[PublicAlert]:
     return sorted(listed, key=lambda row: (row.sent, row.received_at), reverse=True)
 
 
-def _tv_text(order: PageContext, crawl: LocalCrawl) -> dict[str, str]:
+def _tv_text(context: PageContext, crawl: LocalCrawl) -> dict[str, str]:
     row, number, text = crawl
     counties = sorted({township[:5] for township in text.townships or text.shore})
     return {
@@ -128,11 +130,11 @@ def _tv_text(order: PageContext, crawl: LocalCrawl) -> dict[str, str]:
         "counties": "、".join(atlas().counties[code].name for code in counties),
         "sent": _stamp(row.sent),
         "expires": _stamp(text.expires),
-        "url": order.url(row.key) if row.on_web else "",
+        "url": context.url(row.key) if row.on_web else "",
     }
 
 
-def _alert(order: PageContext, shown: Listed) -> dict[str, Any]:
+def _alert(context: PageContext, shown: Listed) -> dict[str, Any]:
     bulletin = shown.entry.bulletin
     return {
         "key": bulletin.key,
@@ -144,8 +146,8 @@ def _alert(order: PageContext, shown: Listed) -> dict[str, Any]:
         "title": shown.blocks[0].title,
         "level": shown.blocks[0].level,
         "expires": _stamp(max(map(end_of, shown.blocks))),
-        "url": order.url(bulletin.key),
-        "cap_url": order.url(bulletin.key) + ".cap",
+        "url": context.url(bulletin.key),
+        "cap_url": context.url(bulletin.key) + ".cap",
     }
 
 

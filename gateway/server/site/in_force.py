@@ -1,7 +1,7 @@
 """What is in force now.
 
-A `Board` is good until a public alert changes or something on it expires, and the documents made
-from it die with it. Nothing is done when an alert arrives: the next reader finds the board out of
+An `InForce` is good until a public alert changes or something in it expires, and the documents made
+from it die with it. Nothing is done when an alert arrives: the next reader finds it out of
 date, fetches the rows that changed, and parses only those alerts that the site has not yet seen.
 If the store cannot be read, the last rows stand, still expire, and are marked stale.
 """
@@ -69,7 +69,7 @@ class InForceCache:
         self.way = store.reader_gate
         self._store = store
         self._clock = clock
-        self._board: InForce | None = None
+        self._in_force: InForce | None = None
         self._seen = -1
         self._retry_at = 0.0
         self._refreshing = asyncio.Lock()
@@ -83,26 +83,26 @@ class InForceCache:
         self._threads.shutdown(wait=False, cancel_futures=True)
 
     def at_hand(self) -> InForce | None:
-        """The current board, if that takes no waiting."""
+        """What is in force, if that takes no waiting."""
         return self._good_for(self._store.alerts_version)
 
     async def current(self) -> InForce:
-        """Holds every alert committed before the call. Raises only if no board was ever read."""
+        """Holds every alert committed before the call. Raises only if the store was never read."""
         wanted = self._store.alerts_version
-        if board := self._good_for(wanted):
-            return board
+        if in_force := self._good_for(wanted):
+            return in_force
         async with self._refreshing:
             return self._good_for(wanted) or await self._refresh()
 
-    async def listing(self, board: InForce, view: SiteQuery, size: int) -> Listing:
+    async def listing(self, in_force: InForce, view: SiteQuery, size: int) -> Listing:
         now = self._clock()
         counties, townships = view.counties, view.townships
-        rows = [row for row in board.rows.values() if row.on_web and row.in_force(now)]
+        rows = [row for row in in_force.rows.values() if row.on_web and row.in_force(now)]
         near = [
             r for r in rows if not (counties and r.counties and counties.isdisjoint(r.counties))
         ]
         alerts, unplaced = [], []
-        for entry in await self.entries(board, near[(view.page - 1) * size : view.page * size]):
+        for entry in await self.entries(in_force, near[(view.page - 1) * size : view.page * size]):
             blocks = entry.in_force(self._clock())
             if here := entry.for_places(blocks, townships) if townships else blocks:
                 alerts.append(Listed(entry, here))
@@ -111,15 +111,15 @@ class InForceCache:
         alerts.sort(key=lambda shown: shown.importance, reverse=True)
         return Listing(alerts, unplaced, len(near) > view.page * size, len(rows))
 
-    async def entries(self, board: InForce, rows: Sequence[PublicAlert]) -> list[SiteEntry]:
-        """In the order of `rows`. The board then lasts no longer than any of their infos."""
+    async def entries(self, in_force: InForce, rows: Sequence[PublicAlert]) -> list[SiteEntry]:
+        """In the order of `rows`. `in_force` then lasts no longer than any of their infos."""
         held = {row.key: self._front.get(row.key) or self._entries.get(row.key) for row in rows}
         missing = [r.key for r in rows if not (entry := held[r.key]) or entry.facts != r.facts]
         for start in range(0, len(missing), _BATCH):
             held |= await self._load(missing[start : start + _BATCH])
         entries = [entry for entry in held.values() if entry]
         ends = (end_of(block).timestamp() for entry in entries for block in entry.bulletin.blocks)
-        board.until = min(board.until, _next(ends, self._clock()))
+        in_force.until = min(in_force.until, _next(ends, self._clock()))
         return entries
 
     async def read(self, query: Callable[[ReadConnection], T]) -> T:
@@ -138,21 +138,21 @@ class InForceCache:
         return loaded
 
     def _good_for(self, version: int) -> InForce | None:
-        board = self._board
-        if board is None or board.until <= self._clock():
+        in_force = self._in_force
+        if in_force is None or in_force.until <= self._clock():
             return None
-        if board.stale:
-            return board if time.monotonic() < self._retry_at else None
-        return board if self._seen >= version else None
+        if in_force.stale:
+            return in_force if time.monotonic() < self._retry_at else None
+        return in_force if self._seen >= version else None
 
     async def _refresh(self) -> InForce:
-        last, version = self._board, self._store.alerts_version
+        last, version = self._in_force, self._store.alerts_version
         if last is None and time.monotonic() < self._retry_at:
             raise StoreUnavailable("the store has not been read yet")
-        # While a store that was down is tried again, other readers get the stale board at once.
+        # While a store that was down is tried again, other readers get the stale alerts at once.
         self._retry_at = time.monotonic() + _READ_DEADLINE if last else 0
         try:
-            board = await self._updated(last, ask=not last or last.stale or version > self._seen)
+            in_force = await self._updated(last, ask=not last or last.stale or version > self._seen)
             self._seen = version
         except StoreUnavailable as error:
             self._retry_at = time.monotonic() + _RETRY_AFTER
@@ -162,13 +162,15 @@ class InForceCache:
                 log.warning("the site serves the last alerts that it knew: %s", error)
             elif last.until > self._clock():
                 return last
-            board = await self._arrange(last.rows.values(), last.version, stale=True)
-            await self.entries(board, [r for r in board.rows.values() if r.key in self._front])
-        if board is not last:
-            state = (board.version, board.until, board.stale)
-            board.edition = blake2b(repr(state).encode(), digest_size=8).hexdigest()
-        self._board = board
-        return board
+            in_force = await self._arrange(last.rows.values(), last.version, stale=True)
+            await self.entries(
+                in_force, [r for r in in_force.rows.values() if r.key in self._front]
+            )
+        if in_force is not last:
+            state = (in_force.version, in_force.until, in_force.stale)
+            in_force.edition = blake2b(repr(state).encode(), digest_size=8).hexdigest()
+        self._in_force = in_force
+        return in_force
 
     async def _updated(self, last: InForce | None, *, ask: bool) -> InForce:
         now = self._clock()
@@ -180,10 +182,10 @@ class InForceCache:
             if last and not (changed or last.stale) and last.until > now:
                 return last
             rows = rows | {row.key: row for row in changed}
-        board = await self._arrange(rows.values(), version, stale=False)
-        front = [row for row in board.rows.values() if row.on_web][:FRONT_PAGE]
-        self._front = {entry.bulletin.key: entry for entry in await self.entries(board, front)}
-        return board
+        in_force = await self._arrange(rows.values(), version, stale=False)
+        front = [row for row in in_force.rows.values() if row.on_web][:FRONT_PAGE]
+        self._front = {entry.bulletin.key: entry for entry in await self.entries(in_force, front)}
+        return in_force
 
     async def _arrange(self, rows: Iterable[PublicAlert], version: int, *, stale: bool) -> InForce:
         now = self._clock()

@@ -30,24 +30,26 @@ class Record(NamedTuple):
     ended_at: float
 
 
-async def home(order: PageContext) -> Draft:
-    view = order.view
-    listing = await order.boards.listing(order.board, view, FRONT_PAGE)
+async def home(context: PageContext) -> Draft:
+    view = context.view
+    listing = await context.cache.listing(context.in_force, view, FRONT_PAGE)
     # The map shows the whole country, also when the list is narrowed.
-    country = await order.boards.listing(order.board, view._replace(places=(), page=1), FRONT_PAGE)
+    country = await context.cache.listing(
+        context.in_force, view._replace(places=(), page=1), FRONT_PAGE
+    )
 
     def for_reader(alerts: list[Listed]) -> list[Listed]:
         return [Listed(entry, _in_language(blocks, view.lang)) for entry, blocks in alerts]
 
     def draft() -> str:
-        mapped = order.boards.way.giving((*country.alerts, *listing.alerts))
+        mapped = context.cache.way.giving((*country.alerts, *listing.alerts))
         live = (
             (s, block) for s in mapped for block in s.blocks if not (block.past or block.lifted)
         )
         layers = [listed.entry.layer(block).by_township() for listed, block in live]
         whole = not (listing.more or view.page > 1)
         total = listing.total if country.more else len(country.alerts)
-        return order.render(
+        return context.render(
             "home.html",
             alerts=for_reader(listing.alerts),
             unplaced=for_reader(listing.unplaced),
@@ -56,35 +58,35 @@ async def home(order: PageContext) -> Draft:
             more=listing.more,
             atlas=atlas(),
             map=draw(
-                order.templates, layers, language=view.lang, zoom=False, chosen=view.townships
+                context.templates, layers, language=view.lang, zoom=False, chosen=view.townships
             ),
         )
 
     return draft
 
 
-async def alert(order: PageContext) -> Draft:
+async def alert(context: PageContext) -> Draft:
     try:
-        rows = await order.boards.read(lambda c: public.chain_of(c, order.key, _CHAIN_SHOWN))
-        chain = await _records(order, rows)
+        rows = await context.cache.read(lambda c: public.chain_of(c, context.key, _CHAIN_SHOWN))
+        chain = await _records(context, rows)
     except StoreUnavailable:
-        row = order.board.rows.get(order.key)
+        row = context.in_force.rows.get(context.key)
         if not (row and row.on_web):
             raise
-        chain = await _records(order, [row])
-    own = next((record for record in chain if record.entry.bulletin.key == order.key), None)
+        chain = await _records(context, [row])
+    own = next((record for record in chain if record.entry.bulletin.key == context.key), None)
     if own is None:
         raise NotFound
 
     def draft() -> str:
-        in_force = own.entry.in_force(order.clock()) if own.fate == "in_force" else []
+        in_force = own.entry.in_force(context.clock()) if own.fate == "in_force" else []
         current = in_force or list(own.entry.bulletin.blocks)
-        leading = _in_language(current, order.view.lang)
+        leading = _in_language(current, context.view.lang)
         rest = [block for block in (*current, *own.entry.bulletin.blocks) if block not in leading]
         layers = [own.entry.layer(block) for block in current]
         if own.fate != "in_force":
             layers = [replace(layer, level=None) for layer in layers]
-        return order.render(
+        return context.render(
             "alert.html",
             record=own,
             bulletin=own.entry.bulletin,
@@ -92,19 +94,19 @@ async def alert(order: PageContext) -> Draft:
             blocks=[*leading, *{id(block): block for block in rest}.values()],
             in_force=in_force,
             chain=chain,
-            map=draw(order.templates, layers, language=order.view.lang),
+            map=draw(context.templates, layers, language=context.view.lang),
             atlas=atlas(),
         )
 
     return draft
 
 
-async def history(order: PageContext) -> Draft:
-    view = order.view
-    rows = await order.boards.read(
+async def history(context: PageContext) -> Draft:
+    view = context.view
+    rows = await context.cache.read(
         lambda connection: public.past(
             connection,
-            now=order.clock(),
+            now=context.clock(),
             day=view.day,
             counties=view.counties,
             hazard=view.hazard,
@@ -112,17 +114,17 @@ async def history(order: PageContext) -> Draft:
             most=HISTORY_PAGE + 1,
         )
     )
-    records = await _records(order, rows[:HISTORY_PAGE])
+    records = await _records(context, rows[:HISTORY_PAGE])
     more = len(rows) > HISTORY_PAGE
-    return lambda: order.render(
+    return lambda: context.render(
         "history.html", records=records, more=more, hazards=list(Hazard), atlas=atlas()
     )
 
 
-async def _records(order: PageContext, rows: list[PublicAlert]) -> list[Record]:
-    entries = {e.bulletin.key: e for e in await order.boards.entries(order.board, rows)}
-    now = order.clock()
-    return [_record(r, entries[r.key], order.view.lang, now) for r in rows if r.key in entries]
+async def _records(context: PageContext, rows: list[PublicAlert]) -> list[Record]:
+    entries = {e.bulletin.key: e for e in await context.cache.entries(context.in_force, rows)}
+    now = context.clock()
+    return [_record(r, entries[r.key], context.view.lang, now) for r in rows if r.key in entries]
 
 
 def _record(row: PublicAlert, entry: SiteEntry, language: str, now: float) -> Record:
