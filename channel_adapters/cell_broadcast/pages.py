@@ -1,6 +1,7 @@
 """Text as cell broadcast pages (3GPP TS 23.041, 9.4), in the alphabets of TS 23.038."""
 
 from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 PAGE_BYTES = 82
@@ -52,6 +53,13 @@ def paginate(text: str) -> Pages:
     return Pages(dcs, pages, tuple(map(len, parts)))
 
 
+def text_of(dcs: int, pages: Iterable[bytes]) -> str:
+    """Read pages back into their text, as a phone does."""
+    if dcs == UCS2:
+        return "".join(page.decode("utf-16-be").rstrip("\r") for page in pages)
+    return "".join(_unpacked(page).rstrip("\r") for page in pages)
+
+
 def fits(text: str) -> bool:
     # No page holds fewer than 20 characters, so an ordinary warning need not be encoded to tell.
     return len(text) <= 20 * MOST_PAGES or len(_split(text)[1]) <= MOST_PAGES
@@ -89,3 +97,11 @@ def _packed(septets: bytes) -> bytes:
     padded = septets.ljust(_SEPTETS_A_PAGE, b"\r")
     bits = sum(septet << 7 * place for place, septet in enumerate(padded))
     return bits.to_bytes(PAGE_BYTES, "little")
+
+
+def _unpacked(page: bytes) -> str:
+    bits = int.from_bytes(page, "little")
+    text = "".join(_BASIC[bits >> 7 * place & 0x7F] for place in range(len(page) * 8 // 7))
+    for char, code in _EXTENSION.items():
+        text = text.replace(chr(_ESCAPE) + _BASIC[code], char)
+    return text

@@ -44,6 +44,9 @@ def _coverage_or_counties(stored: str) -> Coverage:
 
 FACTS = read_as(reader_of(EpisodeFacts), func.coalesce(type_coerce(alerts.c.facts, Text), "{}"))
 CRAWLS = read_as(_crawls, alerts.c.tv)
+COVERAGE = read_as(
+    _coverage_or_counties, func.coalesce(type_coerce(alerts.c.coverage, Text), alerts.c.counties)
+)
 _STATE = read_as(AlertState, alerts.c.state)
 _ALERTS = select_fields(
     StoredAlert._fields,
@@ -60,10 +63,7 @@ _MEMBERS = select_fields(
     ChainMember._fields,
     alerts,
     state=_STATE,
-    coverage=read_as(
-        _coverage_or_counties,
-        func.coalesce(type_coerce(alerts.c.coverage, Text), alerts.c.counties),
-    ),
+    coverage=COVERAGE,
     facts=FACTS,
 )
 _OF_CHAIN = _MEMBERS.where(alerts.c.chain == bindparam("chain"))
