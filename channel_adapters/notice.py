@@ -81,7 +81,9 @@ class Notice:
     """When the gateway made this notice."""
     expires: datetime
     bulletin: Bulletin
-    """The alert that gave rise to it: for a stop, the Cancel or Update if there is one."""
+    """The alert that gave rise to it: for a stop, the Cancel or Update if there is one.
+
+    For a problem of the gateway itself it has a title, no blocks, and an empty identifier."""
     replaces: tuple[Earlier, ...] = ()
     thread: tuple[Earlier, ...] = ()
     """All that the partner got in this chain, oldest first."""
@@ -98,3 +100,5 @@ class Notice:
     """These three are set for SHOW on cell broadcast."""
     matter: str = "hold"
     """HOLD: `hold` for a broadcast that waits for an operator, or the code of another matter."""
+    console_url: str | None = None
+    """HOLD: the page of the console where a person can deal with it."""

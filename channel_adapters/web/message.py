@@ -12,7 +12,7 @@ _OVER = (StopCause.CANCELLED, StopCause.OUT_OF_AREA)
 @dataclass(frozen=True, slots=True)
 class Message:
     situation: str
-    """`alert`, `update`, `hold`, `attention`, or the cause of a stop."""
+    """`alert`, `update`, `hold`, `attention`, `problem`, or the cause of a stop."""
     title: str
     level: Level | None
     """None where the message says nothing of the danger."""
@@ -34,6 +34,8 @@ def message_of(notice: Notice) -> Message:
     bulletin = notice.bulletin
     earlier_title = notice.replaces[-1].title if notice.replaces else ""
     level: Level | None = bulletin.level
+    if notice.kind is Kind.HOLD and not bulletin.identifier:
+        return Message("problem", bulletin.title, None, url=notice.console_url)
     if notice.kind is Kind.HOLD:
         situation, level = "hold" if notice.matter == "hold" else "attention", None
     elif notice.kind is Kind.STOP and not (notice.cause in _OVER and bulletin.lifted):
@@ -46,10 +48,8 @@ def message_of(notice: Notice) -> Message:
         situation = (notice.cause or StopCause.CANCELLED).value
     else:
         situation = "update" if bulletin.msg_type == "Update" else "alert"
-    title = bulletin.title or earlier_title
-    return Message(
-        situation, title, level, bulletin.blocks, bulletin.note, bulletin.url, bulletin.cap_url
-    )
+    title, url = bulletin.title or earlier_title, notice.console_url or bulletin.url
+    return Message(situation, title, level, bulletin.blocks, bulletin.note, url, bulletin.cap_url)
 
 
 class Wording:

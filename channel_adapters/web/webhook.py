@@ -19,7 +19,7 @@ from channel_adapters.web.message import Wording
 _JSON = "application/json; charset=utf-8"
 _PREFIX = "whsec_"
 _TYPES = {Kind.SHOW: "alert.show", Kind.STOP: "alert.stop", Kind.HOLD: "broadcast.held"}
-_ATTENTION = "gateway.attention"
+_TO_A_DESK = {"attention": "gateway.attention", "problem": "gateway.problem"}
 _NAMING = ("identifier", "sender", "sent", "status", "msgType", "scope", "references")
 
 
@@ -66,7 +66,7 @@ class Webhook(Adapter[WebhookSettings]):
             # Its infos may describe a danger that is not this partner's to show.
             alert = {name: alert[name] for name in _NAMING if name in alert}
         event = {
-            "type": _ATTENTION if message.situation == "attention" else _TYPES[notice.kind],
+            "type": _TO_A_DESK.get(message.situation) or _TYPES[notice.kind],
             "timestamp": notice.issued,
             "data": {
                 "id": notice.id,

@@ -26,6 +26,8 @@ tests:
       - {series: 'up{job="cap-gateway"}', values: 1x130}
       - {series: cap_gateway_store_up, values: 1x60 0x70}
       - {series: cap_gateway_audit_checkpoints_up, values: 1x60 0x70}
+      - {series: 'cap_gateway_open_problems{code="disk_low", instance="a"}', values: 0x60 1x70}
+      - {series: 'cap_gateway_open_problems{code="disk_low", instance="b"}', values: 0x60 1x70}
       - {series: 'cap_gateway_held_deliveries{partner="p", instance="a"}', values: 0x60 1x70}
       - {series: 'cap_gateway_held_deliveries{partner="p", instance="b"}', values: 0x60 1x70}
       - {series: 'cap_gateway_oldest_waiting_seconds{partner="p", instance="a"}', values: 29x60 31x70}
@@ -49,6 +51,7 @@ tests:
           - {labels: '{alertname="CapGatewayAuditUnsigned"}', value: 1}
           - {labels: '{alertname="CapGatewayBroadcastHeld"}', value: 1}
           - {labels: '{alertname="CapGatewayWarningMissed"}', value: 1}
+          - {labels: '{alertname="CapGatewayProblem"}', value: 1}
           - {labels: '{alertname="CapGatewayDeliveryLate"}', value: 1}
           - {labels: '{alertname="CapGatewayDeliveryLost"}', value: 1}
           - {labels: '{alertname="CapGatewayAlertRefused"}', value: 1}

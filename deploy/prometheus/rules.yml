@@ -40,6 +40,13 @@ groups:
           summary: "A public warning has missed someone: {{ $labels.cause }}"
           description: "The console's board names the alert and its places, and says what to do."
 
+      - alert: CapGatewayProblem
+        expr: max by (code) (cap_gateway_open_problems) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The gateway itself has a problem: {{ $labels.code }}"
+          description: "The console's board says what is wrong, and what to do."
+
       - alert: CapGatewayDeliveryLate
         expr: max by (partner, channel) (cap_gateway_oldest_waiting_seconds) > 30
         labels: {severity: critical}

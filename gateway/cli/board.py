@@ -1,5 +1,7 @@
 """`cap-gateway board`."""
 
+from typing import Any
+
 import click
 import orjson
 
@@ -16,7 +18,7 @@ _LINKS = {"up": "green", "down": "bold red", "unknown": "dim"}
 @click.option(
     "--acknowledge",
     "seen",
-    type=click.Choice(("misses", *_TROUBLES)),
+    type=click.Choice(("misses", "problems", *_TROUBLES)),
     multiple=True,
     help="Show these, and then take them off the board. Repeatable.",
 )
@@ -35,12 +37,21 @@ async def board(client: Client, seen: tuple[str, ...], as_json: bool) -> None:
         sources = map(_source, state["sources"])
         show_table(("Source", "State", "Last heard", "Last alert"), sources, "There is no source.")
     for what in seen:
-        if what == "misses":
-            through = max((miss["seq"] for miss in state[what]), default=0)
-        else:
-            through = state[what]["count"] and state[what]["through"]
-        if through:
-            await client.post("/api/v1/board/acknowledge", {"what": what, "through": through})
+        await _acknowledge(client, what, state[what])
+
+
+async def _acknowledge(client: Client, what: str, shown: Any) -> None:
+    if what == "problems":
+        for problem in shown:
+            if not problem["watched"]:
+                await client.post(f"/api/v1/problems/{problem['id']}/acknowledge", {})
+        return
+    if what == "misses":
+        through = max((miss["seq"] for miss in shown), default=0)
+    else:
+        through = shown["count"] and shown["through"]
+    if through:
+        await client.post("/api/v1/board/acknowledge", {"what": what, "through": through})
 
 
 def _show_attention(state: Json) -> None:
@@ -48,6 +59,7 @@ def _show_attention(state: Json) -> None:
         click.secho("All cell broadcast is paused.\n", fg="red", bold=True)
     for part, show in (
         ("misses", _show_misses),
+        ("problems", _show_problems),
         ("holds", show_holds),
         ("requests", show_requests),
     ):
@@ -59,7 +71,7 @@ def _show_attention(state: Json) -> None:
         headings = (f"{what.capitalize()}: {state[what]['count']}", "Alert", "Who", "Cause")
         show_table(headings, map(_trouble, state[what]["latest"]), "")
         click.echo()
-    if not (troubles or state["misses"] or state["holds"] or state["requests"]):
+    if not (troubles or any(state[part] for part in ("misses", "problems", "holds", "requests"))):
         click.echo("Nothing waits for a decision.\n")
 
 
@@ -74,6 +86,14 @@ def _show_misses(misses: list[Json]) -> None:
         for m in misses
     )
     show_table((f"Missed: {len(misses)}", "Alert", "Where", "What to do"), rows, "")
+
+
+def _show_problems(problems: list[Json]) -> None:
+    rows = (
+        (moment(p["at"]), [p["what"], *p["values"].get("detail", "").splitlines()], p["action"])
+        for p in problems
+    )
+    show_table((f"Problems: {len(problems)}", "What is wrong", "What to do"), rows, "")
 
 
 def _trouble(entry: Json) -> tuple[object, ...]:

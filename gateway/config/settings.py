@@ -103,6 +103,7 @@ class GatewaySettings(Settings):
     listen: ListenAddress = Address("127.0.0.1", 8080)
     public_listen: ListenAddress = Address("127.0.0.1", 8081)
     public_url: str | None = None
+    console_url: str | None = None
     templates: ConfigPath | None = None
     tls: IntakeTls | None = None
     public_tls: ListenerTls | None = None
@@ -124,7 +125,7 @@ class GatewaySettings(Settings):
             return written
         raise ValueError('write "sqlite:///FILE" or "postgresql://…"')
 
-    @field_validator("public_url")
+    @field_validator("public_url", "console_url")
     @classmethod
     def _web_address(cls, written: str) -> str:
         if not written.startswith(("http://", "https://")):

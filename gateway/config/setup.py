@@ -32,6 +32,7 @@ class Setup:
     templates: Templates
     partners: Mapping[str, Partner]
     public_url: str
+    console_url: str
     restored_at: float = 0
     """The database may have forgotten what became of an alert that was sent before then."""
 
@@ -58,10 +59,11 @@ def build_setup(
     *,
     memory_of: Callable[[str], Memory] = _PassingMemory,
     public_url: str | None = None,
+    console_url: str | None = None,
 ) -> Setup:
     """Build the partners' adapters and the templates.
 
-    Opens no connection. `public_url` serves if the config has none. Raises ConfigError.
+    Opens no connection. The two URLs serve if the config has none. Raises ConfigError.
     """
     settings = config.settings
     templates = Templates(settings.templates)
@@ -80,4 +82,5 @@ def build_setup(
     if problems := problems + templates.problems():
         raise ConfigError(config.file, problems)
     url = settings.public_url or public_url or f"http://{settings.public_listen}"
-    return Setup(config, templates, partners, url)
+    console_url = settings.console_url or console_url or f"http://{settings.listen}"
+    return Setup(config, templates, partners, url, console_url)

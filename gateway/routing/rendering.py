@@ -149,18 +149,23 @@ class Renderer:
         adapter = partner.adapter
         key = (type(adapter), adapter.render_key, what)
         if key not in self._renderings:
-            payloads: Sequence[Payload] = ()
-            failure = None
-            with noting_fallbacks() as notes:
-                notice = make_notice(notes)
-                try:
-                    payloads = _storable(adapter.render(notice))
-                except Exception as error:
-                    # One adapter's fault must not cost the other partners their warning.
-                    failure = partner.guarded.redact(f"{type(error).__name__}: {error}")
-                    log.error("%s cannot render %s: %s", partner.name, notice.id, failure)
-            self._renderings[key] = Rendering(notice, payloads, tuple(notes), failure)
+            self._renderings[key] = render(partner, make_notice)
         return self._renderings[key]
+
+
+def render(partner: Partner, make_notice: Callable[[list[str]], Notice]) -> Rendering:
+    """Have a partner's adapter render a notice. `make_notice` may add notes to its argument."""
+    payloads: Sequence[Payload] = ()
+    failure = None
+    with noting_fallbacks() as notes:
+        notice = make_notice(notes)
+        try:
+            payloads = _storable(partner.adapter.render(notice))
+        except Exception as error:
+            # One adapter's fault must not cost the other partners their warning.
+            failure = partner.guarded.redact(f"{type(error).__name__}: {error}")
+            log.error("%s cannot render %s: %s", partner.name, notice.id, failure)
+    return Rendering(notice, payloads, tuple(notes), failure)
 
 
 def _storable(rendered: Sequence[Payload]) -> list[Payload]:

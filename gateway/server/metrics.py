@@ -41,6 +41,7 @@ from gateway.routing.misses import MissCause
 from gateway.server.http.routes import Access, Routes
 from gateway.server.service import Service
 from gateway.store.errors import StoreUnavailable
+from gateway.store.problems import ProblemCode
 
 FRESH_FOR = 1.0
 """Seconds. The route needs no token, so asking more often must cost nothing."""
@@ -132,6 +133,12 @@ class Metrics:
                 "Public warnings that missed someone, and that nobody has acknowledged.",
                 ("cause",),
                 {(c,): snapshot.misses[c] for c in MissCause if c is not MissCause.NOT_DELIVERED},
+            )
+            yield _gauge(
+                "open_problems",
+                "Problems of the gateway itself that are on the board.",
+                ("code",),
+                {(code,): snapshot.problems[code] for code in ProblemCode},
             )
 
     def _count(self, done: Finished) -> None:

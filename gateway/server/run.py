@@ -61,7 +61,9 @@ async def running_server(
         stream_socket = stream and stack.enter_context(bind(stream.listen, "stream.listen"))
         site_url = public.url if public else configured_site_url(config.settings)
         service = await stack.enter_async_context(
-            running_service(config, clock=clock, public_url=site_url, timings=timings)
+            running_service(
+                config, clock=clock, public_url=site_url, console_url=private.url, timings=timings
+            )
         )
         warm_up(service.setup)
         service.spawn(asyncio.to_thread(draw_ahead, service.setup))

@@ -39,11 +39,17 @@ log = logging.getLogger(__name__)
 
 class Service:
     def __init__(
-        self, store: Store, config: Config, clock: Clock, public_url: str | None = None
+        self,
+        store: Store,
+        config: Config,
+        clock: Clock,
+        public_url: str | None = None,
+        console_url: str | None = None,
     ) -> None:
         self.store = store
         self.clock = clock
         self._public_url = public_url
+        self._console_url = console_url
         self.setup = self._build(config)
         self.dispatcher = Dispatcher(store, self.setup, clock)
         self.housekeeping = Housekeeping(store, self.dispatcher, lambda: self.setup)
@@ -108,6 +114,7 @@ class Service:
             config,
             memory_of=lambda partner: StoredMemory(self.store, f"partner:{partner}"),
             public_url=self._public_url,
+            console_url=self._console_url,
         )
 
     async def _keep_tidy(self) -> None:
@@ -138,11 +145,12 @@ async def running_service(
     *,
     clock: Clock = time.time,
     public_url: str | None = None,
+    console_url: str | None = None,
     timings: Timings = DEFAULT_TIMINGS,
 ) -> AsyncIterator[Service]:
     """Run the gateway without its listeners; `gateway.server.run` adds those."""
     async with open_store(config.database_url, clock=clock, serving=True, timings=timings) as store:
-        service = Service(store, config, store.clock, public_url)
+        service = Service(store, config, store.clock, public_url, console_url)
         try:
             await service.start()
             yield service

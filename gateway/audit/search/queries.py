@@ -23,14 +23,15 @@ from gateway.audit import block_index
 from gateway.audit.search.filters import DeliveryFilters, EntryFilters, Filters
 from gateway.audit.search.paging import Conditions, Search, Window
 from gateway.audit.search.results import FoundDelivery, FoundEntry
-from gateway.store.queries.columns import unindexed
+from gateway.store.queries.columns import or_empty, unindexed
 from gateway.store.schema import DeliveryState, alerts, audit, audit_spans, blobs, deliveries
 
 DELIVERIES = (
     select(
         deliveries,
-        alerts.c.key.label("alert_key"),
-        *alerts.c["sender", "identifier", "event", "title", "status", "msg_type", "received_at"],
+        or_empty(alerts, "key")["key"].label("alert_key"),
+        *or_empty(alerts, "sender", "identifier", "event", "title", "status", "msg_type").values(),
+        func.coalesce(alerts.c.received_at, deliveries.c.created_at).label("received_at"),
         blobs.c.digest,
     )
     # An outer join is never the outer loop.

@@ -1,4 +1,7 @@
-"""Tells the duty desks of each miss. It follows the audit log, so no miss can go round it."""
+"""Tells the duty desks of each miss, and of each problem of the gateway.
+
+It follows what is stored, so nothing can go round it, and several nodes tell of each thing once.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,6 +11,7 @@ from gateway.delivery.lifecycle.outbox import Lanes, Outbox
 from gateway.delivery.lifecycle.stored_alerts import Plans
 from gateway.routing.misses import MissCause
 from gateway.store.key_values import recall, remember
+from gateway.store.problems import mark_told, open_problems
 from gateway.store.queries import alerts, misses
 from gateway.store.queries.misses import LoggedMiss
 from gateway.store.transaction import Transaction
@@ -26,6 +30,13 @@ _DELAYS = {MissCause.SOURCE_NOT_ALLOWED: 20}
 def tell_desks(tx: Transaction, lanes: Lanes, setup: Setup) -> None:
     if not any(partner.settings.notify_holds for partner in setup.partners.values()):
         return
+    _tell_of_misses(tx, lanes, setup)
+    for problem in [one for one in open_problems(tx) if not one.told][:_MOST_NOTICES]:
+        Outbox(tx, lanes).tell_desks_of_problem(problem, setup)
+        mark_told(tx, problem)
+
+
+def _tell_of_misses(tx: Transaction, lanes: Lanes, setup: Setup) -> None:
     news: list[LoggedMiss] = []
     for delay in (0, *_DELAYS.values()):
         told = recall(tx, _OWNER, f"told_after_{delay}") or 0

@@ -3,19 +3,21 @@
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from hashlib import sha256
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from channel_adapters import Earlier, Kind, Payload, StopCause
-from gateway.config.setup import Partner
+from gateway.config.setup import Partner, Setup
 from gateway.delivery.job import Job
 from gateway.delivery.lifecycle.history import past_of
 from gateway.delivery.lifecycle.pairing import Message
 from gateway.delivery.lifecycle.serials import extend_serial, take_serial
+from gateway.delivery.problems import notice_of
 from gateway.routing.plan import URGENT, Plan, priority_of
 from gateway.routing.reasons import Reason
-from gateway.routing.rendering import ANY_SERIAL, Rendering
+from gateway.routing.rendering import ANY_SERIAL, Rendering, render
 from gateway.store.audit_entry import Event
 from gateway.store.json_values import to_json
+from gateway.store.problems import GatewayProblem
 from gateway.store.queries import deliveries
 from gateway.store.records import ChainMember, Delivery, HeldText
 from gateway.store.schema import DeliveryState
@@ -46,6 +48,18 @@ class Origin:
 
 
 FIRST = Origin()
+
+
+class _NoAlert(NamedTuple):
+    """What a message about a problem has in place of an alert.
+
+    No alert has its id. Verifying and archiving go by ranges of such ids, and so cover it too.
+    """
+
+    id: int
+    sender: str = ""
+    identifier: str = ""
+    title: str = ""
 
 
 class Outbox:
@@ -135,6 +149,15 @@ class Outbox:
                 row = self._draft(about, desk, Kind.HOLD, expires)._replace(item=item)
                 self._queue(desk, rendering, row, Reason.HOLD_NOTICE)
 
+    def tell_desks_of_problem(self, problem: GatewayProblem, setup: Setup) -> None:
+        expires, about = self._tx.now + _LEAST_NOTICE_TIME, _NoAlert(self._tx.next_id())
+        notice = notice_of(problem, setup, self._tx.now, expires)
+        for desk in setup.partners.values():
+            if desk.settings.notify_holds:
+                row = self._draft(about, desk, Kind.HOLD, expires)
+                rendering = render(desk, lambda _: notice)
+                self._queue(desk, rendering, row, Reason.HOLD_NOTICE, problem=problem.id)
+
     def _serial(self, message: Message) -> int | None:
         """Carriers get the same serial for the same text and places. None if none is free."""
         item, expires = message.choice.item, message.choice.expires
@@ -147,7 +170,9 @@ class Outbox:
             self._serials[key] = take_serial(self._tx, item.message_id, expires)
         return self._serials[key]
 
-    def _draft(self, alert: ChainMember, partner: Partner, kind: Kind, expires: float) -> Delivery:
+    def _draft(
+        self, alert: ChainMember | _NoAlert, partner: Partner, kind: Kind, expires: float
+    ) -> Delivery:
         """Start a delivery. It has no id, notice or key yet."""
         return Delivery(
             id=0,

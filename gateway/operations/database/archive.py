@@ -124,7 +124,12 @@ def _period(connection: Connection, before: float) -> _Period | None:
             staying.c.id.in_(unfinished),
         )
     )
-    first_kept = one(select(func.min(alerts.c.id)).where(alerts.c.chain.in_(chains)))
+    firsts = (
+        one(select(func.min(alerts.c.id)).where(alerts.c.chain.in_(chains))),
+        # A message about a problem of the gateway has no row in `alerts`.
+        one(unfinished.with_only_columns(func.min(deliveries.c.alert))),
+    )
+    first_kept = min(filter(None, firsts), default=None)
     ends = (
         one(select(func.min(audit.c.seq)).where(audit.c.at >= before)),
         first_kept and one(select(func.min(audit.c.seq)).where(audit.c.alert == first_kept)),
@@ -133,8 +138,8 @@ def _period(connection: Connection, before: float) -> _Period | None:
     last = min(filter(None, ends)) - 1
     if last <= start:
         return None
-    received = (audit.c.kind == Event.RECEIVED) & (audit.c.seq <= last)
-    last_alert = one(select(func.max(audit.c.alert)).where(received)) or after_alert
+    named = (audit.c.alert > after_alert) & (audit.c.seq <= last)
+    last_alert = one(select(func.max(audit.c.alert)).where(named)) or after_alert
     return _Period(start + 1, last, after_alert, last_alert)
 
 

@@ -42,7 +42,8 @@ async def prune(store: Store, actor: str) -> None:
     if archive is None or await store.write(partial(_is_pruned, archive)):
         return
     steps: tuple[Step, ...] = (
-        *(_remove_alerts, _remove_entries, _remove_checkpoints, _remove_block_index_rows),
+        *(_remove_alerts, _remove_problem_notices),
+        *(_remove_entries, _remove_checkpoints, _remove_block_index_rows),
         partial(_finish, actor),
     )
     for step in steps:
@@ -81,6 +82,15 @@ def _remove_alerts(archive: Checkpoint, tx: Transaction) -> bool:
     chains = chain_members.c.chain.in_({row.chain for row in rows})
     tx.execute(delete(chain_members).where(chains, emptied))
     return True
+
+
+def _remove_problem_notices(archive: Checkpoint, tx: Transaction) -> bool:
+    """Delete the archived deliveries that belong to no alert."""
+    left = select(*deliveries.c["id", "blob"]).where(deliveries.c.alert <= archive.last_alert)
+    rows = tx.execute(left.limit(_ROWS_A_STEP)).all()
+    tx.execute(delete(blobs).where(blobs.c.id.in_({row.blob for row in rows})))
+    tx.execute(delete(deliveries).where(deliveries.c.id.in_([row.id for row in rows])))
+    return bool(rows)
 
 
 def _remove_entries(archive: Checkpoint, tx: Transaction) -> bool:

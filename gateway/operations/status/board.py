@@ -11,10 +11,12 @@ from gateway.operations.requests.stored_requests import Request, open_requests
 from gateway.operations.status.open_items import (
     Hold,
     OpenMiss,
+    OpenProblem,
     Trouble,
     Troubles,
     holds,
     open_misses,
+    problems,
     troubles,
 )
 from gateway.operations.values import Time, Value
@@ -68,6 +70,7 @@ class Board(Value):
     requests: list[Request]
     """Those that wait for approval or are still running."""
     misses: list[OpenMiss]
+    problems: list[OpenProblem]
     conflicts: Troubles
     refusals: Troubles
     failures: Troubles
@@ -83,6 +86,7 @@ def read_board(connection: ReadConnection, setup: Setup, now: float) -> Board:
         holds=holds(connection, now),
         requests=open_requests(connection, now),
         misses=open_misses(connection, setup.templates),
+        problems=problems(connection, setup.templates),
         conflicts=troubles(connection, Trouble.CONFLICTS),
         refusals=troubles(connection, Trouble.REFUSALS),
         failures=troubles(connection, Trouble.FAILURES),

@@ -8,10 +8,12 @@ from typing import Any
 
 from gateway.alerts.geo.atlas import atlas
 from gateway.config.templates import Templates
+from gateway.delivery.problems import ProblemWords, words_of
 from gateway.operations.values import Time
 from gateway.store.audit_entry import Event
 from gateway.store.database import ReadConnection
 from gateway.store.key_values import recall, remember
+from gateway.store.problems import Values, open_problems
 from gateway.store.queries import misses, status
 from gateway.store.queries.misses import LoggedMiss
 from gateway.store.queries.status import HeldDelivery
@@ -83,6 +85,42 @@ class OpenMiss:
     what: str
     action: str
     """What happened and what to do, in English."""
+
+
+@dataclass(frozen=True, slots=True)
+class OpenProblem:
+    """A problem of the gateway itself."""
+
+    id: int
+    at: Time
+    code: str
+    subject: str
+    values: Values
+    watched: bool
+    """It leaves the board when it is mended. Any other stays until it is acknowledged."""
+    what: str
+    action: str
+    """What is wrong and what to do, in English."""
+    words: ProblemWords
+    """`what` and `action`, each in `zh` and `en`."""
+
+
+def problems(connection: ReadConnection, templates: Templates) -> list[OpenProblem]:
+    """List the gateway's own problems, newest first."""
+    return [
+        OpenProblem(
+            id=one.id,
+            at=one.at,
+            code=one.code,
+            subject=one.subject,
+            values=one.values,
+            watched=bool(one.nodes),
+            words=(words := words_of(one, templates)),
+            what=words["what"]["en"],
+            action=words["action"]["en"],
+        )
+        for one in reversed(open_problems(connection))
+    ]
 
 
 def unacknowledged_misses(connection: ReadConnection) -> list[LoggedMiss]:

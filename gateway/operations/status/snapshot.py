@@ -10,6 +10,7 @@ from gateway.delivery.sources.freshness import SourceState, source_states
 from gateway.operations.status.open_items import unacknowledged_misses
 from gateway.store.audit_entry import Event
 from gateway.store.database import ReadConnection
+from gateway.store.problems import open_problems
 from gateway.store.queries import queue, status
 from gateway.store.records import LinkState
 from gateway.store.schema import DeliveryState
@@ -37,6 +38,8 @@ class Snapshot:
     held: Mapping[str, int]
     misses: Counter[str]
     """Those on the board, by cause."""
+    problems: Counter[str]
+    """By code."""
     paused: Sequence[str]
     links: Mapping[str, LinkState]
     sources: Sequence[SourceState]
@@ -62,6 +65,7 @@ def read_snapshot(
         since,
         status.held_counts(connection),
         Counter(miss.cause for miss in unacknowledged_misses(connection)),
+        Counter(problem.code for problem in open_problems(connection)),
         status.paused(connection),
         link_states(connection),
         source_states(connection, sources, now),

@@ -21,6 +21,7 @@ from gateway.operations.status.open_items import Hold, Trouble
 from gateway.server.api.requests import explained
 from gateway.server.http.responses import SERVICE, json_answer
 from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.store.problems import acknowledge_problem
 
 routes = Routes()
 
@@ -72,6 +73,19 @@ async def acknowledge(request: web.Request, body: Acknowledgement) -> web.Respon
     await request.app[SERVICE].store.write(
         lambda tx: open_items.acknowledge(tx, body.what, body.through, actor, body.reason)
     )
+    return web.Response(status=204)
+
+
+@routes.post(
+    "/api/v1/problems/{id}/acknowledge",
+    Access.OPERATOR,
+    "Take a problem of the gateway off the board",
+    answers={204: None},
+    problems={404: "It is not open", 409: "It is `watched`, and leaves when it is mended"},
+)
+async def acknowledge_a_problem(request: web.Request) -> web.Response:
+    problem, actor = int(request.match_info["id"]), request[USER].name
+    await request.app[SERVICE].store.write(lambda tx: acknowledge_problem(tx, problem, actor))
     return web.Response(status=204)
 
 

@@ -47,6 +47,12 @@ async def acknowledge(request: web.Request, body: api.Acknowledgement) -> web.Re
     return see_other("/console/")
 
 
+@routes.post("/console/problems/{id}/acknowledge", Access.OPERATOR)
+async def acknowledge_a_problem(request: web.Request) -> web.Response:
+    await api.acknowledge_a_problem(request)
+    return see_other("/console/")
+
+
 @routes.get("/console/alerts", Access.AUDITOR, query=api.AlertSearch)
 async def alerts_page(request: web.Request, query: api.AlertSearch) -> web.Response:
     found, now = await api.search_alerts(request, query), request.app[SERVICE].clock()

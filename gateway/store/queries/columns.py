@@ -10,6 +10,8 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    func,
+    literal_column,
     select,
     type_coerce,
 )
@@ -29,6 +31,14 @@ def select_fields(
 def read_as(convert: Callable[[str], object], column: ColumnElement[Any]) -> ColumnElement[Any]:
     """Pass each value of a text column through `convert`, such as an enum. NULL stays None."""
     return type_coerce(column, _Converted(convert))
+
+
+def or_empty(table: Table, *names: str) -> dict[str, ColumnElement[Any]]:
+    """Give text columns of an outer join, which are empty where it finds no row.
+
+    A desk's message about a problem of the gateway is a delivery without an alert.
+    """
+    return {name: func.coalesce(table.c[name], literal_column("''")).label(name) for name in names}
 
 
 def unindexed(column: ColumnElement[Any]) -> ColumnElement[Any]:

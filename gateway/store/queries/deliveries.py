@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Executable, bindparam, delete, select, upd
 from channel_adapters import Channel, Kind, StopCause
 from gateway.store.database import Database
 from gateway.store.json_values import reader_of
-from gateway.store.queries.columns import read_as, select_fields, unindexed
+from gateway.store.queries.columns import or_empty, read_as, select_fields, unindexed
 from gateway.store.records import Delivery, Shown
 from gateway.store.schema import DeliveryState, alerts, deliveries
 from gateway.store.transaction import Transaction
@@ -19,13 +19,13 @@ _c = deliveries.c
 _DELIVERIES = select_fields(
     Delivery._fields,
     deliveries,
-    alerts,
     channel=read_as(Channel, _c.channel),
     kind=read_as(Kind, _c.kind),
     cause=read_as(StopCause, _c.cause),
     state=read_as(DeliveryState, _c.state),
     shown=read_as(reader_of(Shown), _c.shown),
-).join_from(deliveries, alerts, alerts.c.id == _c.alert)
+    **or_empty(alerts, "sender", "identifier", "title"),
+).outerjoin_from(deliveries, alerts, alerts.c.id == _c.alert)
 _OPEN_STATES = (DeliveryState.PENDING, DeliveryState.HELD)
 _WAITING = _c.due.is_not(None)
 _HELD = _c.state == DeliveryState.HELD

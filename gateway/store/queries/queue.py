@@ -21,15 +21,15 @@ from channel_adapters import Kind
 from gateway.store.database import Database
 from gateway.store.json_values import to_json
 from gateway.store.prepared import Prepared
-from gateway.store.queries.columns import select_fields, unindexed
+from gateway.store.queries.columns import or_empty, select_fields, unindexed
 from gateway.store.records import Claim, Sendable, Settlement
 from gateway.store.schema import DeliveryState, alerts, blobs, deliveries
 from gateway.store.transaction import Transaction
 
 _c = deliveries.c
 _SENDABLE = (
-    select_fields(Sendable._fields, deliveries, alerts, blobs)
-    .join_from(deliveries, alerts, alerts.c.id == _c.alert)
+    select_fields(Sendable._fields, deliveries, blobs, **or_empty(alerts, "sender", "identifier"))
+    .outerjoin_from(deliveries, alerts, alerts.c.id == _c.alert)
     .join(blobs, blobs.c.id == _c.blob)
 )
 
