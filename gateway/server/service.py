@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gateway.audit.auth_failures import AuthFailures
@@ -21,6 +22,7 @@ from gateway.delivery.dispatch.link_tests import keep_testing_links
 from gateway.delivery.intake import Intake
 from gateway.operations.database.after_restore import finish_restore
 from gateway.operations.users.login import Logins
+from gateway.server.supervisor import keep_running
 from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
 from gateway.store.key_values import StoredMemory
@@ -62,19 +64,20 @@ class Service:
         self._duties: dict[Duty, asyncio.Task[None]] = {}
 
     async def start(self) -> None:
+        await self.store.write(self.housekeeping.clock_steps.recall_last_time)
         self.setup = replace(
             self.setup, restored_at=await finish_restore(self.store, self.setup.config)
         )
         await self.store.write(self._audit_start)
         await self.housekeeping.once()
-        self.spawn(self.dispatcher.run())
-        self.spawn(self.housekeeping.run())
-        self.spawn(self._keep_tidy())
-        self.spawn(self.auth_failures.run())
-        self.spawn(self.checkpoint_signer.run())
-        self.spawn(keep_summarising(self.store))
+        self.keep_running("dispatcher", self.dispatcher.run)
+        self.keep_running("housekeeping", self.housekeeping.run)
+        self.keep_running("tidying", self._keep_tidy)
+        self.keep_running("auth_failures", self.auth_failures.run)
+        self.keep_running("checkpoints", self.checkpoint_signer.run)
+        self.keep_running("audit_index", partial(keep_summarising, self.store))
         if self.store.backend.shared:
-            self.spawn(self.store.follow())
+            self.keep_running("following", self.store.follow)
         self.add_duty(_test_links)
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
@@ -84,8 +87,12 @@ class Service:
         task.add_done_callback(self._ended)
         return task
 
+    def keep_running(self, name: str, work: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
+        """Likewise, and start it again whenever it dies."""
+        return self.spawn(keep_running(self.store, name, work))
+
     def add_duty(self, duty: Duty) -> None:
-        self._duties[duty] = self.spawn(duty(self))
+        self._duties[duty] = self.keep_running(duty.__name__.strip("_"), partial(duty, self))
 
     async def reload(self, config: Config) -> None:
         """Take up a new config. After ConfigError or StoreUnavailable, nothing has changed."""

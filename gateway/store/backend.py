@@ -19,6 +19,7 @@ class Head(NamedTuple):
     audit_hash: str
     alerts_version: int
     paused: str
+    gap_until: float | None
 
 
 HEAD_COLUMNS = ", ".join(Head._fields)
@@ -31,6 +32,8 @@ class Backend(ABC):
     placeholder: ClassVar[str]
     skew = 0.0
     """Seconds by which the database's clock is ahead of this machine's, as of the last write."""
+    timeline = 1
+    """Rises each time that a standby or a recovered copy takes over, as of the last write."""
 
     @abstractmethod
     def begin_write(self, connection: Connection) -> tuple[Head, float]:

@@ -2,11 +2,16 @@
 
 Either end of a connection can freeze without closing it. So every wait for the server has a
 deadline here, and the server is told to throw out a node that sits on the write lock.
+
+A pooler may give each transaction another session. So every setting is the transaction's own, and
+behind a pooler nothing is prepared and nothing listens.
 """
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import psycopg
@@ -28,6 +33,7 @@ _SHORT_WAIT = 5.0
 """Seconds, for a ping and for each statement of a write."""
 _LONG_WAIT = 60.0
 _RECONNECT_AFTER = 0.5
+_POLL_BEHIND_A_POOLER = 0.2
 _NOTABLE_SKEW = 2.0
 _DEFAULTS: dict[str, Any] = {
     "application_name": "cap-gateway",
@@ -38,9 +44,12 @@ _DEFAULTS: dict[str, Any] = {
     "keepalives_interval": 1,
 }
 _NEVER_LOSE_A_COMMIT = """
-    SELECT set_config('synchronous_commit', 'on', false)
+    SELECT set_config('synchronous_commit', 'on', true)
     WHERE current_setting('synchronous_commit') = 'off'
 """
+_SESSION = "SELECT pg_backend_pid()"
+# Any role may ask this. The name of a file of the write-ahead log begins with the timeline.
+_TIMELINE = "SELECT left(pg_walfile_name(pg_current_wal_lsn()), 8)"
 # The queue goes from empty to huge faster than statistics follow, so no plan is kept. Every
 # statement of a write has an index, and the planner gets no other choice.
 _BEGIN_WRITE = f"""
@@ -52,10 +61,12 @@ _BEGIN_WRITE = f"""
     SET LOCAL enable_bitmapscan = off;
     SET LOCAL enable_hashjoin = off;
     SET LOCAL enable_mergejoin = off;
-    SET LOCAL jit = off
+    SET LOCAL jit = off;
+    {_NEVER_LOSE_A_COMMIT}
 """
 _LOCK = f"""
-    SELECT {HEAD_COLUMNS}, extract(epoch FROM clock_timestamp())::float8
+    SELECT {HEAD_COLUMNS}, extract(epoch FROM clock_timestamp())::float8,
+        pg_postmaster_start_time()::text
     FROM (SELECT * FROM head FOR UPDATE) AS head
 """
 # The idle timeout misses a node that froze halfway through sending or reading a large value.
@@ -77,6 +88,7 @@ class Postgres(Backend):
         idle = timings.idle_with_lock
         self._begin_write = _BEGIN_WRITE.format(idle_milliseconds=int(idle * 1000))
         self._throw_out_frozen_holder = _THROW_OUT_FROZEN_HOLDER.format(idle_seconds=idle)
+        self._server_started = ""
         self._conninfo = make_conninfo(
             "", **(_DEFAULTS | _parse(url) | {"client_encoding": "UTF8"})
         )
@@ -110,6 +122,7 @@ class Postgres(Backend):
         _allow(connection.connection.driver_connection, None)
         connection.exec_driver_sql(
             f"SET LOCAL idle_in_transaction_session_timeout = '{_LONG_WAIT:g}s';"
+            f"{_NEVER_LOSE_A_COMMIT};"
             f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"
         )
 
@@ -126,14 +139,22 @@ class Postgres(Backend):
     async def _listen_until_cut_off(self, hear: Callable[[str | None], None]) -> None:
         connecting = psycopg.AsyncConnection.connect(self._conninfo, autocommit=True)
         async with await connecting as connection:
-            await connection.execute(f"LISTEN {_CHANNEL}")
+            if (await (await connection.execute(_SESSION)).fetchone()) == _greeting(connection):
+                await connection.execute(f"LISTEN {_CHANNEL}")
+                hear(None)
+                async for notification in connection.notifies():
+                    hear(notification.payload)
+                return
+        while True:
             hear(None)
-            async for notification in connection.notifies():
-                hear(notification.payload)
+            await asyncio.sleep(_POLL_BEHIND_A_POOLER)
 
     def _connect(self) -> "_Connection":
         try:
             connection = _Connection.connect(self._conninfo, autocommit=True)
+            if is_pooled(connection):
+                connection.prepare_threshold = None
+                _require_transactions(connection)
         except psycopg.Error as error:
             cause = " ".join(str(error).removeprefix("connection failed:").split())
             raise StoreUnavailable(f"cannot connect to PostgreSQL: {cause}") from None
@@ -144,7 +165,6 @@ class Postgres(Backend):
                 "CREATE DATABASE name ENCODING 'UTF8' TEMPLATE template0"
             )
         connection.adapters.register_dumper(str, _StorableText)
-        connection.execute(_NEVER_LOSE_A_COMMIT)
         connection.autocommit = False
         # Whatever the server's default: a writer must see all that was committed while it waited.
         connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
@@ -153,13 +173,21 @@ class Postgres(Backend):
     def _lock(self, connection: Connection) -> tuple[Head, float]:
         connection.exec_driver_sql(self._begin_write)
         before = time.time()
-        *head, now = connection.exec_driver_sql(_LOCK).one()
+        *head, now, started = connection.exec_driver_sql(_LOCK).one()
         # The server read its clock between our two readings. Correct by no more than that proves.
         skew = min(max(self.skew, now - time.time()), now - before)
         if abs(skew - self.skew) > _NOTABLE_SKEW:
             log.warning("this machine's clock is %+.0f s from the database's, which is used", -skew)
         self.skew = skew
+        if started != self._server_started:
+            self._read_timeline(connection)
+            self._server_started = started
         return Head._make(head), now
+
+    def _read_timeline(self, connection: Connection) -> None:
+        # A hosted service may have a storage of its own, and no such log.
+        with suppress(exc.NotSupportedError, StoreError), connection.begin_nested():
+            self.timeline = int(connection.exec_driver_sql(_TIMELINE).scalar_one(), 16)
 
 
 class _Connection(psycopg.Connection[Any]):
@@ -190,6 +218,28 @@ class _StorableText(Dumper):
 
     def dump(self, obj: str) -> bytes:
         return obj.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="replace")
+
+
+def is_pooled(connection: Any) -> bool:
+    """Say whether a pooler stands between the driver's connection and the server."""
+    return bool(connection.execute(_SESSION).fetchone() != _greeting(connection))
+
+
+def _greeting(connection: psycopg.BaseConnection[Any]) -> tuple[int]:
+    """Give the process id that the other end named at login. A pooler makes one up."""
+    return (connection.info.backend_pid,)
+
+
+def _require_transactions(connection: _Connection) -> None:
+    try:
+        connection.execute("BEGIN")
+        connection.execute("ROLLBACK")
+    except psycopg.errors.ProtocolViolation as error:
+        connection.close()
+        raise StoreError(
+            f"the connection pooler says: {error.diag.message_primary}. "
+            "Set its pool_mode to transaction or session."
+        ) from None
 
 
 def _allow(connection: Any, seconds: float | None) -> None:

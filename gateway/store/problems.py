@@ -29,6 +29,12 @@ class ProblemCode(StrEnum):
     DISK_LOW = auto()
     LIST_LINES_SKIPPED = auto()
     PARTNER_MISSING = auto()
+    CLOCK_STEPPED = auto()
+    TASK_DIED = auto()
+    DATABASE_WENT_BACK = auto()
+    DATABASE_FAILED_OVER = auto()
+    STOPPED_BLIND = auto()
+    KEPT_OFF_TV = auto()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -95,6 +95,7 @@ head = Table(
     _required("audit_hash", Text),
     _required("alerts_version", BigInteger),
     _required("paused", Json),  # partners' names, and "*cell_broadcast"
+    Column("gap_until", Double),  # the end of the last time that it may have forgotten
 )
 
 # Bytes received and bytes sent. Partners that get the same bytes share a row.

@@ -23,6 +23,7 @@ from gateway.store.migrate import migrate
 from gateway.store.reader_gate import ReaderGate
 from gateway.store.schema import head
 from gateway.store.sqlite import Sqlite
+from gateway.store.steady_clock import SteadyClock
 from gateway.store.timings import DEFAULT_TIMINGS, Timings
 from gateway.store.transaction import Transaction
 from gateway.store.writer import Writer, reporting_outages
@@ -73,7 +74,7 @@ class Store:
         self.timings = timings
         self.node = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(3)}"
         """This run of this process."""
-        self.clock: Clock = lambda: clock() + backend.skew
+        self.clock = SteadyClock(clock, lambda: backend.skew, timings.clock_doubt)
         """In step with the database's, so that a node whose own is wrong expires nothing early."""
         self.alerts_version = 0
         """Rises whenever an alert is added or changes state."""

@@ -16,7 +16,7 @@ from sqlalchemy import Connection, CursorResult, Executable, Table
 
 from gateway.clock import iso
 from gateway.store import schema
-from gateway.store.audit_entry import AlertName, chain_hash
+from gateway.store.audit_entry import AlertName, Event, chain_hash
 from gateway.store.backend import Backend, Head
 from gateway.store.json_values import to_json
 from gateway.store.prepared import Cursor, Prepared, Values
@@ -57,7 +57,12 @@ class Transaction:
         self.audit_hash = found.audit_hash
         self.alerts_version = found.alerts_version
         self.paused: set[str] = set(orjson.loads(found.paused))
+        self.gap_until = found.gap_until
+        """The end of the last time that the database may have forgotten, as after a restore."""
         self.now = clock()
+        self.inserted: defaultdict[Table, list[Values]] = defaultdict(list)
+        """All the rows given to `insert`, written or not."""
+        self.ended_alerts: list[int] = []
         self.woken: set[str] = set()
         """Partners whose lanes, on every node, should look at the queue after the commit."""
         self.after_commit: list[Callable[[], object]] = []
@@ -94,6 +99,7 @@ class Transaction:
     def insert(self, table: Table, row: Values) -> None:
         """Add a row to the table's batch. It must have a value for every column."""
         self._new_rows[table].append(row)
+        self.inserted[table].append(row)
 
     def new_rows(self, table: Table) -> Sequence[Values]:
         return self._new_rows.get(table, ())
@@ -106,6 +112,11 @@ class Transaction:
     def next_alerts_version(self) -> int:
         self.alerts_version += 1
         return self.alerts_version
+
+    def skip_ids(self, count: int) -> None:
+        """Leave out so many ids and versions, which a lost state of the database may have used."""
+        self._last_id += count
+        self.alerts_version += count
 
     def keep(self, body: bytes) -> Blob:
         blob = Blob(self.next_id(), sha256(body).hexdigest())
@@ -127,6 +138,8 @@ class Transaction:
         """Append an entry. `state` is that of the delivery, or else the alert, afterwards."""
         self.audit_seq += 1
         alert_id, sender, identifier = alert or (None, None, None)
+        if alert and kind == Event.ALERT_ENDED:
+            self.ended_alerts.append(alert.id)
         entry = {
             "seq": self.audit_seq,
             "at": self._now_as_text,
@@ -156,6 +169,7 @@ class Transaction:
             audit_hash=self.audit_hash,
             alerts_version=self.alerts_version,
             paused=orjson.dumps(sorted(self.paused)).decode(),
+            gap_until=self.gap_until,
         )
         if head != self._head_as_found:
             self._cursor.run(_head_update(self._backend.placeholder), head)

@@ -108,9 +108,12 @@ class Writer:
             results = [job.work(transaction) for job in batch]
             transaction.finish(self._node)
             connection.commit()
-        except BaseException:
+        except BaseException as error:
             self._disconnect()
-            raise
+            if isinstance(error, Exception):
+                raise
+            # A user's adapter may call sys.exit(), which would end this thread without a word.
+            raise RuntimeError(f"a write raised {type(error).__name__}") from error
         # On this thread, so that the next transaction sees it.
         for memory, value in transaction.staged.items():
             memory.committed = value

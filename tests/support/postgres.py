@@ -15,12 +15,12 @@ from tests.support.tools import tool
 
 
 @contextmanager
-def own_server():
+def own_server(standby_of=None, name="standby"):
     # Not under pytest's own folder, which the server's user may be unable to enter.
     with tempfile.TemporaryDirectory(prefix="cap-gateway-pg-") as folder:
         server = Server(Path(folder))
         try:
-            server.initialise()
+            server.initialise(standby_of, name)
             yield server
         finally:
             server.halt()
@@ -30,7 +30,7 @@ class Server:
     """It trusts every client, so it listens only on a socket in its private folder."""
 
     def __init__(self, folder):
-        self._folder = folder
+        self.folder = folder
         self._pid_file = folder / "postmaster.pid"
         self._log = folder / "server.log"
         self._user = {}
@@ -38,7 +38,7 @@ class Server:
         self.url = self.url_of("postgres")
 
     def url_of(self, database):
-        return f"postgresql://postgres@/{database}?host={self._folder}"
+        return f"postgresql://postgres@/{database}?host={self.folder}"
 
     def execute(self, *statements):
         with psycopg.connect(self.url, autocommit=True) as connection:
@@ -70,14 +70,24 @@ class Server:
             with suppress(psutil.NoSuchProcess):
                 self._frozen.pop().resume()
 
-    def initialise(self):
+    async def promote(self):
+        await asyncio.to_thread(self.execute, "SELECT pg_promote()")
+
+    def initialise(self, standby_of=None, name=None):
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
             nobody = pwd.getpwnam("nobody")
-            os.chown(self._folder, nobody.pw_uid, nobody.pw_gid)
+            os.chown(self.folder, nobody.pw_uid, nobody.pw_gid)
             self._user = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
-        self._run("initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--no-sync")
-        with (self._folder / "postgresql.conf").open("a") as settings:
-            settings.write(f"listen_addresses = ''\nunix_socket_directories = '{self._folder}'\n")
+        if standby_of:
+            source = f"host={standby_of.folder} user=postgres application_name={name}"
+            copying = ("--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest")
+            self._run("pg_basebackup", "--dbname", source, "--pgdata", self.folder, *copying)
+        else:
+            self._run(
+                "initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--no-sync"
+            )
+        with (self.folder / "postgresql.conf").open("a") as settings:
+            settings.write(f"listen_addresses = ''\nunix_socket_directories = '{self.folder}'\n")
         self._start()
 
     def _start(self):
@@ -91,8 +101,8 @@ class Server:
     def _run(self, program, *arguments):
         ran = subprocess.run(
             [tool(program), *arguments],
-            cwd=self._folder,
-            env={"PATH": os.environ["PATH"], "PGDATA": str(self._folder), "LANG": "C.UTF-8"},
+            cwd=self.folder,
+            env={"PATH": os.environ["PATH"], "PGDATA": str(self.folder), "LANG": "C.UTF-8"},
             capture_output=True,
             text=True,
             **self._user,

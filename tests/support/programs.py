@@ -76,3 +76,18 @@ def mosquitto(folder, settings="allow_anonymous true"):
     config.write_text(f"listener {port} 127.0.0.1\nlog_dest stderr\nlog_type all\n{settings}\n")
     with running([tool("mosquitto"), "-c", config], port, folder / "mosquitto.log"):
         yield port
+
+
+@contextmanager
+def pgbouncer(server, database, mode):
+    """Gives the URL of a database of that PostgreSQL server, through a pool of two sessions."""
+    with open_folder() as folder:
+        port, config = free_port(), folder / "pgbouncer.ini"
+        config.write_text(
+            f"[databases]\n{database} = host={server.folder} user=postgres\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+            f"pool_mode = {mode}\ndefault_pool_size = 2\nserver_round_robin = 1\n"
+        )
+        user = ["--user", "nobody"] if os.geteuid() == 0 else []
+        with running([tool("pgbouncer"), *user, config], port, folder / "pgbouncer.log"):
+            yield f"postgresql://postgres@127.0.0.1:{port}/{database}"

@@ -7,6 +7,7 @@ from time import monotonic
 
 from channel_adapters import Outcome, Result
 from gateway.config.setup import Setup
+from gateway.delivery.dispatch.clock_steps import ClockSteps
 from gateway.delivery.dispatch.dispatcher import Dispatcher
 from gateway.delivery.dispatch.lease import Cluster
 from gateway.delivery.dispatch.queue import claimed_job, settle
@@ -30,12 +31,12 @@ log = logging.getLogger(__name__)
 
 class Housekeeping:
     def __init__(self, store: Store, dispatcher: Dispatcher, setup: Callable[[], Setup]) -> None:
+        self.clock_steps = ClockSteps(store.clock)
         self._store = store
         self._dispatcher = dispatcher
         self._setup = setup
         self._error: str | None = "starting"
         self._done_at = 0.0
-        self._ever_served: set[str] | None = None
 
     @property
     def trouble(self) -> str | None:
@@ -64,6 +65,7 @@ class Housekeeping:
             self._error, self._done_at = None, monotonic()
         # Apart from the rest, so that a fault in one stored alert cannot stop the lease.
         lanes, setup = self._dispatcher, self._setup()
+        await self._store.write(lambda tx: self.clock_steps.look(tx, lanes, setup))
         for _ in range(20):
             if not await self._store.write(lambda tx: take_down_due(tx, lanes, setup)):
                 break
@@ -75,10 +77,9 @@ class Housekeeping:
         self._take_over(tx, cluster)
         overdue = deliveries.overdue(tx, tx.now, AT_A_TIME)
         end_deliveries(tx, overdue, DeliveryState.EXPIRED, Reason.EXPIRED)
-        ended = len(overdue) + self._end_for_removed_partners(tx, cluster.served)
         if queue.any_waiting(tx):
             tx.after_commit.append(lambda: self._dispatcher.wake(even_braked=True))
-        return ended >= AT_A_TIME
+        return len(overdue) >= AT_A_TIME
 
     def _take_over(self, tx: Transaction, cluster: Cluster) -> None:
         node = self._dispatcher.node
@@ -92,12 +93,3 @@ class Housekeeping:
             take_down = lane is not None and lane.partner.adapter.stops_at_expiry
             lost = Finished(claimed_job(tx, delivery), _LOST, take_down=take_down)
             settle(tx, self._dispatcher, self._setup(), [lost], owner)
-
-    def _end_for_removed_partners(self, tx: Transaction, served: frozenset[str]) -> int:
-        if self._ever_served is None:
-            self._ever_served = deliveries.partners_with_open_deliveries(tx)
-        self._ever_served |= served
-        removed = self._ever_served - served
-        unsent = [row for name in removed for row in deliveries.unsent_for(tx, name, AT_A_TIME)]
-        end_deliveries(tx, unsent, DeliveryState.FAILED, Reason.PARTNER_REMOVED)
-        return len(unsent)

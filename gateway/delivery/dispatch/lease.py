@@ -17,7 +17,6 @@ from gateway.store.transaction import Transaction
 
 _LEAST_LEASE_LEFT = 1.0
 _TWO_STEADY_RENEWALS = 2.75
-_TIME_TO_COME_BACK = 60
 
 log = logging.getLogger(__name__)
 
@@ -28,18 +27,11 @@ class Cluster:
 
     live: Mapping[str, Collection[str]] = field(default_factory=dict)
     """Each node's partners, eldest node first."""
-    missed: Mapping[str, float] = field(default_factory=dict)
-    """Until when each partner of a node that has gone still counts."""
     renewals: tuple[float, float] = (-math.inf, -math.inf)
     """The last two that were a tick apart, on the database's clock."""
     lease_until: float = -math.inf
     renewed_at: float = -math.inf
     """On this process's monotonic clock."""
-
-    @property
-    def served(self) -> frozenset[str]:
-        """The partners that any node has in its config, or had until it went a moment ago."""
-        return frozenset(self.missed).union(*self.live.values())
 
 
 class Node:
@@ -73,6 +65,9 @@ class Node:
         """Extend this node's lease, and drop the nodes that have lost theirs."""
         now, before = tx.database_time, self._cluster.get(tx)
         until = now + self._lease
+        if now < before.renewals[1]:
+            # The database's clock has stepped back, which must not lengthen a dead node's lease.
+            nodes.shorten_leases(tx, until)
         if not nodes.extend_lease(tx, self.name, until, partners):
             nodes.add(
                 tx,
@@ -83,12 +78,9 @@ class Node:
             if before.live:
                 tx.after_commit.append(partial(log.warning, "this node had lost its lease"))
         live = self._drop_the_dead(tx)
-        gone = (had for name, had in before.live.items() if name not in live)
-        missed = {partner: until for partner, until in before.missed.items() if now < until}
-        missed |= {partner: now + _TIME_TO_COME_BACK for had in gone for partner in had}
         last = before.renewals[1]
-        renewals = (last, now) if now - last > 0.5 else before.renewals
-        cluster = Cluster(live, missed, renewals, until, monotonic())
+        renewals = (last, now) if not 0 <= now - last <= 0.5 else before.renewals
+        cluster = Cluster(live, renewals, until, monotonic())
         self._cluster.set(tx, cluster)
         return cluster
 

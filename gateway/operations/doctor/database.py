@@ -10,11 +10,13 @@ from sqlalchemy import Connection
 
 from gateway.config.load import Config
 from gateway.operations.doctor.check import Check, ok, problem, warning
+from gateway.operations.doctor.standbys import check_standbys
 from gateway.operations.status.snapshot import read_snapshot, start_counting
 from gateway.operations.users.accounts import users_with_tokens
 from gateway.operations.users.roles import Role
 from gateway.store.errors import StoreError
 from gateway.store.migrate import FORMATS, stored_format
+from gateway.store.queries import nodes
 from gateway.store.store import backend_for
 from gateway.store.writer import reporting_outages
 
@@ -70,6 +72,8 @@ def _check_server(connection: Connection) -> Iterator[Check]:
     if (skew := max(asked - theirs, theirs - answered)) > _MOST_SKEW:
         found = f"its clock and this machine's are {skew:.0f} s apart"
         yield warning(_SUBJECT, found, "Run NTP on both.")
+    serving = nodes.eldest_first(connection) if stored_format(connection) else ()
+    yield from check_standbys(connection, several_nodes=len(serving) > 1)
 
 
 def _check_content(connection: Connection, config: Config) -> Iterator[Check]:

@@ -27,5 +27,10 @@ def extend_lease(tx: Transaction, node: str, until: float, partners: Collection[
     return bool(tx.execute(change.values(lease_until=until, partners=sorted(partners))).rowcount)
 
 
+def shorten_leases(tx: Transaction, until: float) -> None:
+    """Let no lease last beyond this time."""
+    tx.execute(update(nodes).where(nodes.c.lease_until > until).values(lease_until=until))
+
+
 def remove(tx: Transaction, node: str) -> None:
     tx.execute(delete(nodes).where(nodes.c.id == node))

@@ -28,6 +28,7 @@ def upgrade() -> None:
         postgresql_where=numbered,
     )
     op.add_column("deliveries", sa.Column("shown", sa.Text()))
+    op.add_column("head", sa.Column("gap_until", sa.Double()))
     op.add_column("deliveries", sa.Column("awaited", sa.Boolean()))
     _name_storms()
 
