@@ -15,6 +15,7 @@ _COMMANDS = {
     "backup": "backup:backup",
     "board": "board:board",
     "check": "check:check",
+    "correct": "correct:correct",
     "db": "db:db",
     "deliveries": "deliveries:deliveries",
     "demo": "demo.command:demo",
@@ -31,6 +32,7 @@ _COMMANDS = {
     "site": "site:site",
     "stop": "controls:stop",
     "stream": "stream:stream",
+    "undo-stop": "correct:undo_stop",
     "user": "user:user",
 }
 

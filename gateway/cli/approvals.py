@@ -53,7 +53,7 @@ async def approve(client: Client, number: int, reason: str | None, yes: bool) ->
     """Show what request NUMBER would broadcast, ask, and send it."""
     request = await client.get(f"/api/v1/requests/{number}")
     if request["state"] == "awaiting_approval":
-        asked = f"{request['requested_by']} asks for a {request['kind']}"
+        asked = f"{request['requested_by']} asks for: {request['kind'].replace('_', ' ')}"
         click.echo(printable(f"{asked}: {request['order']['reason']}"))
         confirm.show_steps([s for s in request["steps"] if s["outcome"] == "awaiting_approval"])
         if not yes:

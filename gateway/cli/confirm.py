@@ -36,12 +36,15 @@ _OUTCOMES = {
 
 
 def order_options(command: Any) -> Any:
+    return partners_option(request_options(command))
+
+
+def request_options(command: Any) -> Any:
     for option in (
         click.option("--json", "as_json", is_flag=True, help="Print the answer as JSON."),
         yes_option,
         click.option("--dry-run", is_flag=True, help="Only show what would be sent."),
         click.option("--reason", help="Why. It goes into the audit log under your name."),
-        partners_option,
         sender_option,
     ):
         command = option(command)
@@ -114,7 +117,8 @@ def show_steps(steps: Sequence[Json]) -> None:
     identifiers = {step["identifier"] for step in steps}
     first = len(identifiers) == 1
     if first:
-        click.echo(printable(f"{steps[0]['identifier']} {steps[0]['title']}"))
+        place = (steps[0].get("place") or {}).get("zh", "")
+        click.echo(printable(f"{steps[0]['identifier']} {steps[0]['title']} {place}".strip()))
     show_table(
         ("Alert", "Partner", "Outcome", "Details")[first:],
         (row[first:] for row in rows),
@@ -132,6 +136,8 @@ def _details(step: Json) -> list[str]:
         lines.append("The partner has had it already")
     if step["area"]:
         facts = f"townships: {step['townships']}, identifier {step['message_id']}"
+        if step.get("people_meant"):
+            facts += f", people: {step['people_meant'] + step['people_added']:,}"
         lines += f"Phones sound in {step['area']} ({facts})", f"Issued {moment(step['sent'])}"
     return [*lines, *filter(None, [step["text"]]), *step["notes"]]
 

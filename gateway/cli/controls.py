@@ -20,7 +20,7 @@ _every_carrier = click.option(
 @confirm.yes_option
 @with_client
 async def stop(client: Client, yes: bool, **terms: Any) -> None:
-    """Take a live alert off every channel. It needs no approval, and cannot be undone."""
+    """Take a live alert off every channel. It needs no approval; `undo-stop` does."""
     if not yes:
         click.confirm(f"Stop {printable(terms['identifier'])} on every channel?", abort=True)
     partners = (await client.post("/api/v1/stops", confirm.given(**terms)))["partners"]

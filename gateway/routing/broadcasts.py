@@ -134,7 +134,8 @@ def _finished(route: Route, statement: Statement, draft: Item, text: str, notes:
 
 def _holds_for_time(route: Route) -> Iterator[Reason]:
     settings, sent = route.setup.routing, route.alert.sent.timestamp()
-    if route.now - sent > settings.hold_after:
+    # Those who undo a stop have judged the alert's age.
+    if route.now - max((sent, *route.facts.restarts)) > settings.hold_after:
         yield Reason.SENT_LONG_AGO
     elif sent - route.now > settings.clock_skew:
         yield Reason.SENT_IN_FUTURE

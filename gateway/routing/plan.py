@@ -9,6 +9,7 @@ from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.alerts.cap.model import Severity, Urgency
 from gateway.alerts.geo.broadcast import Fitted, Target, draw
 from gateway.config.setup import Partner
+from gateway.routing import corrections
 from gateway.routing.filters import Choice, choose
 from gateway.routing.reasons import Reason
 from gateway.routing.rendering import Renderer
@@ -35,6 +36,9 @@ class Plan:
     @cached_property
     def verdicts(self) -> dict[str, list[Choice] | Reason]:
         """For each partner, what it gets or why it gets nothing. This draws the areas."""
+        if correction := self.route.facts.correction:
+            partners = self.route.setup.partners.items()
+            return {name: corrections.choose(self.route, correction, p) for name, p in partners}
         verdicts = {}
         for name, partner in self.route.setup.partners.items():
             verdict = self._skipped.get(name) or choose(self.route, partner, self.route.items)
@@ -80,6 +84,8 @@ class Plan:
 
     def drawn(self, choices: Sequence[Choice], earlier: EarlierParts | None = None) -> list[Choice]:
         """One carrier's choices with their parts, and held if those would ring too many."""
+        if correction := self.route.facts.correction:
+            return [corrections.as_rung(correction, choice) for choice in choices]
         partner = choices[0].partner
         limits, settings = partner.adapter.shape_limits, partner.settings
         # A centre that takes no shapes broadcasts each part to its whole network.
@@ -129,6 +135,8 @@ class Plan:
 
 
 def priority_of(choice: Choice) -> int:
+    if choice.item.reason is Reason.GOT_EARLIER_ALERT:
+        return URGENT  # a correction
     blocks = [statement.block for statement in live(choice.statements)]
     return min(map(_priority, blocks), default=URGENT)
 

@@ -31,6 +31,7 @@ class Reason(StrEnum):
     OUTSIDE_AREA = auto()
     AREA_UNPLACED = auto()
     NEVER_GOT_WARNING = auto()
+    NEVER_GOT_WRONG_ALERT = auto()
     OLD_AT_FIRST_POLL = auto()
 
     # A cell broadcast is held.

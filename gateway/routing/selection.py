@@ -11,6 +11,7 @@ from gateway.alerts.cap.channel import ChannelPair, parse_channel
 from gateway.alerts.cap.findings import Finding, FindingLevel
 from gateway.alerts.cap.model import Scope
 from gateway.config.setup import Setup
+from gateway.routing import corrections
 from gateway.routing.broadcasts import asked_broadcasts, ruled_broadcasts
 from gateway.routing.crawls import crawls
 from gateway.routing.reasons import Reason
@@ -26,6 +27,10 @@ def route(copy: Copy, setup: Setup, now: float, facts: EpisodeFacts = NO_FACTS) 
     result = Route(copy, setup, now, facts)
     result.findings += _findings(result)
     if result.gate:
+        return result
+    if facts.correction:
+        result.items += corrections.items_of(result, facts.correction)
+        result.published = result.public and bool(result.on(Channel.WEB))
         return result
     chosen = {statement: _selected(result, statement) for statement in result.statements}
     # The web comes first: whether the alert has a page is part of what templates are told.

@@ -26,6 +26,7 @@ _MODULES = (
     "console.board",
     "console.requests",
     "console.controls",
+    "console.correction",
     "console.previews",
 )
 

@@ -2,6 +2,42 @@
 
 from dataclasses import dataclass
 
+from channel_adapters.notice import BroadcastArea
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PastBroadcast:
+    """Where a carrier rang phones with a wrong alert."""
+
+    message_id: int
+    area: BroadcastArea
+    townships: frozenset[str]
+    places: frozenset[str]
+    people: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Recipient:
+    """A partner that got a wrong alert, or may have."""
+
+    partner: str
+    townships: frozenset[str]
+    broadcasts: tuple[PastBroadcast, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Correction:
+    """Marks an alert that operators wrote to take back a wrong one, and says who gets it."""
+
+    corrects: str
+    """The wrong alert's key. Its sender is the correction's own."""
+    identifier: str
+    sent: float
+    """These two are the wrong alert's too."""
+    text: str
+    channels: tuple[str, ...]
+    recipients: tuple[Recipient, ...]
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class EpisodeFacts:
@@ -23,6 +59,9 @@ class EpisodeFacts:
     """Whether the warning that it lifts was on the website."""
     site_only: bool = False
     """It was old when its feed was first read, so no partner is sent it."""
+    correction: Correction | None = None
+    restarts: tuple[float, ...] = ()
+    """Each time at which operators undid a stop of it."""
 
 
 NO_FACTS = EpisodeFacts()

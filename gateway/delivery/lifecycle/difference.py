@@ -30,6 +30,8 @@ from gateway.store.schema import AlertState, DeliveryState
 HOLD_NOTICE = 0
 """The `item` of a desk's notice of a hold, which ends with its alert. Other notices do not."""
 
+_EDITIONS_A_RESTART = 1000
+"""More than there are townships."""
 _OVER = (StopCause.CANCELLED, StopCause.OUT_OF_AREA)
 _WITHDRAWN_AS = {StopCause.CANCELLED: Reason.CANCELLED, StopCause.OPERATOR: Reason.OPERATOR_STOPPED}
 
@@ -84,9 +86,10 @@ class PartnerView:
         self._warnings = [row for row in history if row.kind is Kind.SHOW]
 
     def edition(self, member: ChainMember) -> int:
-        """Rises when the alert is lifted in some of the partner's places, and goes on in others."""
+        """Rises when the alert is lifted in some of the partner's places, or a stop is undone."""
         lifted = member.facts.lifted
-        return len(lifted & self.partner.townships if self.partner.townships else lifted)
+        here = len(lifted & self.partner.townships if self.partner.townships else lifted)
+        return here + _EDITIONS_A_RESTART * len(member.facts.restarts)
 
     def missing(self) -> list[Message]:
         """What the partner should be showing, and has never been given."""

@@ -65,7 +65,9 @@ class Episode:
                     enders.append(later)
             elif not later.lifts:
                 continue
-            if not member.lifts and (theirs.lifts or later.lifts):
+            # The agency's Cancel of a false alarm must not cut its correction short.
+            warns = not (member.lifts or member.facts.correction)
+            if warns and (theirs.lifts or later.lifts):
                 lifted |= theirs.lifts & own.reach
                 if not (theirs.lifts and own.reach - lifted):
                     enders.append(later)

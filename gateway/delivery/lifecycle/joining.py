@@ -22,6 +22,8 @@ _TEXTS_COMPARED = 20
 def citations_of(route: Route) -> list[Citation]:
     """Only an Update or a lifting ends alerts, and only those of its own agency."""
     alert = route.alert
+    if correction := route.facts.correction:
+        return [Citation.of(alert.sender, correction.identifier, correction.sent)]
     follows = alert.msg_type is MsgType.UPDATE or alert.lifts
     if not follows or alert.status not in (Status.ACTUAL, Status.EXERCISE):
         return []
@@ -81,6 +83,8 @@ def facts_for(
     history: Sequence[Delivery],
 ) -> EpisodeFacts:
     """`earlier` are the alerts of its episode that it follows; `like` those that it may mean."""
+    if route.facts.correction:
+        return route.facts
     warnings = list(filter(_warns, earlier))
     ends = any(s.block.lifted or s.block.past for s in route.as_written) or route.lifts
     texts = frozenset[str]()
@@ -111,4 +115,4 @@ def facts_for(
 
 
 def _warns(member: ChainMember) -> bool:
-    return member.state is AlertState.LIVE and not member.lifts
+    return member.state is AlertState.LIVE and not (member.lifts or member.facts.correction)

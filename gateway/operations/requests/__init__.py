@@ -1,6 +1,6 @@
-"""Requests of operators: replays, releases, rehearsals, stops and pauses.
+"""Requests of operators: replays, releases, rehearsals, corrections, stops and pauses.
 
-A replay, a release and a rehearsal are *commands*. Each is foreseen as a list of steps, which is
+Whatever sends a message that people see is a *command*. It is foreseen as a list of steps, which is
 its dry run. `approval` then carries out those very steps, each checked again in its own
 transaction, and keeps the ones that make phones sound for a second operator.
 """

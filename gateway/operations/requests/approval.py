@@ -15,7 +15,16 @@ from gateway.delivery.engine import Engine
 from gateway.delivery.lifecycle.sending import is_paused
 from gateway.errors import StateConflict
 from gateway.operations.requests import stored_requests
-from gateway.operations.requests.commands import COMMANDS, AnyCommand, Rehearsal, Release, Replay
+from gateway.operations.requests.commands import (
+    COMMANDS,
+    AnyCommand,
+    Correct,
+    Rehearsal,
+    Release,
+    Replay,
+    UndoStop,
+)
+from gateway.operations.requests.correction import Correcting
 from gateway.operations.requests.errors import Declined, Invalid
 from gateway.operations.requests.rehearsal import Rehearsing
 from gateway.operations.requests.release import Releasing
@@ -23,6 +32,7 @@ from gateway.operations.requests.replay import Replaying
 from gateway.operations.requests.runner import Repeated, Run
 from gateway.operations.requests.steps import Authorization, Step, StepState, Task
 from gateway.operations.requests.stored_requests import Request, State
+from gateway.operations.requests.undo_stop import UndoingStop
 from gateway.operations.users.accounts import active_user
 from gateway.store.audit_entry import Event
 from gateway.store.database import Database, ReadConnection
@@ -67,8 +77,7 @@ async def submit(
     if len(foreseen.having(StepState.SKIPPED)) == len(steps):
         raise Declined("nothing-to-send", "there is nothing to send", steps)
     begin = partial(_open, duplicates, foreseen)
-    if isinstance(command, Rehearsal):
-        # One admission serves all partners, so a rehearsal waits or goes as a whole.
+    if command.as_a_whole:
         going = [not foreseen.having(StepState.AWAITING_APPROVAL)] * len(steps)
     else:
         going = [step.outcome in (StepState.QUEUED, StepState.HELD) for step in steps]
@@ -97,7 +106,7 @@ async def approve(engine: Engine, request_id: int, actor: str, why: str | None =
         replace(step, outcome=StepState.QUEUED, reason=None) if waits else step
         for step, waits in zip(request.steps, waiting, strict=True)
     ]
-    going = [True] * len(steps) if isinstance(command, Rehearsal) else waiting
+    going = [True] * len(steps) if command.as_a_whole else waiting
     return await Run(engine, command, _task(command), steps, going, begin).start()
 
 
@@ -139,6 +148,10 @@ def _task(command: AnyCommand) -> Task:
             return Releasing(command)
         case Rehearsal():
             return Rehearsing(command)
+        case Correct():
+            return Correcting(command)
+        case UndoStop():
+            return UndoingStop(command)
 
 
 def _gated(
@@ -149,7 +162,9 @@ def _gated(
     paused = status.paused(connection)
     names = {name for name, partner in setup.partners.items() if is_paused(paused, partner)}
     strict = setup.config.settings.operations.second_approval
-    all_wait = isinstance(command, Rehearsal) and any(step.sounds_phones for step in steps)
+    all_wait = command.always_waits or (
+        command.as_a_whole and any(step.sounds_phones for step in steps)
+    )
     return [
         replace(
             step,

@@ -41,6 +41,10 @@ class NamingAlert(Value):
 
 class Command(NamingAlert):
     kind: ClassVar[str]
+    as_a_whole: ClassVar[bool] = False
+    """One act serves all partners, so its steps wait or go together."""
+    always_waits: ClassVar[bool] = False
+    """It needs a second operator even if no phone sounds."""
 
     reason: Text | None = None
     """Why. Only a dry run needs none."""
@@ -90,6 +94,7 @@ class Release(Command):
 
 class Rehearsal(Command):
     kind = "rehearsal"
+    as_a_whole = True
 
     day: Day | None = None
     """Every Actual alert sent on that day."""
@@ -106,6 +111,19 @@ class Rehearsal(Command):
         return None if self.day is None else datetime.combine(self.day, time(), TAIPEI).timestamp()
 
 
+class Correct(Command):
+    kind = "correction"
+    as_a_whole = always_waits = True
+
+    text: Text | None = None
+    """For every channel. A prepared text in Chinese and English if it is left out."""
+
+
+class UndoStop(Command):
+    kind = "undo_stop"
+    as_a_whole = always_waits = True
+
+
 class Stop(Reasoned, NamingAlert):
     pass
 
@@ -115,7 +133,7 @@ class Discard(Reasoned, NamingAlert):
     """All that are held, if left out."""
 
 
-AnyCommand = Replay | Release | Rehearsal
+AnyCommand = Replay | Release | Rehearsal | Correct | UndoStop
 COMMANDS: dict[str, type[AnyCommand]] = {
-    command.kind: command for command in (Replay, Release, Rehearsal)
+    command.kind: command for command in (Replay, Release, Rehearsal, Correct, UndoStop)
 }

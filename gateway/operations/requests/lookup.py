@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gateway.config.setup import Partner, Setup
+from gateway.delivery.lifecycle.episode import Episode
 from gateway.operations.requests.commands import NamingAlert
 from gateway.operations.requests.errors import Invalid
 from gateway.routing.reasons import Reason
@@ -34,6 +35,10 @@ def _key_of(database: Database, identifier: str, sender: str | None) -> str:
 def alert_of(database: Database, named: NamingAlert) -> StoredAlert:
     key = named.alert or _key_of(database, named.identifier or "", named.sender)
     return alert_by_key(database, key)
+
+
+def episode_of(database: Database, stored: StoredAlert) -> Episode:
+    return Episode(alerts.members_of(database, alerts.chain_of(database, stored.id)))
 
 
 def partners_named(setup: Setup, names: Sequence[str] | None) -> list[Partner]:

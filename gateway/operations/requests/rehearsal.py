@@ -137,7 +137,9 @@ class Rehearsing:
         raw = as_xml(replace(moved, references=references))
         reading = read(raw)
         channels = frozenset(map(Channel, stored.channels))
-        facts = replace(stored.facts, lifted=frozenset(), site_only=False)
+        facts = replace(
+            stored.facts, lifted=frozenset(), site_only=False, correction=None, restarts=()
+        )
         routed = route(Copy(reading.alert, channels, raw), setup, now, facts)
         return Arrival(
             raw=raw,

@@ -11,12 +11,16 @@ import orjson
 from channel_adapters import Channel, Kind
 from gateway.config.setup import Setup
 from gateway.delivery.lifecycle.outbox import Lanes
+from gateway.operations.places import Place, place_of
 from gateway.operations.values import Time
 from gateway.routing.filters import Choice
 from gateway.store.database import ReadConnection
 from gateway.store.records import Delivery, StoredAlert
 from gateway.store.schema import DeliveryState
 from gateway.store.transaction import Transaction
+
+WEBSITE = "*website"
+"""In place of a partner's name, for the gateway's own website. No partner can be called so."""
 
 
 class StepState(StrEnum):
@@ -61,12 +65,18 @@ class Step:
     people_meant: int | None = None
     people_added: int | None = None
     """How many others it rings, to fit the carrier's limits."""
+    place: Place | None = None
+    """Of the alert."""
+    geocodes: Sequence[str] = ()
+    """The townships in which phones sound."""
 
     @classmethod
     def of(cls, stored: StoredAlert, partner: str, channel: str, **more: Any) -> "Step":
-        return cls(
-            stored.key, stored.identifier, stored.title, stored.sent, partner, channel, **more
+        place = (
+            place_of(stored.coverage.reach or stored.coverage.lifts) if stored.coverage else None
         )
+        alert = (stored.key, stored.identifier, stored.title, stored.sent)
+        return cls(*alert, partner, channel, place=place, **more)
 
     @property
     def sounds_phones(self) -> bool:
@@ -92,10 +102,12 @@ class Step:
         )
         if not parts:
             return step
+        townships = frozenset[str]().union(*(part.townships for part in parts))
         return replace(
             step,
             area="、".join(dict.fromkeys(part.area.description for part in parts)),
-            townships=len(frozenset[str]().union(*(part.townships for part in parts))),
+            townships=len(townships),
+            geocodes=sorted(townships),
             broadcasts=len(parts),
             people_meant=choice.people_meant,
             people_added=choice.people_added,

@@ -1,9 +1,11 @@
 """Stored alerts as operators look at them: the list, and all that happened to one."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any
 
+from gateway.operations.places import Place, place_of
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.status.open_items import Hold, holds
 from gateway.operations.values import Time, Value
@@ -38,6 +40,9 @@ class AlertSummary:
     """It stays `live` when it expires."""
     reason: str | None
     replaced_by: str | None
+    place: Place
+    corrects: str | None
+    """For a correction, the wrong alert's key."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,9 +76,6 @@ class AlertDetail(Value):
     """From the middle of a long timeline."""
 
 
-_Summary = TypeVar("_Summary", AlertSummary, DeliverySummary)
-
-
 def list_alerts(
     connection: ReadConnection,
     now: float,
@@ -88,22 +90,26 @@ def list_alerts(
     found = status.latest_alerts(
         connection, most=most, identifier=identifier, in_force_at=at, before=before
     )
-    return [_summary(AlertSummary, alert) for alert in found]
+    return [_of_alert(alert) for alert in found]
+
+
+def alert_summaries(connection: ReadConnection, ids: Collection[int]) -> dict[int, AlertSummary]:
+    return {alert.id: _of_alert(alert) for alert in status.alerts_by_id(connection, ids)}
 
 
 def delivery_summaries(connection: ReadConnection, ids: list[int]) -> list[DeliverySummary]:
-    return [_summary(DeliverySummary, row) for row in deliveries.by_ids(connection, ids)]
+    return [_of_delivery(row) for row in deliveries.by_ids(connection, ids)]
 
 
 def read_alert_detail(connection: ReadConnection, stored: StoredAlert, now: float) -> AlertDetail:
-    made = [_summary(DeliverySummary, row) for row in deliveries.of_alert(connection, stored.id)]
+    made = [_of_delivery(row) for row in deliveries.of_alert(connection, stored.id)]
     timeline = _timeline(connection, stored)
     routings = (entry for entry in timeline if entry["kind"] == Event.ROUTED)
     served = {delivery.partner for delivery in made}
     relatives = status.latest_of_chain(connection, stored.chain, _RELATIVES)
     return AlertDetail(
-        alert=_summary(AlertSummary, stored),
-        chain=[_summary(AlertSummary, alert) for alert in reversed(relatives)],
+        alert=alert_summaries(connection, [stored.id])[stored.id],
+        chain=[_of_alert(alert) for alert in reversed(relatives)],
         findings=list(map(dict, stored.findings)),
         holds=holds(connection, now, stored.id),
         deliveries=made,
@@ -127,8 +133,18 @@ def received_bytes(connection: ReadConnection, seq: int) -> tuple[dict[str, Any]
     return entry, raw
 
 
-def _summary(kind: type[_Summary], record: StoredAlert | ListedAlert | Delivery) -> _Summary:
-    return kind(**{field.name: getattr(record, field.name) for field in fields(kind)})
+def _of_delivery(row: Delivery) -> DeliverySummary:
+    return DeliverySummary(**{f.name: getattr(row, f.name) for f in fields(DeliverySummary)})
+
+
+def _of_alert(alert: ListedAlert) -> AlertSummary:
+    stored = alert._asdict()
+    coverage, correction = alert.coverage, alert.facts.correction
+    return AlertSummary(
+        **{f.name: stored[f.name] for f in fields(AlertSummary) if f.name in stored},
+        place=place_of(coverage.reach - alert.facts.lifted or coverage.lifts),
+        corrects=correction.corrects if correction else None,
+    )
 
 
 def _timeline(connection: ReadConnection, stored: StoredAlert) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""Replays, releases and rehearsals, and their approval."""
+"""Replays, releases, rehearsals, corrections and undone stops, and their approval."""
 
 from collections.abc import Awaitable, Callable
 from functools import wraps
@@ -10,11 +10,13 @@ from pydantic import TypeAdapter
 from gateway.operations.requests import approval, stored_requests
 from gateway.operations.requests.commands import (
     AnyCommand,
+    Correct,
     Reasoned,
     Rehearsal,
     Release,
     Replay,
     Text,
+    UndoStop,
 )
 from gateway.operations.requests.errors import Declined, Invalid
 from gateway.operations.requests.steps import Step
@@ -112,10 +114,45 @@ async def rehearse(request: web.Request, body: Rehearsal) -> web.Response:
     return await _submit(request, body)
 
 
+@routes.post(
+    "/api/v1/corrections",
+    Access.OPERATOR,
+    "Stop a wrong alert, and tell all who got it that it was wrong",
+    body=Correct,
+    answers=_ANSWERS,
+    problems={
+        404: "There is no such alert",
+        409: "Nobody got it, it is corrected already, or an Update of it is in force",
+        422: "The text does not fit a cell broadcast, or has a control character",
+    },
+)
+@explained
+async def correct(request: web.Request, body: Correct) -> web.Response:
+    """Nothing is stopped or sent until a second operator approves."""
+    return await _submit(request, body)
+
+
+@routes.post(
+    "/api/v1/stops/undo",
+    Access.OPERATOR,
+    "Put a stopped alert back on every channel",
+    body=UndoStop,
+    answers=_ANSWERS,
+    problems={
+        404: "There is no such alert",
+        409: "It is not stopped, or has since expired or been updated, lifted or corrected",
+    },
+)
+@explained
+async def undo_stop(request: web.Request, body: UndoStop) -> web.Response:
+    """Nothing is sent until a second operator approves."""
+    return await _submit(request, body)
+
+
 @routes.get(
     "/api/v1/requests",
     Access.AUDITOR,
-    "List replays, releases and rehearsals",
+    "List operators' requests",
     query=RequestSearch,
     answers={200: Requests},
 )

@@ -9,6 +9,7 @@ from gateway.operations.status.alert_detail import read_alert_detail
 from gateway.operations.status.board import partner_states
 from gateway.server.api import controls as api
 from gateway.server.api.requests import explained
+from gateway.server.console.areas import area_view
 from gateway.server.console.pages import page, see_other
 from gateway.server.http.responses import SERVICE
 from gateway.server.http.routes import Access, Model, Routes
@@ -29,7 +30,8 @@ async def ending_page(request: web.Request) -> web.Response:
     detail = await service.store.read(
         lambda c: read_alert_detail(c, alert_by_key(c, key), service.clock())
     )
-    return page(request, "confirm.html", action=request.rel_url.name, story=detail)
+    area = await area_view(request, key)
+    return page(request, "confirm.html", action=request.rel_url.name, story=detail, area=area)
 
 
 @routes.post("/console/alerts/{key}/stop", Access.OPERATOR, body=Reasoned)

@@ -1,4 +1,4 @@
-"""Replays, releases and rehearsals: choose, see the dry run, confirm; and then approve."""
+"""Commands in the console: choose, see the dry run, confirm; and then approve."""
 
 import re
 import secrets
@@ -18,6 +18,8 @@ from gateway.operations.status.alert_detail import delivery_summaries
 from gateway.operations.status.open_items import holds
 from gateway.server.api import requests as api
 from gateway.server.api.requests import explained
+from gateway.server.console.areas import area_of_steps
+from gateway.server.console.board import Refresh
 from gateway.server.console.pages import CSRF_FIELD, page, see_other
 from gateway.server.http.inputs import form_of, from_pairs
 from gateway.server.http.responses import SERVICE, Problem, as_problem
@@ -58,6 +60,7 @@ class Choices(Model):
 @routes.get("/console/replay", Access.OPERATOR, query=Choices)
 @routes.get("/console/release", Access.OPERATOR, query=Choices)
 @routes.get("/console/rehearsal", Access.OPERATOR, query=Choices)
+@routes.get("/console/undo_stop", Access.OPERATOR, query=Choices)
 @explained
 async def order_page(request: web.Request, query: Choices) -> web.Response:
     service, kind = request.app[SERVICE], request.rel_url.name
@@ -71,6 +74,7 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
     complete = {
         "replay": query.delivery or (query.partners and (query.alert or query.failed_since)),
         "release": query.alert,
+        "undo_stop": query.alert,
         "rehearsal": query.partners and (query.alert or query.day),
     }
     foreseen = problem = None
@@ -93,6 +97,7 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
         yesterday=in_taipei(now - _DAY),
         foreseen=foreseen,
         problem=problem,
+        area=await area_of_steps(request, foreseen.steps) if foreseen else None,
         once=secrets.token_hex(16),
         listed=_LISTED,
         **values,
@@ -102,6 +107,7 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
 @routes.post("/console/replay", Access.OPERATOR)
 @routes.post("/console/release", Access.OPERATOR)
 @routes.post("/console/rehearsal", Access.OPERATOR)
+@routes.post("/console/undo_stop", Access.OPERATOR)
 @explained
 async def place_order(request: web.Request) -> web.Response:
     form = await form_of(request)
@@ -117,9 +123,9 @@ async def requests_page(request: web.Request) -> web.Response:
     return page(request, "requests.html", requests=latest.items)
 
 
-@routes.get("/console/requests/{id}", Access.AUDITOR)
+@routes.get("/console/requests/{id}", Access.AUDITOR, query=Refresh)
 @explained
-async def request_page(request: web.Request) -> web.Response:
+async def request_page(request: web.Request, query: Refresh) -> web.Response:
     service, request_id = request.app[SERVICE], int(request.match_info["id"])
     now = service.clock()
 
@@ -128,7 +134,9 @@ async def request_page(request: web.Request) -> web.Response:
         ids = [made for step in found.steps[:_LISTED] for made in step.deliveries]
         return {"asked": found, "made": {d.id: d for d in delivery_summaries(connection, ids)}}
 
-    return page(request, "request.html", now=now, listed=_LISTED, **await service.store.read(read))
+    values = await service.store.read(read)
+    area = None if query.refresh else await area_of_steps(request, values["asked"].steps)
+    return page(request, "request.html", now=now, listed=_LISTED, area=area, **values)
 
 
 @routes.post("/console/requests/{id}/approve", Access.OPERATOR)

@@ -20,7 +20,7 @@ def archived(connection: ReadConnection, name: str) -> bytes | None:
         return None
     time, offset, identifier = parts.groups()
     alerts = stream.sent_at(connection, _moments(time, offset))
-    if own := re.fullmatch(underscored(OWN_PREFIX) + "([0-9a-f]{24})", identifier):
+    if own := re.fullmatch(underscored(OWN_PREFIX) + r"([0-9a-f]{24})(?:_\d+)?", identifier):
         alerts = stream.with_key(connection, own[1]) or alerts
     for message in messages_of(alerts):
         if underscored(message.identifier) == identifier:

@@ -19,6 +19,7 @@ from gateway.clock import in_taipei
 from gateway.server.stream.messages import Message
 from gateway.store.database import ReadConnection
 from gateway.store.queries import alerts
+from gateway.store.queries.stream import StreamAlert
 
 _END = b"</alert>"
 _DECLARATION = b'<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -34,14 +35,14 @@ class Document(NamedTuple):
 
 def document_of(connection: ReadConnection, message: Message) -> Document:
     if message.cancels:
-        cited = [_stored(connection, each.id)[0] for each in message.cancels]
+        cited = [_stored(connection, each)[0] for each in message.cancels]
         references = list(map(_reference, cited))
         # Under the agency's name, since readers ignore a Cancel of another sender's alert.
         alert = _own(message.identifier, cited[-1].sender, message.time, references)
         alert = replace(alert, status=Status.ACTUAL, msg_type=MsgType.CANCEL)
         body = _written(alert)
     else:
-        alert, raw = _stored(connection, message.alert.id)
+        alert, raw = _stored(connection, message.alert)
         body = _as_signed(raw) or _written(alert)
     return Document(message, _reference(alert), body)
 
@@ -56,9 +57,15 @@ def _own(identifier: str, sender: str, now: float, references: Sequence[Referenc
     return Alert(*head, source=_SOURCE, references=tuple(references))
 
 
-def _stored(connection: ReadConnection, alert_id: int) -> tuple[Alert, bytes]:
-    stored = alerts.by_id(connection, alert_id)
-    return read(stored.body, zone=ZoneInfo(stored.zone)).alert, stored.body
+def _stored(connection: ReadConnection, wanted: StreamAlert) -> tuple[Alert, bytes]:
+    """Read an alert as the stream carries it. A copy has no bytes of its own."""
+    stored = alerts.by_id(connection, wanted.id)
+    alert = read(stored.body, zone=ZoneInfo(stored.zone)).alert
+    if not wanted.facts.restarts:
+        return alert, stored.body
+    name = Message(wanted, 0, 0).identifier
+    copy = replace(alert, identifier=name, msg_type=MsgType.ALERT, references=(), source=_SOURCE)
+    return copy, b""
 
 
 def _reference(alert: Alert) -> Reference:

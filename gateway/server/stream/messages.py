@@ -12,6 +12,11 @@ from gateway.store.schema import AlertState
 
 OWN_PREFIX = "cap-gateway-cancel-"
 """With an alert's key, the identifier of the gateway's own Cancel for it."""
+COPY_PREFIX = "cap-gateway-copy-"
+"""With an alert's key, the identifier under which it returns when its stop is undone.
+
+Readers have had a Cancel for its own, and would ignore that.
+"""
 LIFTING_LASTS = 3600
 """Seconds for which a lifting is still sent, whatever its own `expires`."""
 
@@ -29,11 +34,14 @@ class Message(NamedTuple):
     @property
     def name(self) -> str:
         """Tells it from every other message."""
-        return OWN_PREFIX + self.alert.key if self.cancels else self.alert.key
+        key, restarts = self.alert.key, len(self.alert.facts.restarts)
+        if restarts:
+            return f"{OWN_PREFIX if self.cancels else COPY_PREFIX}{key}-{restarts}"
+        return OWN_PREFIX + key if self.cancels else key
 
     @property
     def identifier(self) -> str:
-        return self.name if self.cancels else self.alert.identifier
+        return self.name if self.cancels or self.alert.facts.restarts else self.alert.identifier
 
 
 def messages_of(alerts: Iterable[StreamAlert]) -> list[Message]:
@@ -51,7 +59,8 @@ def _of_chain(chain: Sequence[StreamAlert]) -> Iterator[Message]:
         # Nobody may recover an alert that an operator has stopped.
         if alert.state is not AlertState.STOPPED:
             least = alert.received_at + LIFTING_LASTS if alert.lifts else 0
-            yield Message(alert, alert.received_at, max(alert.expires, least))
+            entered = max((alert.received_at, *alert.facts.restarts))
+            yield Message(alert, entered, max(alert.expires, least))
     yield from _own_cancels(chain, carried)
 
 
@@ -67,12 +76,18 @@ def _own_cancels(chain: Sequence[StreamAlert], carried: Sequence[StreamAlert]) -
     An operator stopped it, or the agency's Cancel reached it only through another alert.
     """
     by_key = {alert.key: alert for alert in chain}
-    cited = {name for alert in carried for name, _ in alert.cites}
+    agencys = [alert for alert in carried if not alert.facts.correction]
+    cited = {name for alert in agencys for name, _ in alert.cites}
     # A reader may take a Cancel for the end of the whole chain.
-    goes_on = any(alert.state is AlertState.LIVE and not alert.lifts for alert in carried)
+    goes_on = any(alert.state is AlertState.LIVE and not alert.lifts for alert in agencys)
     left = defaultdict(list)
     for alert in carried:
         is_cited = Citation.of(alert.sender, alert.identifier, alert.sent).name in cited
+        if alert.facts.restarts or alert.facts.correction:
+            # The agency does not know the name that readers have it under, so never cites it.
+            if alert.ended_at and alert.expires > alert.ended_at:
+                left[alert.key].append(alert)
+            continue
         if alert.lifts or (is_cited and alert.state is not AlertState.STOPPED):
             continue
         last = _last_update(alert, by_key)

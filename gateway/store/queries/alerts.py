@@ -225,6 +225,11 @@ def end(
     _change(tx, alert_id, state=state, reason=reason, ended_at=tx.now, replaced_by=replaced_by)
 
 
+def restart(tx: Transaction, alert_id: int, facts: EpisodeFacts) -> None:
+    """Record that a stopped alert is live again."""
+    _change(tx, alert_id, state=AlertState.LIVE, reason=None, ended_at=None, facts=facts)
+
+
 def set_channels(
     tx: Transaction, alert_id: int, channels: Collection[str], facts: EpisodeFacts
 ) -> None:

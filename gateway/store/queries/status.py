@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import ColumnElement, Executable, TextClause, func, select
 
+from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.store.audit_entry import Event
 from gateway.store.database import Database
+from gateway.store.queries.alerts import COVERAGE, FACTS
 from gateway.store.queries.columns import read_as, select_fields, unindexed
-from gateway.store.records import HeldText
+from gateway.store.records import Coverage, HeldText
 from gateway.store.schema import (
     UNDELIVERED,
     AlertState,
@@ -45,6 +47,8 @@ class ListedAlert(NamedTuple):
     state: str
     reason: str | None
     replaced_by: str | None
+    coverage: Coverage
+    facts: EpisodeFacts
 
 
 class HeldDelivery(NamedTuple):
@@ -95,7 +99,7 @@ class EntryCount(NamedTuple):
     entries: int
 
 
-_ALERTS = select_fields(ListedAlert._fields, alerts)
+_ALERTS = select_fields(ListedAlert._fields, alerts, coverage=COVERAGE, facts=FACTS)
 _ENTRIES = select_fields(
     LoggedEntry._fields,
     audit,
@@ -167,6 +171,10 @@ def latest_alerts(
     if before:
         query = query.where(position < before)
     return _alerts(database, query.order_by(position.desc()).limit(most))
+
+
+def alerts_by_id(database: Database, ids: Collection[int]) -> list[ListedAlert]:
+    return _alerts(database, _ALERTS.where(alerts.c.id.in_(ids)))
 
 
 def latest_of_chain(database: Database, chain: int, most: int) -> list[ListedAlert]:

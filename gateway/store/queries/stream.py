@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Select, Text, select, type_coerce
 
 from channel_adapters import Channel
+from gateway.alerts.bulletin.episode_facts import EpisodeFacts
+from gateway.store.queries.alerts import FACTS
 from gateway.store.queries.columns import read_as, select_fields
 from gateway.store.schema import AlertState, alerts, head
 
@@ -29,9 +31,12 @@ class StreamAlert(NamedTuple):
     reason: str | None
     ended_at: float | None
     replaced_by: str | None
+    facts: EpisodeFacts
 
 
-_ALERTS = select_fields(StreamAlert._fields, alerts, state=read_as(AlertState, _c.state))
+_ALERTS = select_fields(
+    StreamAlert._fields, alerts, state=read_as(AlertState, _c.state), facts=FACTS
+)
 _CHAINS = select(_c.chain).where(_c.public)
 
 

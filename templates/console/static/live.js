@@ -51,3 +51,23 @@ if (lost) setTimeout(refresh, EVERY_MS);
 document.getElementById("choose")?.addEventListener("input", () => {
   document.getElementById("foreseen")?.remove();
 });
+
+// A draft's preview follows its text.
+const draft = document.querySelector("form.drafted");
+let typing, asking;
+draft?.elements.text.addEventListener("input", () => {
+  clearTimeout(typing);
+  asking?.abort();
+  typing = setTimeout(() => preview().catch(() => {}), 300);
+});
+
+async function preview() {
+  asking = new AbortController();
+  const body = new URLSearchParams(new FormData(draft));
+  body.set("preview", "true");
+  const response = await fetch(draft.action, { method: "POST", body, signal: asking.signal });
+  const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+  for (const part of document.querySelectorAll("[data-drafted]")) {
+    part.innerHTML = fresh.getElementById(part.id)?.innerHTML ?? "";
+  }
+}
