@@ -2,14 +2,10 @@
 {% block infos %}
 {% import "parts.xml" as cap %}
 {% set origin = after(minutes=-4) %}
-{% for severity, colour, height, coasts in [
-  ("Extreme", "紅色", "3至6公尺", [
-    ("東部沿海地區", 9, "1001501 1001504 1001505 1001506 1001508 1001511")]),
-  ("Severe", "橙色", "1至3公尺", [
-    ("東北沿海地區", 16, "1000203 1000204 1000206 1000209 1000212"),
-    ("東南沿海地區", 21, "1001401 1001402 1001407 1001408 1001409 1001410")]),
-  ("Moderate", "黃色", "小於1公尺", [
-    ("北部沿海地區", 38, "1001701 1001705 1001706 6501200 6502600 6502700 6502800")]),
+{% for severity, colour, height, arrivals in [
+  ("Extreme", "紅色", "3至6公尺", [("東部沿海地區", 9)]),
+  ("Severe", "橙色", "1至3公尺", [("東北沿海地區", 16), ("東南沿海地區", 21)]),
+  ("Moderate", "黃色", "小於1公尺", [("北部沿海地區", 38)]),
 ] %}
   <info>
     {{ cap.classification("Geo", "海嘯", "Prepare", "Immediate", severity, "Likely") }}
@@ -27,12 +23,12 @@
     {{ cap.parameter("EventDepth", "15.0公里") }}
     {{ cap.parameter("EventLatLon", "23.700,122.600 0.000") }}
     {{ cap.parameter("EventPublisher", "範例氣象署") }}
-    {% for coast, minutes, _ in coasts %}
+    {% for coast, minutes in arrivals %}
     {{ cap.parameter("PredictedArrivalTime", '"%s";%s;;;;"TW-CAP-TSU:1.0"' % (coast, after(minutes=minutes).isoformat())) }}
     {{ cap.parameter("PredictedWaveHeight", '"%s";"%s";;;;"TW-CAP-TSU:1.0"' % (coast, height)) }}
     {% endfor %}
-    {% for coast, _, codes in coasts %}
-    {{ cap.area(coast, codes) }}
+    {% for coast, _ in arrivals %}
+    {{ cap.area(coast, geocodes_of(coast)) }}
     {% endfor %}
   </info>
 {% endfor %}
