@@ -5,7 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
 
-from channel_adapters.bulletin import Block, Bulletin
+from channel_adapters.bulletin import Block, Bulletin, CountyPart
 
 
 class Channel(StrEnum):
@@ -102,3 +102,5 @@ class Notice:
     """HOLD: `hold` for a broadcast that waits for an operator, or the code of another matter."""
     console_url: str | None = None
     """HOLD: the page of the console where a person can deal with it."""
+    counties: tuple[CountyPart, ...] = ()
+    """STOP: where the messages that it ends applied, if that is known."""

@@ -8,6 +8,7 @@ import orjson
 
 from channel_adapters import Block, Earlier, Kind, Notice, Payload, StopCause
 from gateway.alerts.bulletin.local import land_lifted_blocks, local_block
+from gateway.alerts.bulletin.places import by_county
 from gateway.alerts.geo.broadcast import Fitted
 from gateway.clock import in_taipei
 from gateway.config.setup import Partner
@@ -111,6 +112,7 @@ class Renderer:
                 past.replaces,
                 past.thread,
                 cause=cause,
+                counties=by_county(past.reached),
             ),
         )
 
@@ -122,7 +124,15 @@ class Renderer:
         return self._render(
             desk,
             (notice_id, text),
-            lambda _: Notice(notice_id, Kind.HOLD, *times, route.whole, text=text, matter=matter),
+            lambda _: Notice(
+                notice_id,
+                Kind.HOLD,
+                *times,
+                route.whole,
+                text=text,
+                matter=matter,
+                console_url=f"{route.setup.console_url}/console/alerts/{route.key}",
+            ),
         )
 
     def _left(self, past: Past) -> frozenset[str]:
@@ -141,7 +151,8 @@ class Renderer:
         if not places:
             return lifted or blocks
         here = [local_block(block, places) for block in lifted if block.reach & places]
-        return here or [block for block in lifted if not block.reach] or lifted or blocks
+        # A Cancel that names only other places still ends what it cites here.
+        return here or [block for block in lifted if not block.reach]
 
     def _render(
         self, partner: Partner, what: Hashable, make_notice: Callable[[list[str]], Notice]

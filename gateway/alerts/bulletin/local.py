@@ -11,10 +11,11 @@ from gateway.alerts.bulletin.places import by_county, townships_named
 def local_block(block: Block, places: frozenset[str]) -> Block:
     """The block as the people of these townships are told it. It must reach one of them."""
     here = block.reach & places
+    # An area that cannot be placed may be here. A sea with no shore is not.
     areas = {
         name: inside & here
         for name, inside in block.townships_by_area.items()
-        if not (inside and inside.isdisjoint(here))
+        if not inside.isdisjoint(here) or not (inside or block.sea)
     }
     elsewhere = block.townships_by_area.keys() - areas.keys()
     # The agency's own list leaves out the townships that its polygon only grazes.

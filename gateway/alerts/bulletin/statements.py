@@ -32,6 +32,8 @@ from gateway.alerts.geo.survey import Survey, survey
 DEFAULT_LIFETIME = 6 * 3600
 _TSUNAMI_LIFETIME = 8 * 3600
 """As its specification says."""
+_LIFTING_LIFETIME = 600
+"""For a lifting that expires as it is sent, which says that the warning ends then."""
 _NO_GROUND = Placement(frozenset(), (), (), broadcastable=False)
 
 
@@ -160,7 +162,9 @@ def _of_info(alert: Alert, index: int, lifted: bool, lifetime: float) -> Iterato
         ground = replace(place([area_of(named)]), findings=(*ground.findings, _too_large(info)))
     block = block_of(alert, index, ground.surveys, ground.townships | listed, lifted=lifted)
     mistyped = bool(info.expires and info.expires < alert.sent) and not lifted
-    if info.expires and not mistyped:
+    if lifted and info.expires and info.expires <= alert.sent:
+        expires = alert.sent.timestamp() + _LIFTING_LIFETIME
+    elif info.expires and not mistyped:
         expires = info.expires.timestamp()
     else:
         least = _TSUNAMI_LIFETIME if hazard is Hazard.TSUNAMI else 0

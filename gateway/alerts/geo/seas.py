@@ -1,6 +1,6 @@
 """The counties on the shore of a sea that a typhoon warning names."""
 
-from collections.abc import Iterable
+from functools import partial
 
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.survey import Survey
@@ -8,7 +8,7 @@ from gateway.alerts.geo.survey import Survey
 _OFFSHORE = 0.04
 """Degrees, about 4 km. The agency draws its seas coarsely, in places short of the coast."""
 
-# For a sea without a polygon. The specification lists no shores; these are read off the map.
+# The specification lists no shores; these are read off the map.
 _SHORES = {
     "臺灣北部海面": "基隆市 新北市 桃園市 連江縣",
     "臺灣東北部海面": "新北市 宜蘭縣 花蓮縣",
@@ -21,19 +21,14 @@ _SHORES = {
 
 def shore_of(sea: Survey) -> frozenset[str]:
     """All the townships of each county on this sea's shore."""
-    known = atlas()
-    if sea.figures:
-        near = (known.under(figure.ground.buffer(_OFFSHORE, 2)) for figure in sea.figures)
-        counties: Iterable[str] = {code[:5] for townships in near for code in townships}
-    else:
-        written = sea.area.description.replace("台", "臺")
-        counties = (
-            " ".join(
-                shore
-                for name, shore in _SHORES.items()
-                if name in written or name.startswith(written)
-            ).split()
-            if len(written) > 3
-            else ()
-        )
+    known, written = atlas(), sea.area.description.replace("台", "臺")
+    near = (known.under(figure.ground.buffer(_OFFSHORE, 2)) for figure in sea.figures)
+    counties = {code[:5] for townships in near for code in townships}
+    # The agency redraws a sea as the storm moves. Its shore is warned while it is listed.
+    seas = [written] if sea.figures else filter(partial(_may_mean, written), _SHORES)
+    counties.update(county for name in seas for county in _SHORES.get(name, "").split())
     return frozenset().union(*map(known.resolve, counties))
+
+
+def _may_mean(written: str, sea: str) -> bool:
+    return len(written) > 3 and (sea in written or sea.startswith(written))
