@@ -1,0 +1,1 @@
+from tests.support.audience import audience_fixture  # noqa: F401
