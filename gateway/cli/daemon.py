@@ -8,8 +8,9 @@ import socket
 import sys
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import click
 
@@ -20,7 +21,7 @@ from gateway.server.event_loop import run, tune_for_latency
 from gateway.server.http.descriptors import raise_limit
 from gateway.server.logs import Log, logging_to_stderr
 
-_NEED_A_RESTART = ("database", "listen", "public_listen", "public_url")
+_NEED_A_RESTART = ("database", "listen", "public_listen")
 _LISTENER_TABLES = ("tls", "public_tls", "stream")
 _FEW_DESCRIPTORS = 4096
 
@@ -43,6 +44,13 @@ class Running(Protocol):
     def reload(self, config: Config) -> Awaitable[None]: ...
 
 
+@runtime_checkable
+class TellsOfRefusals(Protocol):
+    """`serve` does. `site` may have no right to write to the database, so it only logs them."""
+
+    def note_refused_reload(self, cause: str) -> Awaitable[None]: ...
+
+
 Load = Callable[[Path], Config]
 Start = Callable[[Config], AbstractAsyncContextManager[Running]]
 
@@ -51,7 +59,7 @@ def run_daemon(start: Start, load: Load, file: Path, *, log_format: str, verbose
     with logging_to_stderr(as_json=log_format == "json", verbose=verbose) as handler:
         if (limit := raise_limit()) < _FEW_DESCRIPTORS:
             log.warning("only %d files may be open; raise the hard limit (ulimit -Hn)", limit)
-        run(_until_stopped(start, lambda: _loaded(load(file), handler)))
+        run(_until_stopped(start, load, file, handler))
 
 
 def _loaded(config: Config, handler: Log) -> Config:
@@ -62,33 +70,37 @@ def _loaded(config: Config, handler: Log) -> Config:
     return config
 
 
-async def _until_stopped(start: Start, load: Callable[[], Config]) -> None:
+async def _until_stopped(start: Start, load: Load, file: Path, handler: Log) -> None:
     signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
-    first = load()
+    first = _loaded(load(file), handler)
     async with start(first) as running:
         tune_for_latency()
         log.info("ready: %s", running.addresses)
         _tell_systemd("READY=1")
         _keep_watchdog_calm()
         while await signals.get() is signal.SIGHUP:
-            await _reload(running, load, first)
+            await _reload(running, load, handler, first)
         log.info("stopping")
         _tell_systemd("STOPPING=1")
 
 
-async def _reload(running: Running, load: Callable[[], Config], first: Config) -> None:
+async def _reload(running: Running, load: Load, handler: Log, first: Config) -> None:
     try:
-        config = await asyncio.to_thread(load)
+        config = _loaded(await asyncio.to_thread(load, first.file), handler)
         old, new = dict(first.settings), dict(config.settings)
         if switched := [key for key in _LISTENER_TABLES if bool(old[key]) != bool(new[key])]:
             raise UserError(f"adding or removing [{switched[0]}] takes a restart")
-        await running.reload(config)
+        # All that reads the running config must find the database and the addresses in use.
+        in_use = config.settings.model_copy(update={key: old[key] for key in _NEED_A_RESTART})
+        await running.reload(replace(config, settings=in_use))
     except UserError as error:
         log.error("not reloaded; the old config stays in use:\n%s", error)
-    except Exception:
+        await _tell_of_refusal(running, handler.redacted(str(error)))
+    except Exception as error:
         log.exception("not reloaded; the old config stays in use")
+        await _tell_of_refusal(running, f"{type(error).__name__}; the gateway's log has more")
     else:
         for key in _NEED_A_RESTART:
             if old[key] != new[key]:
@@ -96,6 +108,11 @@ async def _reload(running: Running, load: Callable[[], Config], first: Config) -
         if new["stream"] and new["stream"].listen != old["stream"].listen:
             log.warning("stream.listen has changed, which takes a restart")
         log.info("reloaded %s", config.file)
+
+
+async def _tell_of_refusal(running: Running, cause: str) -> None:
+    if isinstance(running, TellsOfRefusals):
+        await running.note_refused_reload(cause)
 
 
 def _keep_watchdog_calm() -> None:

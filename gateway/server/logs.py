@@ -64,18 +64,16 @@ class Log(logging.Handler):
             "time": iso(record.created),
             "level": record.levelname.lower(),
             "logger": record.name,
-            "message": self._redacted(message),
+            "message": self.redacted(message),
         }
         for name in _FIELDS:
             if (value := getattr(record, name, None)) is not None:
-                entry[name] = value if isinstance(value, int) else self._redacted(str(value))
+                entry[name] = value if isinstance(value, int) else self.redacted(str(value))
         if record.exc_info:
-            entry["exception"] = self._redacted(
-                logging.Formatter().formatException(record.exc_info)
-            )
+            entry["exception"] = self.redacted(logging.Formatter().formatException(record.exc_info))
         return (orjson.dumps(entry) if self._as_json else _as_text(entry).encode()) + b"\n"
 
-    def _redacted(self, text: str) -> str:
+    def redacted(self, text: str) -> str:
         text = redact(text, self._secrets, shortest=_SHORTEST_SECRET)
         if len(text) > _LONGEST_TEXT:
             text = f"{text[: _LONGEST_TEXT // 2]} … {text[-_LONGEST_TEXT // 2 :]}"

@@ -18,6 +18,7 @@ _MODULES = (
     "api.board",
     "api.requests",
     "api.controls",
+    "api.partners",
     "api.proof",
     "console.login",
     "console.proof",
@@ -27,6 +28,7 @@ _MODULES = (
     "console.requests",
     "console.controls",
     "console.correction",
+    "console.partners",
     "console.previews",
 )
 

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from aiohttp import web
 
 from gateway.clock import Clock
+from gateway.config.errors import ConfigError
 from gateway.config.load import Config
 from gateway.config.settings import GatewaySettings
 from gateway.delivery.sources.runner import run_sources
+from gateway.operations.status.self_checks import SelfChecks
 from gateway.server.http.client_certificates import requiring_client_certificates
 from gateway.server.http.listener import Listener, bind, configured_site_url
 from gateway.server.http.own_thread import on_own_thread
@@ -31,15 +33,20 @@ class Server:
     url: str
     """Of intake, the API and the console."""
     site_url: str
+    self_checks: SelfChecks
 
     @property
     def addresses(self) -> str:
         return f"API and console on {self.url}, website on {self.site_url}"
 
     async def reload(self, config: Config) -> None:
+        _refuse_to_drop_all(self.service.setup.config, config)
         await self.service.reload(config)
         await asyncio.to_thread(warm_up, self.service.setup)
         self.service.spawn(asyncio.to_thread(draw_ahead, self.service.setup))
+
+    async def note_refused_reload(self, cause: str) -> None:
+        await self.self_checks.note_refused_reload(cause)
 
 
 @asynccontextmanager
@@ -81,7 +88,21 @@ async def running_server(
             )
             await stack.enter_async_context(streaming)
         service.add_duty(run_sources)
-        yield Server(service, private.url, site_url)
+        self_checks = SelfChecks(service)
+        service.add_duty(lambda _: self_checks.run())
+        yield Server(service, private.url, site_url, self_checks)
+
+
+def _refuse_to_drop_all(old: Config, new: Config) -> None:
+    """An empty or half-written file is a valid config, under which no warning would go out."""
+    lists = (("source", old.sources, new.sources), ("partner", old.partners, new.partners))
+    dropped = [
+        f"it has no [[{name}]] left; if that is meant, restart the gateway"
+        for name, before, after in lists
+        if before and not after
+    ]
+    if dropped:
+        raise ConfigError(new.file, dropped)
 
 
 async def _api(service: Service, listener: Listener) -> web.Application:

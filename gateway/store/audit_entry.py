@@ -31,6 +31,8 @@ class Event(StrEnum):
     APPROVED = "approved"
     REJECTED = "rejected"
     ACKNOWLEDGED = "acknowledged"
+    NOTED = "noted"
+    STOPS_DISCARDED = "stops_discarded"
     PAUSED = "paused"
     RESUMED = "resumed"
     LINK = "link"

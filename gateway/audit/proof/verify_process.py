@@ -10,6 +10,10 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, select
 
+from gateway.audit.proof.key_files import KeyFiles
+from gateway.audit.proof.verify_database import verify_database
+from gateway.config.load import Config
+from gateway.errors import UserError
 from gateway.store.audit_entry import Event
 from gateway.store.schema import audit
 from gateway.store.store import Store
@@ -32,10 +36,10 @@ class VerifyProcess:
     def busy(self) -> bool:
         return self._running is not None and not self._running.done()
 
-    async def verify(self, config_file: Path, actor: str) -> dict[str, Any]:
+    async def verify(self, config: Config, actor: str) -> dict[str, Any]:
         """Verify the log, and return the result's audit entry. It outlives its caller."""
         if self._running is None or self._running.done():
-            self._running = asyncio.create_task(self._verify(config_file, actor))
+            self._running = asyncio.create_task(self._verify(config, actor))
         return await asyncio.shield(self._running)
 
     async def close(self) -> None:
@@ -43,8 +47,8 @@ class VerifyProcess:
             self._running.cancel()
             await asyncio.gather(self._running, return_exceptions=True)
 
-    async def _verify(self, config_file: Path, actor: str) -> dict[str, Any]:
-        report = await _run_command(config_file)
+    async def _verify(self, config: Config, actor: str) -> dict[str, Any]:
+        report = await _run_process(config)
         await self._store.write(lambda tx: tx.audit(Event.VERIFIED, actor=actor, report=report))
         return await self._store.read(last_verification) or {}
 
@@ -55,16 +59,25 @@ def last_verification(connection: Connection) -> dict[str, Any] | None:
     return None if body is None else dict(orjson.loads(body))
 
 
-async def _run_command(config_file: Path) -> Any:
-    command = ("-m", "gateway", "audit", "verify", "--json", "--config", config_file)
+async def _run_process(config: Config) -> Any:
+    """Hand over the running config's database and keys: its file may name others by now."""
+    key_files = KeyFiles(config)
+    try:
+        keys, files = await asyncio.to_thread(
+            lambda: (key_files.trusted(), key_files.checkpoint_files())
+        )
+    except UserError as error:
+        raise CannotVerify(str(error)) from None
+    # On standard input, since the URL may hold a password.
+    task = {"url": config.database_url, "keys": keys, "checkpoints": list(map(str, files))}
     pipe = asyncio.subprocess.PIPE
     process = await asyncio.create_subprocess_exec(
-        sys.executable, *command, stdin=asyncio.subprocess.DEVNULL, stdout=pipe, stderr=pipe
+        sys.executable, "-m", __name__, stdin=pipe, stdout=pipe, stderr=pipe
     )
     try:
         with suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, process.pid, _LEAST_PRIORITY)
-        out, err = await process.communicate()
+        out, err = await process.communicate(orjson.dumps(task))
     finally:
         if process.returncode is None:
             process.kill()
@@ -73,3 +86,16 @@ async def _run_command(config_file: Path) -> Any:
         return orjson.loads(out)
     except ValueError:
         raise CannotVerify(err.decode(errors="replace").strip()) from None
+
+
+def _main() -> None:
+    task = orjson.loads(sys.stdin.buffer.read())
+    try:
+        report = verify_database(task["url"], task["keys"], list(map(Path, task["checkpoints"])))
+    except UserError as error:
+        sys.exit(str(error))
+    sys.stdout.buffer.write(orjson.dumps(report.as_json()))
+
+
+if __name__ == "__main__":
+    _main()

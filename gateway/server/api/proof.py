@@ -84,7 +84,7 @@ async def show_proof(request: web.Request) -> Proof:
 async def verify(request: web.Request) -> Verification:
     service = request.app[SERVICE]
     try:
-        entry = await service.verify_process.verify(service.setup.config.file, request[USER].name)
+        entry = await service.verify_process.verify(service.setup.config, request[USER].name)
     except CannotVerify as error:
         log.error("the audit log could not be verified: %s", error)
         detail = "The verification could not be run; the gateway's log says why."
