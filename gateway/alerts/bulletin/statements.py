@@ -216,8 +216,9 @@ def _subject(statement: Statement) -> Hashable:
     """Equal for the grades of one warning. It differs for two things, such as two dams."""
     block = statement.block
     if block.hazard is Hazard.OTHER:
-        title = block.title.translate(str.maketrans("", "", "紫紅橙黃綠"))
-        return block.chinese, block.event, title, block.sections
+        own = (*statement.info.values("CMAMtext"), *statement.info.values("TVtext"))
+        words = "\n".join((block.title, *own, *(section.text for section in block.sections)))
+        return block.chinese, block.event, words.translate(str.maketrans("", "", "紫紅橙黃綠"))
     return block.chinese, block.hazard, block.hazard is Hazard.THUNDERSTORM and block.title
 
 
