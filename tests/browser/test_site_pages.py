@@ -3,15 +3,16 @@ from playwright.async_api import expect
 
 from gateway.cli.sample.alerts import HAZARDS, sample_alert
 from tests.support.alerts import SENDER, TAIPEI, cancel, cap, update
-from tests.support.gateway import free_port
+from tests.support.gateway import free_port, partner
 from tests.support.site import HOSTILE, page_of
 
 PHONE = {"width": 320, "height": 640}
 
 
 @pytest.fixture
-async def gateway(start_gateway):
-    return await start_gateway(public_listen=f"127.0.0.1:{free_port()}")
+async def gateway(start_gateway, http_partner):
+    carrier = partner("carrier", "cbc-cap", await http_partner())
+    return await start_gateway(carrier, public_listen=f"127.0.0.1:{free_port()}")
 
 
 async def test_an_open_page_follows_an_alert_its_update_and_its_expiry(gateway, page):
@@ -44,7 +45,7 @@ async def test_a_page_says_when_it_has_lost_the_connection_and_then_catches_up(g
 
 async def test_my_township_is_chosen_by_keyboard_and_remembered_without_scripts(gateway, new_page):
     await gateway.accept(cap(headline="花蓮"), cap(headline="臺北", area="臺北市", polygon=TAIPEI))
-    page = await new_page(java_script_enabled=False)
+    page = await new_page(java_script_enabled=False, locale="zh-TW")
     await page.goto(gateway.site_url)
     for key in ("Tab", "Enter", "Tab"):  # by the skip link
         await page.keyboard.press(key)
@@ -66,6 +67,33 @@ async def test_my_township_is_chosen_by_keyboard_and_remembered_without_scripts(
     await expect(page.locator(".card")).to_have_count(2)
 
 
+async def test_a_township_is_found_by_name_or_by_a_position_that_stays_in_the_browser(
+    gateway, new_page
+):
+    page = await new_page(permissions=["geolocation"])
+    await page.goto(gateway.site_url)
+    await page.get_by_role("searchbox").fill("大安")
+    await expect(page.locator("#finder a")).to_have_text(["臺北市大安區", "臺中市大安區"])
+    await page.get_by_role("searchbox").fill("台中大安")
+    await page.keyboard.press("Enter")
+    await expect(page.locator("h1")).to_contain_text("臺中市大安區")
+    await page.wait_for_load_state()
+
+    asked = set()
+    page.on("request", lambda request: asked.add(request.url.removeprefix(gateway.site_url)))
+    for latitude, longitude, told in (
+        (25.0339, 121.5645, "臺北市信義區"),
+        (24.4365, 118.3186, "金門縣金城鎮"),
+        (23.975, 121.625, "花蓮縣花蓮市"),  # off the harbour
+        (35.68, 139.77, "不在臺灣"),
+    ):
+        await page.context.set_geolocation({"latitude": latitude, "longitude": longitude})
+        await page.get_by_role("button", name="使用我的位置").click()
+        await expect(page.locator("#finder p")).to_contain_text(told)
+    await expect(page.locator("select")).to_have_value("10015010")
+    assert asked - {"/events", "/static/icon.svg"} == {"/townships.json"}
+
+
 @pytest.mark.parametrize(
     ("query", "look"),
     [("", {"viewport": PHONE}), ("?lang=en", {"viewport": PHONE, "color_scheme": "dark"})],
@@ -76,10 +104,11 @@ async def test_pages_pass_axe_fit_320_px_and_ask_nobody_else(gateway, new_page, 
     ended = cap(headline=HOSTILE, description=HOSTILE, web="javascript:window.pwned=1")
     others = [cap(severity=severity) for severity in ("Moderate", "Minor", "Unknown")]
     await gateway.accept(*hazards, *others, ended, cancel(ended))
+    await gateway.settled()
     page = await new_page(**look)
     asked = []
     page.on("request", lambda request: asked.append(request.url))
-    for path in ("/", "/history", "/absent", *map(page_of, (*hazards, ended))):
+    for path in ("/", "/broadcasts", "/history", "/absent", *map(page_of, (*hazards, ended))):
         await page.goto(gateway.site_url + path + query)
         assert await axe(page) == [], path
         assert await page.evaluate("document.documentElement.scrollWidth") == 320, path

@@ -68,3 +68,30 @@ async def test_cut_off_it_expires_text_by_the_gateways_clock_not_its_own(start_g
     await expect(screen.locator(".crawling", has_text="長").first).to_be_attached()
     await screen.clock.fast_forward(600_000)
     await expect(screen.locator("#ticker")).to_be_hidden()
+
+
+async def test_grave_texts_come_round_in_30_seconds_and_each_has_its_label(start_gateway, screen):
+    gateway = await start_gateway()
+    await gateway.accept(
+        *(cap(tv_text=f"雷雨{number}" * 20) for number in range(3)),
+        cap(tv_text="紅" * 120, severity="Extreme"),
+        cap(tv_text="海" * 60, event="海嘯", event_code="tsunami", severity="Moderate"),
+    )
+    await screen.clock.install()
+    await screen.goto(gateway.site_url + "/tv.html")
+    await expect(screen.locator(".crawling")).to_have_count(3)
+    looks = await screen.locator(".crawling").evaluate_all(
+        """spans => spans.map(span => {
+            const {content, backgroundColor} = getComputedStyle(span, "::before");
+            return [span.getBoundingClientRect().y, content, backgroundColor];
+        }).sort((a, b) => a[0] - b[0])"""
+    )
+    assert looks == [
+        [720, '"海嘯 黃色警戒"', "rgb(255, 216, 61)"],
+        [804, '"大雷雨 紅色警戒"', "rgb(200, 22, 29)"],
+        [888, '"大雷雨 橙色警戒"', "rgb(245, 138, 31)"],
+    ]
+    await screen.evaluate("document.querySelectorAll('.crawling').forEach(s => s.dataset.old = 1)")
+    await screen.clock.run_for(30_000)
+    for letter in "紅海":
+        assert await screen.locator(".crawling:not([data-old])", has_text=letter).count()

@@ -1,11 +1,13 @@
 """Real nginx in front of the gateway, with the shipped config. Only addresses and paths differ."""
 
 import asyncio
+import itertools
 import json
 import os
 import re
 import ssl
 import subprocess
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -120,6 +122,20 @@ async def test_one_readers_township_is_not_served_to_another(behind_nginx):
     for cookie, status in (("a=b", 200), ("township=63000030", 303)) * 2:
         page = await nginx.ask(nginx.site, "/", headers={"Cookie": cookie}, allow_redirects=False)
         assert page.status == status
+
+
+async def test_browsers_of_one_language_share_a_copy_and_never_get_the_others(behind_nginx):
+    _, nginx = await behind_nginx()
+    numbers = itertools.count()
+
+    async def home(language):
+        headers = {"Accept-Language": f"{language},x-{next(numbers)}"}
+        page = await nginx.ask(nginx.site, "/", headers=headers)
+        assert ("Read this page in English" in page.text) == (language != "zh-TW")
+        return page.headers["X-Cache"] == "HIT"
+
+    for language in ("zh-TW", "en-US", "zh-TW", "ja"):
+        await eventually(partial(home, language))
 
 
 async def test_the_gateway_sees_the_true_client_and_strangers_see_no_metrics(behind_nginx):

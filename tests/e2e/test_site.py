@@ -164,7 +164,8 @@ async def test_what_is_not_public_cannot_be_reached_even_within_a_public_chain(g
 
 async def test_an_info_for_phones_only_has_no_page_but_its_tv_text_is_aired(gateway):
     await gateway.accept(document := cap(channel="13,130911"))
-    assert (await gateway.site(page_of(document))).status == 404
+    for suffix in ("", ".cap", "/resources/1"):
+        assert (await gateway.site(page_of(document) + suffix)).status == 404
     assert await titles(gateway) == []
     assert [item["url"] for item in (await gateway.site("/tv.json")).json] == [""]
 

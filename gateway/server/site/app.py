@@ -13,16 +13,17 @@ from aiohttp import web
 from gateway.alerts.cap.resources import OPAQUE, safe_type
 from gateway.clock import Clock
 from gateway.config.templates import Templates
-from gateway.server.site import feeds, headers, pages
+from gateway.server.site import atom, broadcast_pages, feeds, headers, pages
+from gateway.server.site.basemap import township_rings
 from gateway.server.site.cached import Document, Documents
-from gateway.server.site.context import Draft, NotFound, PageContext, frame
+from gateway.server.site.context import Draft, NotFound, PageContext, Reader, frame
 from gateway.server.site.entries import embedded
 from gateway.server.site.events import Events
 from gateway.server.site.in_force import InForceCache
 from gateway.server.site.query_string import BadQuery, SiteQuery, view_of
 from gateway.server.stream.archive import archived
 from gateway.store.errors import StoreUnavailable
-from gateway.store.queries import public
+from gateway.store.queries import broadcasts, public
 from gateway.store.queries.public import Content
 from gateway.store.store import Store
 
@@ -30,11 +31,16 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 Maker = Callable[[PageContext], Awaitable[Draft]]
 
 _ALERT = "/alerts/{key:[0-9a-f]{24}}"
+_BROADCAST = "/broadcasts/{key:[0-9a-f]{24}-[0-9a-f]{8}}"
 _ARCHIVED = "/{day:[0-9]{4}-[0-9]{2}-[0-9]{2}}/{name:.+}"
 _COOKIE = "township"
 _CODE = re.compile(r"[0-9]{5}([0-9]{3})?")
 _YEAR = 365 * 86400
 _FILE_BYTES = 8 << 20
+_PAGES = (headers.PAGE, headers.OWN_PAGE)
+_OF_DELIVERIES = (broadcast_pages.listing, broadcast_pages.one, broadcast_pages.as_json)
+"""A delivery changes these, though it changes no alert."""
+_ANYONE = Reader()
 
 
 def build_site(
@@ -48,14 +54,17 @@ def build_site(
     """`templates` is called for each request, so a reload takes effect at once."""
     cache = InForceCache(store, clock)
     events = Events(cache, clock)
-    site = _Site(cache, templates, public_url.rstrip("/"), clock)
+    site = _Site(cache, templates, lambda: public_url, clock)
     feed, tv = headers.feed, headers.tv_feed
     made: dict[str, tuple[Maker, Mapping[str, str]]] = {
         "/history": (pages.history, headers.PAGE),
-        _ALERT: (pages.alert, headers.PAGE),
+        _ALERT: (pages.alert, headers.OWN_PAGE),
+        "/broadcasts": (broadcast_pages.listing, headers.PAGE),
+        _BROADCAST: (broadcast_pages.one, headers.PAGE),
+        "/broadcasts.json": (broadcast_pages.as_json, feed("application/json")),
         "/alerts.json": (feeds.alerts_json, feed("application/json")),
         "/alerts.geojson": (feeds.alerts_geojson, feed("application/geo+json")),
-        "/feed.atom": (feeds.atom, feed("application/atom+xml")),
+        "/feed.atom": (atom.feed, feed("application/atom+xml")),
         "/tv.json": (partial(feeds.tv, "tv.json"), tv("application/json")),
         "/tv.rss": (partial(feeds.tv, "tv.rss"), tv("application/rss+xml")),
         "/tv.txt": (partial(feeds.tv, "tv.txt"), tv("text/plain")),
@@ -71,10 +80,9 @@ def build_site(
     app = web.Application(client_max_size=1024)
     get, explained = app.router.add_get, site.explaining_errors
     for path, (maker, head) in made.items():
-        get(path, explained(site.from_in_force(maker, head), as_page=head is headers.PAGE))
-    get(
-        "/", explained(site.remembering(site.from_in_force(pages.home, headers.HOME)), as_page=True)
-    )
+        get(path, explained(site.made_by(maker, head), as_page=head in _PAGES))
+    get("/", explained(site.remembering(site.made_by(pages.home, headers.OWN_PAGE)), as_page=True))
+    get("/townships.json", explained(site.townships))
     get("/choose", explained(site.choose, as_page=True))
     get(_ALERT + ".cap", explained(site.cap_file))
     get(_ALERT + "/resources/{number:[0-9]{1,4}}", explained(site.resource))
@@ -92,25 +100,48 @@ async def _not_found(request: web.Request) -> web.Response:
     raise NotFound
 
 
+def _remembered(request: web.Request) -> tuple[str, ...]:
+    if _CODE.fullmatch(chosen := request.cookies.get(_COOKIE, "")):
+        with suppress(BadQuery):
+            return view_of(f"county={chosen}").places
+    return ()
+
+
+def _asks_for_english(request: web.Request) -> bool:
+    """Whether the browser's first language is not Chinese. deploy/nginx has the same rule."""
+    first = request.headers.get("Accept-Language", "")[:2].lower()
+    return first.isalpha() and first != "zh"
+
+
 class _Site:
     def __init__(
         self,
         cache: InForceCache,
         templates: Callable[[], Templates],
-        public_url: str,
+        public_url: Callable[[], str],
         clock: Clock,
     ) -> None:
         self._cache = cache
         self._templates = templates
-        self._public_url = public_url
-        self._root = urlsplit(public_url).path
+        self._configured_url = public_url
         self._clock = clock
         self._files = Documents(_FILE_BYTES)
         """Those that do not change with what is in force."""
 
-    def from_in_force(self, maker: Maker, head: Mapping[str, str]) -> Handler:
+    @property
+    def _public_url(self) -> str:
+        return self._configured_url().rstrip("/")
+
+    @property
+    def _root(self) -> str:
+        return urlsplit(self._public_url).path
+
+    def made_by(self, maker: Maker, head: Mapping[str, str]) -> Handler:
+        """Serves a document that is made once for as long as what is in force stays the same."""
         cache, clock = self._cache, self._clock
-        tells_time = maker is pages.home
+        of_deliveries = maker in _OF_DELIVERIES
+        tells_time = of_deliveries or maker is pages.home
+        is_page = head in _PAGES
 
         async def make(context: PageContext) -> Document:
             draft = await maker(context)
@@ -119,13 +150,17 @@ class _Site:
 
         async def handle(request: web.Request) -> web.Response:
             view = view_of(request.rel_url.raw_query_string)
+            reader = _ANYONE
+            if is_page:
+                own = _remembered(request) if maker is pages.alert else ()
+                reader = Reader(own, view.lang != "en" and _asks_for_english(request))
             in_force = cache.at_hand() or await cache.current()
+            delivered = await cache.read(broadcasts.last_change) if of_deliveries else 0
             key, templates = request.match_info.get("key", ""), self._templates()
-            name = (maker, view, key, templates, tells_time and clock() // 60)
+            url, minute = self._public_url, tells_time and clock() // 60
+            name = (maker, view, reader, key, templates, url, minute, delivered)
             if not (document := in_force.documents.get(name)):
-                context = PageContext(
-                    view, key, in_force, cache, templates, self._public_url, clock
-                )
+                context = PageContext(view, reader, key, in_force, cache, templates, url, clock)
                 document = await in_force.documents.fetch(name, partial(make, context))
             return document.answer(request)
 
@@ -135,14 +170,18 @@ class _Site:
         """Sends a reader to their township by a redirect, so that every page can be cached."""
 
         async def handle(request: web.Request) -> web.StreamResponse:
-            chosen = request.cookies.get(_COOKIE, "")
-            if _CODE.fullmatch(chosen) and not {"township", "county"} & set(request.query):
-                with suppress(BadQuery):
-                    asked = view_of(request.rel_url.raw_query_string)
-                    return self._to_home(asked._replace(places=view_of(f"county={chosen}").places))
+            if (own := _remembered(request)) and not {"township", "county"} & set(request.query):
+                return self._to_home(view_of(request.rel_url.raw_query_string)._replace(places=own))
             return await home(request)
 
         return handle
+
+    async def townships(self, request: web.Request) -> web.Response:
+        def make() -> Document:
+            return Document(orjson.dumps(township_rings()), headers.BORDERS)
+
+        document = await self._files.fetch(request.path, partial(self._cache.in_thread, make))
+        return document.answer(request)
 
     async def choose(self, request: web.Request) -> web.Response:
         view = view_of(request.rel_url.raw_query_string)
@@ -225,11 +264,11 @@ class _Site:
         templates = self._templates()
 
         def make() -> Document:
-            values = frame(self._public_url, view)
+            values = frame(templates, self._public_url, view, _ANYONE)
             page = templates.render("site/error.html", status=status.value, **values)
             return Document(page, headers.ERROR_PAGE)
 
-        name = (status, view, templates)
+        name = (status, view, templates, self._public_url)
         return await self._files.fetch(name, partial(self._cache.in_thread, make))
 
     async def _from_content(
@@ -238,7 +277,8 @@ class _Site:
         keys = [request.match_info["key"]]
 
         async def load() -> Document:
-            if not (found := await self._cache.read(lambda c: public.contents(c, keys))):
+            found = await self._cache.read(lambda c: public.contents(c, keys))
+            if not found or found[0].infos is None:
                 raise NotFound
             return await self._cache.in_thread(lambda: make(found[0]))
 

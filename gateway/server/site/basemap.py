@@ -17,6 +17,8 @@ _SQUEEZE = math.cos(math.radians(23.7))
 _CLOSE_UP_DEGREES = (0.3, 1.5)
 _TOWNSHIP_SCALE = 1100
 """Closer than this, a map names the townships around a warning, not the counties."""
+_RING_TOLERANCE = 0.0005
+"""Degrees, about 50 m."""
 _MOST_LABELS = 40
 _LETTER = 27
 """The height of a label."""
@@ -58,6 +60,8 @@ COUNTRY = (
     Panel(16, 408, 110, 100, 119.46, 24.99, 1400, "wuqiu"),
     Panel(16, 524, 170, 300, 119.52, 23.52, 400, "penghu"),
 )
+OPEN_SEA = Panel(0, 0, WIDTH, 1160, 121.06 - 95 / 310 / _SQUEEZE, 23.66, 310)
+"""The first panel of the country, carried on under the insets."""
 
 
 class Label(NamedTuple):
@@ -90,6 +94,23 @@ def boundaries(panels: tuple[Panel, ...]) -> tuple[dict[str, str], str]:
     townships = {code: drawn for code, drawn in paths.items() if drawn}
     counties = (atlas().counties[code] for code in sorted({code[:5] for code in townships}))
     return townships, "".join(path(county.shape, panels) for county in counties)
+
+
+def township_rings() -> dict[str, list[list[int]]]:
+    """Each township's rings, for a browser to find its own position in.
+
+    A ring is a flat list of steps east and north from 0, in units of 0.0001 degree.
+    """
+
+    def steps(ring: BaseGeometry) -> list[int]:
+        corners = np.rint(shapely.get_coordinates(ring) * 10_000).astype(int)
+        return list(np.diff(corners, axis=0, prepend=0).ravel().tolist())
+
+    shapes = {code: t.shape.simplify(_RING_TOLERANCE) for code, t in atlas().townships.items()}
+    return {
+        code: [steps(ring) for ring in shapely.get_rings(shapely.get_parts(shape))]
+        for code, shape in shapes.items()
+    }
 
 
 def path(ground: BaseGeometry, panels: Iterable[Panel]) -> str:

@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from gateway.alerts.bulletin.places import by_county
 from gateway.clock import Clock
 from gateway.config.templates import Templates
+from gateway.server.site.english import in_english
 from gateway.server.site.in_force import InForce, InForceCache
 from gateway.server.site.query_string import SiteQuery
 
@@ -17,13 +21,22 @@ class NotFound(Exception):
     pass
 
 
+class Reader(NamedTuple):
+    """What a request's headers change in a page. `headers.py` has the matching `Vary`."""
+
+    places: tuple[str, ...] = ()
+    """Their own county or township, from the cookie."""
+    offer_english: bool = False
+
+
 @dataclass(frozen=True, slots=True)
 class PageContext:
     """One document that somebody asked for, with all that it takes to make it."""
 
     view: SiteQuery
+    reader: Reader
     key: str
-    """Of the alert, on the routes that name one."""
+    """Of the alert or the broadcast, on the routes that name one."""
     in_force: InForce
     cache: InForceCache
     templates: Templates
@@ -37,7 +50,7 @@ class PageContext:
         return self.public_url + path + self.view.query(page=self.view.page + 1)
 
     def render(self, name: str, /, **values: object) -> str:
-        common = frame(self.public_url, self.view)
+        common = frame(self.templates, self.public_url, self.view, self.reader)
         state = {
             "edition": self.in_force.edition,
             "stale": self.in_force.stale,
@@ -47,7 +60,16 @@ class PageContext:
         return self.templates.render_paced(f"site/{name}", values, self.cache.way.giving)
 
 
-def frame(public_url: str, view: SiteQuery) -> dict[str, object]:
+def frame(
+    templates: Templates, public_url: str, view: SiteQuery, reader: Reader
+) -> dict[str, object]:
     """The values that every template gets. `root` is the path below which the site is served."""
-    root = urlsplit(public_url).path
-    return {"public_url": public_url, "root": root, "view": view, "lang": view.lang}
+    return {
+        "public_url": public_url,
+        "root": urlsplit(public_url).path,
+        "view": view,
+        "lang": view.lang,
+        "offer_english": reader.offer_english,
+        "in_english": partial(in_english, templates),
+        "by_county": by_county,
+    }

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from channel_adapters.bulletin import Level
+from channel_adapters.bulletin import Hazard, Level
 from gateway.alerts.bulletin.levels import danger
 from gateway.config.templates import Templates
 from gateway.routing.texts import stock_crawl
@@ -16,6 +16,16 @@ class LocalCrawl(NamedTuple):
     row: PublicAlert
     number: int
     text: TvText
+
+    @property
+    def id(self) -> str:
+        return f"{self.row.key}-{self.number}"
+
+    @property
+    def grave(self) -> bool:
+        """Whether the ticker must not let it wait for milder texts."""
+        worst = self.text.level is Level.RED or self.row.hazard is Hazard.TSUNAMI
+        return self.text.precedence > 0 or (self.text.precedence == 0 and worst)
 
     @property
     def importance(self) -> tuple[int, float]:

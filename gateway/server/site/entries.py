@@ -11,10 +11,11 @@ from channel_adapters.bulletin import Block, Bulletin
 from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.alerts.bulletin.local import land_lifted_blocks, local_blocks
 from gateway.alerts.bulletin.present import Importance, importance, present
-from gateway.alerts.bulletin.statements import in_episode, statements_of
+from gateway.alerts.bulletin.statements import Statement, in_episode, statements_of
 from gateway.alerts.cap import model
 from gateway.alerts.cap.reader import read
 from gateway.clock import in_taipei
+from gateway.server.site.english import agencys_sentence
 from gateway.server.site.map import Layer
 from gateway.store.queries.public import Content
 
@@ -40,6 +41,8 @@ class SiteEntry:
     """Of the land, by the index of the block."""
     seas: Mapping[int, Layer]
     attachments: tuple[Attachment, ...]
+    english: Mapping[int, str]
+    """The agency's own English sentence for phones, by the index of the block."""
     size: int
     """Roughly the bytes of memory that it takes."""
 
@@ -87,6 +90,11 @@ def embedded(content: Content) -> list[model.Resource]:
     return [resource for resource in resources if resource.content]
 
 
+def stored_statements(content: Content) -> list[Statement]:
+    """As the alert is written, whatever was lifted later."""
+    return statements_of(_alert(content), after_warning=content.facts.after_warning)
+
+
 def _alert(content: Content) -> model.Alert:
     return read(content.raw, zone=ZoneInfo(content.zone)).alert
 
@@ -115,6 +123,11 @@ def _entry(content: Content, alert: model.Alert, infos: list[int]) -> SiteEntry:
         layers,
         seas,
         tuple(_attachments(alert, infos)),
+        {
+            s.block.index: sentence
+            for s in statements
+            if (sentence := agencys_sentence(s.info.parameter("CMAMtext") or ""))
+        },
         size=4000 + 2 * len(content.raw) + parts,
     )
 

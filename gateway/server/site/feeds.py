@@ -1,4 +1,4 @@
-"""What programs read: JSON, GeoJSON, Atom, and the texts for character generators."""
+"""What programs read: JSON, GeoJSON, and the texts for character generators."""
 
 from contextlib import suppress
 from dataclasses import asdict
@@ -22,8 +22,6 @@ from gateway.server.site.entries import Listed, SiteEntry, end_of
 from gateway.server.site.in_force import FRONT_PAGE
 from gateway.server.site.map import Layer
 from gateway.store.errors import StoreUnavailable
-from gateway.store.queries.public import PublicAlert
-from gateway.store.schema import AlertState
 
 FEED_PAGE = 1000
 
@@ -69,18 +67,6 @@ async def alerts_geojson(context: PageContext) -> Draft:
     )
 
 
-async def atom(context: PageContext) -> Draft:
-    rows = await context.cache.in_thread(lambda: _for_followers(context.in_force.rows))
-    end = context.view.page * FEED_PAGE
-    entries = await context.cache.entries(context.in_force, rows[end - FEED_PAGE : end])
-    return lambda: context.render(
-        "feed.atom",
-        bulletins=[entry.bulletin for entry in entries],
-        updated=max((row.received_at for row in rows), default=context.clock()),
-        next=context.next_page("/feed.atom") if len(rows) > end else None,
-    )
-
-
 async def tv(template: str, context: PageContext) -> Draft:
     now, places = context.clock(), context.view.townships
     rows = [
@@ -97,33 +83,23 @@ async def tv(template: str, context: PageContext) -> Draft:
             c for row in rows for c in local_crawls(row, by_key, places, context.templates, now)
         ]
         crawls.sort(key=lambda crawl: crawl.importance, reverse=True)
-        texts = [_tv_text(context, crawl) for crawl in crawls[:FEED_PAGE]]
-        return context.render(template, texts=texts, rfc822=_rfc822)
+        del crawls[FEED_PAGE:]
+        return context.render(
+            template,
+            texts=[_tv_text(context, crawl) for crawl in crawls],
+            grave={crawl.id for crawl in crawls if crawl.grave},
+            corrections={crawl.id for crawl in crawls if crawl.row.facts.correction},
+            rfc822=_rfc822,
+        )
 
     return draft
 
 
-def _for_followers(rows: dict[str, PublicAlert]) -> list[PublicAlert]:
-    """Newest first. A replaced message is listed only with what replaced it: on its own, a
-    follower would take it to be in force."""
-    published = {key: row for key, row in rows.items() if row.on_web}
-
-    def leads_to_the_present(row: PublicAlert | None) -> bool:
-        passed = set()
-        while row and not row.lifts and row.state is not AlertState.LIVE and row.key not in passed:
-            passed.add(row.key)
-            row = published.get(row.replaced_by or "")
-        return row is not None
-
-    listed = filter(leads_to_the_present, published.values())
-    return sorted(listed, key=lambda row: (row.sent, row.received_at), reverse=True)
-
-
 def _tv_text(context: PageContext, crawl: LocalCrawl) -> dict[str, str]:
-    row, number, text = crawl
+    row, text = crawl.row, crawl.text
     counties = sorted({township[:5] for township in text.townships or text.shore})
     return {
-        "id": f"{row.key}-{number}",
+        "id": crawl.id,
         "text": text.text,
         "level": text.level.value,
         "hazard": row.hazard.value,
@@ -165,7 +141,7 @@ def _info(block: Block) -> dict[str, Any]:
         "urgency": block.urgency,
         "certainty": block.certainty,
         "sender_name": block.sender_name,
-        "effective": _stamp(block.effective),
+        "effective": _stamp(min(block.effective, end_of(block))),
         "onset": block.onset and _stamp(block.onset),
         "expires": _stamp(end_of(block)),
         "description": "\n".join(sections) or None,

@@ -28,13 +28,20 @@ PAGE = _NO_SNIFFING | {
     "Cache-Control": _BRIEFLY,
     "Content-Security-Policy": _POLICY + "; frame-ancestors 'none'",
     "Referrer-Policy": "same-origin",
+    "Vary": "Accept-Encoding, Accept-Language",
 }
-HOME = PAGE | {"Vary": "Accept-Encoding, Cookie"}
+OWN_PAGE = PAGE | {"Vary": "Accept-Encoding, Accept-Language, Cookie"}
+"""A page that depends on the reader's township."""
 ERROR_PAGE = PAGE | {"Cache-Control": "no-store"}
-TICKER = PAGE | {"Cache-Control": "no-cache", "Content-Security-Policy": _POLICY}
+TICKER = PAGE | {
+    "Cache-Control": "no-cache",
+    "Content-Security-Policy": _POLICY,
+    "Vary": "Accept-Encoding",
+}
 """Playout systems may put the ticker in a frame."""
 CAP_FILE = _SENDERS_BYTES | {"Content-Type": "application/cap+xml"}
 ARCHIVED = CAP_FILE | {"Cache-Control": "no-cache"}
+BORDERS = _DATA | {"Content-Type": "application/json", "Cache-Control": "public, max-age=86400"}
 PROBLEM = _DATA | {"Content-Type": "application/problem+json", "Cache-Control": "no-store"}
 STALE = {"X-Alerts-Stale": "true"}
 

@@ -22,6 +22,7 @@ from gateway.alerts.bulletin.levels import danger
 from gateway.clock import Clock
 from gateway.server.site.cached import Documents, Shelf
 from gateway.server.site.entries import Listed, SiteEntry, end_of, entry_of
+from gateway.server.site.liftings import SHOWN_FOR
 from gateway.server.site.query_string import SiteQuery
 from gateway.store.database import ReadConnection
 from gateway.store.errors import StoreUnavailable
@@ -45,7 +46,7 @@ log = logging.getLogger(__name__)
 @dataclass(slots=True, eq=False)
 class InForce:
     rows: dict[str, PublicAlert]
-    """Those in force and those that the Atom feed still lists, worst first."""
+    """Those in force, worst first, and then those that ended within a day."""
     version: int
     """The store's, at its last change to a public alert."""
     stale: bool
@@ -191,10 +192,10 @@ class InForceCache:
         now = self._clock()
 
         def arrange() -> InForce:
-            kept = [row for row in self.way.giving(rows) if row.listed_until > now]
+            kept = [row for row in self.way.giving(rows) if row.kept_until > now]
             kept.sort(key=lambda r: (r.in_force(now), danger(r.level), r.sent, r.key), reverse=True)
             ends = chain.from_iterable(
-                (row.expires, row.listed_until, *(tv.expires for tv in row.tv))
+                (row.expires, row.listed_until, row.sent + SHOWN_FOR, *(t.expires for t in row.tv))
                 for row in self.way.giving(kept)
             )
             return InForce({row.key: row for row in kept}, version, stale, _next(ends, now))

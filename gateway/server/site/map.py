@@ -5,6 +5,7 @@
 The result needs no style sheet and no inline style, so it suits any Content-Security-Policy.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from gateway.alerts.geo.shapes import Unusable, figure
 from gateway.config.templates import Templates
 from gateway.server.site.basemap import (
     COUNTRY,
+    OPEN_SEA,
     WIDTH,
     Panel,
     boundaries,
@@ -33,6 +35,9 @@ from gateway.server.site.basemap import (
 )
 
 _REGION = shapely.box(116, 20, 124, 27)
+_AROUND_EPICENTRE = 0.5
+"""Degrees that are shown around an epicentre that stands alone."""
+_OWN_ID = re.compile(r'(?<=["#])(map-counties|level-[a-z]+)(?=[")])')
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +51,8 @@ class Layer:
     touched: frozenset[str] = frozenset()
     """Townships that lie partly under the shapes."""
     epicentres: tuple[shapely.Point, ...] = ()
+    sea: bool = False
+    """The shapes are seas. They go under the land, so that they colour no island."""
 
     @classmethod
     def of(cls, level: Level, areas: Sequence[Area]) -> "Layer":
@@ -72,7 +79,7 @@ class Layer:
         block = statement.block
         if block.sea:  # A sea gives no township a level.
             seas = [area for area in statement.info.areas if area.description in block.areas]
-            return cls(block.level, shapes=cls.of(block.level, seas).shapes)
+            return cls(block.level, shapes=cls.of(block.level, seas).shapes, sea=True)
         layer = cls.of(block.level, [found.area for found in statement.ground.surveys])
         whole = layer.townships & block.townships
         return replace(layer, townships=whole, touched=block.townships - whole)
@@ -91,10 +98,12 @@ def draw(
     language: str = "zh",
     zoom: bool = True,
     chosen: Iterable[str] = (),
+    name: str = "",
 ) -> Markup:
     """A figure with its legend; `language` is zh or en, and `chosen` townships are outlined.
 
     With `zoom`, a small area is shown close up, and nothing is drawn if no layer is near Taiwan.
+    Each of several maps on one page needs a `name`, which sets its ids apart.
     """
     panels: tuple[Panel, ...] = COUNTRY
     if zoom:
@@ -109,15 +118,22 @@ def draw(
         return "".join(townships.get(code, "") for code in sorted(set(codes)))
 
     painted = []
-    for level in sorted({layer.level for layer in layers}, key=danger):
+    levels = {layer.level for layer in layers if layer.townships or layer.touched or layer.shapes}
+    for level in sorted(levels, key=danger):
         alike = [layer for layer in layers if layer.level is level]
-        shapes = shapely.union_all([shape for layer in alike for shape in layer.shapes])
+        land = shapely.union_all([s for layer in alike if not layer.sea for s in layer.shapes])
+        seas = shapely.union_all([s for layer in alike if layer.sea for s in layer.shapes])
+        on_land = path(land, panels)
+        at_sea = path(seas, [OPEN_SEA] if whole else panels)
         painted.append(
             {
                 "level": level,
                 "townships": joined(code for layer in alike for code in layer.townships),
                 "touched": joined(code for layer in alike for code in layer.touched),
-                "shapes": path(shapes, panels),
+                "shapes": on_land + path(seas, panels),
+                "land_shapes": on_land,
+                "seas": at_sea,
+                "inset_seas": path(seas, panels[1:]),
             }
         )
     points = {point for layer in layers for point in layer.epicentres}
@@ -135,11 +151,13 @@ def draw(
         epicentres=sorted(xy for point in shown for xy in rounded(point).tolist()),
         labels=labels(panels[0], frozenset(() if whole else warned), language),
     )
-    return Markup(figure_html)
+    return Markup(_OWN_ID.sub(rf"\1-{name}", figure_html) if name else figure_html)
 
 
 def _grounds(layers: Sequence[Layer]) -> list[BaseGeometry]:
     known = atlas().townships
     grounds = [known[code].shape for layer in layers for code in layer.townships]
-    grounds += [shape for layer in layers for shape in (*layer.shapes, *layer.epicentres)]
+    grounds += [shape for layer in layers for shape in layer.shapes]
+    points = [point for layer in layers for point in layer.epicentres]
+    grounds += points if grounds else [point.buffer(_AROUND_EPICENTRE) for point in points]
     return [ground for ground in grounds if ground.intersects(_REGION)]

@@ -1,6 +1,7 @@
 """What people read: the home page, an alert's page and the past alerts."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,15 +10,17 @@ from gateway.alerts.geo.atlas import atlas
 from gateway.server.site.context import Draft, NotFound, PageContext
 from gateway.server.site.entries import Listed, SiteEntry
 from gateway.server.site.in_force import FRONT_PAGE
-from gateway.server.site.map import draw
+from gateway.server.site.liftings import Lifted, recent_liftings
+from gateway.server.site.map import Layer, draw
+from gateway.server.site.query_string import SiteQuery
 from gateway.store.errors import StoreUnavailable
 from gateway.store.queries import public
-from gateway.store.queries.public import PublicAlert
-from gateway.store.schema import AlertState
+from gateway.store.queries.public import PublicAlert, correction_of
 
 HISTORY_PAGE = 25
 
 _CHAIN_SHOWN = 40
+_LIFTINGS_SHOWN = 20
 
 
 class Record(NamedTuple):
@@ -30,6 +33,15 @@ class Record(NamedTuple):
     ended_at: float
 
 
+class OwnPlace(NamedTuple):
+    """What an alert in force means for the reader's county or township."""
+
+    codes: tuple[str, ...]
+    answer: str
+    """A key of the table `own_place` in site/words.toml."""
+    block: Block | None = None
+
+
 async def home(context: PageContext) -> Draft:
     view = context.view
     listing = await context.cache.listing(context.in_force, view, FRONT_PAGE)
@@ -38,14 +50,17 @@ async def home(context: PageContext) -> Draft:
         context.in_force, view._replace(places=(), page=1), FRONT_PAGE
     )
 
+    lifted: list[Lifted] = []
+    with suppress(StoreUnavailable):  # What is in force must be shown all the same.
+        lifted = await _just_lifted(context, listing.alerts) if view.page == 1 else []
+
     def for_reader(alerts: list[Listed]) -> list[Listed]:
         return [Listed(entry, _in_language(blocks, view.lang)) for entry, blocks in alerts]
 
     def draft() -> str:
         mapped = context.cache.way.giving((*country.alerts, *listing.alerts))
-        live = (
-            (s, block) for s in mapped for block in s.blocks if not (block.past or block.lifted)
-        )
+        warnings = (listed for listed in mapped if not listed.entry.facts.correction)
+        live = ((s, b) for s in warnings for b in s.blocks if not (b.past or b.lifted))
         layers = [listed.entry.layer(block).by_township() for listed, block in live]
         whole = not (listing.more or view.page > 1)
         total = listing.total if country.more else len(country.alerts)
@@ -53,6 +68,7 @@ async def home(context: PageContext) -> Draft:
             "home.html",
             alerts=for_reader(listing.alerts),
             unplaced=for_reader(listing.unplaced),
+            lifted=lifted,
             count=len(listing.alerts) if whole else None if view.places else total,
             total=total,
             more=listing.more,
@@ -73,7 +89,8 @@ async def alert(context: PageContext) -> Draft:
         row = context.in_force.rows.get(context.key)
         if not (row and row.on_web):
             raise
-        chain = await _records(context, [row])
+        rows = [row]
+        chain = await _records(context, rows)
     own = next((record for record in chain if record.entry.bulletin.key == context.key), None)
     if own is None:
         raise NotFound
@@ -83,18 +100,21 @@ async def alert(context: PageContext) -> Draft:
         current = in_force or list(own.entry.bulletin.blocks)
         leading = _in_language(current, context.view.lang)
         rest = [block for block in (*current, *own.entry.bulletin.blocks) if block not in leading]
-        layers = [own.entry.layer(block) for block in current]
+        layers = [_layer(own.entry, block) for block in current]
         if own.fate != "in_force":
             layers = [replace(layer, level=None) for layer in layers]
+        asked = context.view._replace(places=context.view.places or context.reader.places)
         return context.render(
             "alert.html",
+            own_place=_own_place(own.entry, in_force, asked) if in_force and asked.places else None,
+            correction=correction_of(context.key, rows),
             record=own,
             bulletin=own.entry.bulletin,
             leading=leading,
             blocks=[*leading, *{id(block): block for block in rest}.values()],
             in_force=in_force,
             chain=chain,
-            map=draw(context.templates, layers, language=context.view.lang),
+            map=draw(context.templates, layers, language=asked.lang, chosen=asked.townships),
             atlas=atlas(),
         )
 
@@ -121,6 +141,48 @@ async def history(context: PageContext) -> Draft:
     )
 
 
+async def _just_lifted(context: PageContext, listed: list[Listed]) -> list[Lifted]:
+    """One for each message that lifted a warning in the reader's places, newest first."""
+    places, rows, now = context.view.townships, context.in_force.rows, context.clock()
+    recent = await context.cache.in_thread(lambda: list(recent_liftings(rows, now)))
+    on_cards = {s.entry.bulletin.key for s in listed if any(block.lifted for block in s.blocks)}
+    near = [one for one in recent if not places or places & one.townships]
+    near = [one for one in near if one.by.key not in on_cards][:_LIFTINGS_SHOWN]
+    loaded = await context.cache.entries(context.in_force, [one.warning for one in near])
+    entries = {entry.bulletin.key: entry for entry in loaded}
+    found: dict[str, Lifted] = {}
+    for one in near:
+        if (entry := entries.get(one.warning.key)) and (blocks := one.blocks(entry, places)):
+            earlier = found.get(one.by.key, Lifted(one.by, entry, ()))
+            blocks = _in_language(blocks, context.view.lang)
+            found[one.by.key] = earlier._replace(blocks=[*earlier.blocks, *blocks])
+    return list(found.values())
+
+
+def _layer(entry: SiteEntry, block: Block) -> Layer:
+    """An earthquake report shows its epicentre. It must not colour the counties that felt it."""
+    layer = entry.layer(block)
+    if block.past and layer.epicentres:
+        return Layer(layer.level, epicentres=layer.epicentres)
+    return layer
+
+
+def _own_place(entry: SiteEntry, in_force: list[Block], asked: SiteQuery) -> OwnPlace:
+    places = asked.townships
+    here = [block for block in entry.for_places(in_force, places) if not block.lifted]
+    left = not places.isdisjoint(entry.facts.left_land_warning)
+    if not here:
+        if left or any(b.lifted and b.reach & places for b in entry.bulletin.blocks):
+            return OwnPlace(asked.places, "lifted")
+        placed = all(block.placed for block in in_force)
+        return OwnPlace(asked.places, "outside" if placed else "unknown")
+    worst = _in_language(here, asked.lang)[0]
+    if worst.sea:
+        return OwnPlace(asked.places, "shore_after_land" if left else "shore", worst)
+    whole = frozenset[str]().union(*(entry.layer(block).townships for block in here))
+    return OwnPlace(asked.places, "inside" if places <= whole else "partly", worst)
+
+
 async def _records(context: PageContext, rows: list[PublicAlert]) -> list[Record]:
     entries = {e.bulletin.key: e for e in await context.cache.entries(context.in_force, rows)}
     now = context.clock()
@@ -130,15 +192,13 @@ async def _records(context: PageContext, rows: list[PublicAlert]) -> list[Record
 def _record(row: PublicAlert, entry: SiteEntry, language: str, now: float) -> Record:
     blocks = entry.bulletin.blocks
     expiry = max((b.expires.timestamp() for b in blocks if b.expires), default=row.expires)
-    if row.lifts or entry.bulletin.lifted:
+    fate, ended_at = row.fate(now), row.ended_at or expiry
+    if fate == "lifts" or entry.bulletin.lifted:
         fate, ended_at = "lifts", row.sent
-    elif row.state is AlertState.LIVE:
+    elif fate in ("in_force", "expired"):
         fate, ended_at = "in_force" if entry.in_force(now) else "expired", expiry
-    elif not row.replaced_by and row.state is not AlertState.STOPPED:
-        # What ended it is not published, so the page must not tell of it.
-        fate, ended_at = "ended", min(row.ended_at or expiry, expiry)
-    else:
-        fate, ended_at = row.state.value, row.ended_at or expiry
+    elif fate == "ended":
+        ended_at = min(ended_at, expiry)
     return Record(entry, _in_language(blocks, language), fate, ended_at)
 
 

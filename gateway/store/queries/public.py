@@ -1,6 +1,6 @@
-"""What the public website may show. Every query starts from `_PUBLIC`."""
+"""What the public website may show. Every query keeps to public alerts."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from functools import lru_cache
@@ -13,9 +13,9 @@ from channel_adapters.bulletin import Hazard, Level
 from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.alerts.cap.model import MsgType
 from gateway.clock import TAIPEI
-from gateway.store.queries.alerts import CRAWLS, FACTS
+from gateway.store.queries.alerts import COVERAGE, CRAWLS, FACTS
 from gateway.store.queries.columns import select_fields
-from gateway.store.records import Crawl
+from gateway.store.records import Coverage, Crawl
 from gateway.store.schema import AlertState, alerts, blobs
 
 DAY = 86400
@@ -63,6 +63,12 @@ class PublicAlert:
     on_web: bool
     tv: tuple[TvText, ...]
     facts: EpisodeFacts
+    coverage: Coverage
+
+    @property
+    def correction_text(self) -> str | None:
+        """Its text, if it is an operator's correction of another alert."""
+        return self.facts.correction.text if self.facts.correction else None
 
     @property
     def lifted(self) -> frozenset[str]:
@@ -71,6 +77,22 @@ class PublicAlert:
 
     def in_force(self, now: float) -> bool:
         return self.state is AlertState.LIVE and not self.lifts and self.expires > now
+
+    def fate(self, now: float) -> str:
+        """Say what has become of it, as a key of the table `fate` in site/words.toml."""
+        if self.lifts:
+            return "lifts"
+        if self.state is AlertState.LIVE:
+            return "in_force" if self.expires > now else "expired"
+        # If what ended it is not published, the site must not tell of that.
+        told = self.replaced_by or self.state is AlertState.STOPPED
+        return self.state.value if told else "ended"
+
+    @property
+    def kept_until(self) -> float:
+        """A replaced warning is kept for a day, to tell where its successor lifts it."""
+        replaced = self.on_web and self.replaced_by and self.ended_at
+        return max(self.listed_until, replaced + DAY) if replaced else self.listed_until
 
     @property
     def listed_until(self) -> float:
@@ -88,7 +110,7 @@ class Content(NamedTuple):
     raw: bytes
     zone: str
     infos: list[int] | None
-    """None if it is only on TV."""
+    """None if it is not on the website, and so has no page and no file."""
     expires: float
     title: str
     sender: str
@@ -110,11 +132,8 @@ def changes(connection: Connection, since: int | None, now: float) -> tuple[int,
 
 def contents(connection: Connection, keys: Collection[str]) -> list[Content]:
     query = select_fields(Content._fields, alerts, raw=blobs.c.body, infos=_c.web, facts=FACTS)
-    query = query.join_from(alerts, blobs, _c.blob == blobs.c.id)
-    found = [
-        Content._make(row)
-        for row in connection.execute(query.where(_ON_WEB_OR_TV, _c.key.in_(keys)))
-    ]
+    query = query.join_from(alerts, blobs, _c.blob == blobs.c.id).where(_PUBLIC, _c.key.in_(keys))
+    found = [Content._make(row) for row in connection.execute(query)]
     return [c._replace(title=_title_of(connection, c.chain)) if c.infos == [] else c for c in found]
 
 
@@ -125,6 +144,20 @@ def chain_of(connection: Connection, key: str, most: int) -> list[PublicAlert]:
         return []
     rows = _rows(connection, _newest(_select(_ON_WEB, _c.chain == own[0].chain)).limit(most))
     return rows if own[0] in rows else rows + own
+
+
+def members_of(connection: Connection, chains: Collection[int]) -> list[PublicAlert]:
+    """The public alerts of these chains, on the website or not, newest first."""
+    return _rows(connection, _newest(_select(_c.public, _c.chain.in_(chains))))
+
+
+def correction_of(key: str, members: Iterable[PublicAlert]) -> PublicAlert | None:
+    """Find the first of `members` that corrects this alert, and was not itself stopped."""
+    for member in members:
+        correction = member.facts.correction
+        if correction and correction.corrects == key and member.state is not AlertState.STOPPED:
+            return member
+    return None
 
 
 def past(
@@ -170,6 +203,7 @@ def _select(*conditions: ColumnElement[bool]) -> Select[Any]:
         on_web=_c.web.is_not(None),
         tv=CRAWLS,
         facts=FACTS,
+        coverage=COVERAGE,
         replaced_by=successor.scalar_subquery(),
     )
     return query.where(*conditions)
@@ -194,6 +228,7 @@ def _rows(connection: Connection, query: Select[Any]) -> list[PublicAlert]:
             on_web=row.on_web,
             tv=tuple(_tv_text(crawl, row.level) for crawl in row.tv or ()),
             facts=row.facts,
+            coverage=row.coverage,
         )
         for row in connection.execute(query)
     ]
