@@ -136,6 +136,12 @@ async def test_a_period_never_runs_backwards(gateway):
         assert times and times == sorted(times)
 
 
+async def test_a_countys_crawl_gives_no_expiry_that_the_agency_did_not(gateway):
+    await gateway.accept(cap(channel=None, tv_text=None, expires=None, **HUALIEN))
+    crawl = (await gateway.site("/tv.txt?county=花蓮縣")).text
+    assert "花蓮縣" in crawl and "有效至" not in crawl
+
+
 async def test_haikuis_seas_paint_no_township_and_tainan_hears_its_lifting(gateway):
     if not (names := sample_names("typhoon-haikui/*.cap")):
         pytest.skip("the samples are not at hand")

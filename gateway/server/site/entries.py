@@ -35,7 +35,7 @@ class SiteEntry:
     bulletin: Bulletin
     """Only the infos that are for the website. Every block has its `expires`."""
     every_block: tuple[Block, ...]
-    """Those for TV too."""
+    """Those for TV too, with only the expiry that the agency gave."""
     facts: EpisodeFacts
     layers: Mapping[int, Layer]
     """Of the land, by the index of the block."""
@@ -118,7 +118,7 @@ def _entry(content: Content, alert: model.Alert, infos: list[int]) -> SiteEntry:
     parts = sum(len(b.reach) * 150 + len(layers[b.index].shapes) * 1500 for b in blocks)
     return SiteEntry(
         replace(bulletin, title=bulletin.title or content.title),
-        tuple(blocks),
+        tuple(statement.block for statement in statements),
         facts,
         layers,
         seas,
