@@ -7,6 +7,7 @@ perhaps after a restart or on another node. An adapter never sleeps, retries or 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from enum import StrEnum
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
@@ -124,6 +125,14 @@ class Adapter(ABC, Generic[SettingsT]):
 
     async def close(self) -> None:
         """Let go of connections."""
+
+    def guess_reference(self, notice_id: str, sent: datetime) -> str | None:
+        """Give the `Payload.reference` that a warning had, if a stop can do with a guess.
+
+        It is asked after a restore, when all that is known is the alert's `sent`. The stop's
+        `Earlier` then has no message identifier and no serial.
+        """
+        return None if self.channel is Channel.CELL_BROADCAST else ""
 
     @property
     def render_key(self) -> Hashable:

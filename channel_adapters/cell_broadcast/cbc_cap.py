@@ -86,6 +86,9 @@ class CbcCap(Adapter[CbcCapSettings]):
     async def close(self) -> None:
         await self._link.close()
 
+    def guess_reference(self, notice_id: str, sent: datetime) -> str:
+        return f"{self.settings.sender},{notice_id},{stamp(sent)}"
+
     @property
     def render_key(self) -> Hashable:
         own = self.settings

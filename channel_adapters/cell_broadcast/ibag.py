@@ -97,6 +97,9 @@ class CbcIbag(Adapter[IbagSettings]):
     async def close(self) -> None:
         await self._link.close()
 
+    def guess_reference(self, notice_id: str, sent: datetime) -> str:
+        return _number(notice_id)
+
     @property
     def shape_limits(self) -> ShapeLimits:
         return self.settings.shape_limits
@@ -112,8 +115,7 @@ class CbcIbag(Adapter[IbagSettings]):
     def _message(
         self, message_type: str, identifier: str, issued: datetime, **values: object
     ) -> Payload:
-        # Not a sequence: rendering is pure, and a restored database would repeat its numbers.
-        number = sha256(identifier.encode()).hexdigest()[:8].upper()
+        number = _number(identifier)
         body, notes = fill_xml(
             self.context.templates,
             TEMPLATE,
@@ -126,6 +128,11 @@ class CbcIbag(Adapter[IbagSettings]):
             **{"notice": None, "referenced": None} | values,
         )
         return Payload(body, CONTENT_TYPE, number, notes=notes)
+
+
+def _number(identifier: str) -> str:
+    # Not a sequence: rendering is pure, and a restored database would repeat its numbers.
+    return sha256(identifier.encode()).hexdigest()[:8].upper()
 
 
 def _judge(number: str, outcome: Outcome, reply: Reply) -> Outcome:

@@ -8,6 +8,7 @@ import asyncio
 import mimetypes
 import re
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import PurePosixPath
 from secrets import token_hex
 
@@ -91,6 +92,9 @@ class TvDrop(Adapter[DropSettings]):
         except (FileRefused, OSError) as error:
             return Outcome(Result.RETRY, f"{step}: {_explain(error, probe.deadline)}")
         return Outcome(Result.DELIVERED, "wrote, renamed and removed an empty file")
+
+    def guess_reference(self, notice_id: str, sent: datetime) -> None:
+        """A file's name may hold anything, such as the time at which it was made."""
 
     def _encode(self, text: str, notes: list[str]) -> bytes:
         if self.settings.crlf:

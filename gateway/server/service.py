@@ -20,7 +20,7 @@ from gateway.delivery.dispatch.dispatcher import Dispatcher
 from gateway.delivery.dispatch.housekeeping import INTERVAL, Housekeeping
 from gateway.delivery.dispatch.link_tests import keep_testing_links
 from gateway.delivery.intake import Intake
-from gateway.operations.database.after_restore import finish_restore
+from gateway.operations.database.after_restore import RestoreWatch
 from gateway.operations.users.login import Logins
 from gateway.server.supervisor import keep_running
 from gateway.store.audit_entry import Event
@@ -64,10 +64,10 @@ class Service:
         self._duties: dict[Duty, asyncio.Task[None]] = {}
 
     async def start(self) -> None:
-        await self.store.write(self.housekeeping.clock_steps.recall_last_time)
-        self.setup = replace(
-            self.setup, restored_at=await finish_restore(self.store, self.setup.config)
+        self.store.watch(
+            RestoreWatch(self.store.backend, lambda: self.setup.config, self._hold_sent_before)
         )
+        await self.store.write(self.housekeeping.clock_steps.recall_last_time)
         await self.store.write(self._audit_start)
         await self.housekeeping.once()
         self.keep_running("dispatcher", self.dispatcher.run)
@@ -123,6 +123,9 @@ class Service:
             public_url=self._public_url,
             console_url=self._console_url,
         )
+
+    def _hold_sent_before(self, restored_at: float) -> None:
+        self.setup = replace(self.setup, restored_at=restored_at)
 
     async def _keep_tidy(self) -> None:
         while True:

@@ -26,7 +26,7 @@ from gateway.store.sqlite import Sqlite
 from gateway.store.steady_clock import SteadyClock
 from gateway.store.timings import DEFAULT_TIMINGS, Timings
 from gateway.store.transaction import Transaction
-from gateway.store.writer import Writer, reporting_outages
+from gateway.store.writer import Watcher, Writer, reporting_outages
 
 T = TypeVar("T")
 
@@ -93,6 +93,9 @@ class Store:
         """
         result: T = await self._writer.submit(work)
         return result
+
+    def watch(self, watcher: Watcher) -> None:
+        self._writer.watcher = watcher
 
     async def read(self, query: Callable[[Connection], T]) -> T:
         """Run `query` on a thread, against one state of the database. For any event loop."""

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from time import monotonic
-from typing import Any
+from typing import Any, Protocol
 
 from sqlalchemy import Connection, exc
 
@@ -32,6 +32,15 @@ def reporting_outages() -> Iterator[None]:
         raise StoreUnavailable(" ".join(str(error.orig).split())) from error
 
 
+class Watcher(Protocol):
+    """Sees every transaction, on the writer's thread."""
+
+    def before_work(self, tx: Transaction) -> None: ...
+
+    def after_work(self, tx: Transaction) -> Callable[[], None] | None:
+        """What it returns is called after the commit, before anything is sent."""
+
+
 @dataclass(slots=True)
 class _Job:
     work: Callable[[Transaction], Any]
@@ -43,6 +52,7 @@ class Writer:
     def __init__(
         self, backend: Backend, clock: Clock, node: str, committed: Callable[[Transaction], None]
     ) -> None:
+        self.watcher: Watcher | None = None
         self._backend = backend
         self._clock = clock
         self._node = node
@@ -103,9 +113,13 @@ class Writer:
             self._loop.call_soon_threadsafe(self._succeed, transaction, batch, results)
 
     def _transact(self, batch: list[_Job]) -> tuple[Transaction, list[Any]]:
+        watcher = self.watcher
         try:
             connection, transaction = self._begin()
+            if watcher:
+                watcher.before_work(transaction)
             results = [job.work(transaction) for job in batch]
+            then = watcher.after_work(transaction) if watcher else None
             transaction.finish(self._node)
             connection.commit()
         except BaseException as error:
@@ -117,6 +131,8 @@ class Writer:
         # On this thread, so that the next transaction sees it.
         for memory, value in transaction.staged.items():
             memory.committed = value
+        if then:
+            then()
         return transaction, results
 
     def _begin(self) -> tuple[Connection, Transaction]:

@@ -82,6 +82,8 @@ class Server:
             source = f"host={standby_of.folder} user=postgres application_name={name}"
             copying = ("--write-recovery-conf", "--checkpoint=fast", "--no-sync", "--no-manifest")
             self._run("pg_basebackup", "--dbname", source, "--pgdata", self.folder, *copying)
+            for copied in (self._log, *self.folder.glob(".s.PGSQL*")):
+                copied.unlink()
         else:
             self._run(
                 "initdb", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--no-sync"

@@ -12,7 +12,7 @@ from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.routing.plan import URGENT
 from gateway.routing.reasons import Reason
 from gateway.store.audit_entry import Event
-from gateway.store.queries import queue
+from gateway.store.queries import deliveries, queue
 from gateway.store.records import Claim, Sendable, Settlement
 from gateway.store.schema import DeliveryState
 from gateway.store.transaction import Transaction
@@ -50,6 +50,8 @@ def settle(
     changes, to_follow_up, late = [], [], []
     for done in finished:
         job, row = done.job, rows.get(done.job.delivery)
+        if row is None and deliveries.by_id(tx, job.delivery) is None:
+            continue  # The database has gone back to a time before it.
         if row is None or row.attempts != job.number:
             # The lease was lost. The reply is a fact all the same, but the delivery has moved on.
             _audit(tx, Event.LATE_REPLY, done, node)

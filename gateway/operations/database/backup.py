@@ -23,6 +23,7 @@ from gateway.operations.database import after_restore
 from gateway.operations.database.copy import at_rest, copy_database, copy_pages, snapshot
 from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
+from gateway.store.queries.clock_steps import last_entry_time
 from gateway.store.read_only import reading
 from gateway.store.schema import head
 from gateway.store.store import Store, open_store
@@ -146,7 +147,7 @@ async def _mark_unless_marked(url: str, key_files: KeyFiles, actor: str, clock: 
     async with open_store(url, clock=clock, create=False) as store:
         if await store.write(after_restore.is_marked):
             return []
-        made_at = await store.read(lambda c: c.execute(after_restore.LAST_ENTRY_TIME).scalar())
+        made_at = await store.read(last_entry_time)
         return await _mark(store, key_files, None, made_at or clock(), actor, clock)
 
 
