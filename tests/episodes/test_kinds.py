@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.acts import act, set_paused
 from tests.support.alerts import cap
 from tests.support.audience import TSUNAMI_RULE
 from tests.support.envelopes import edxl
@@ -25,6 +26,7 @@ ORDER = (
     "沿海居民請立即依村里廣播前往指定的避難處所，不要開車，不要返家拿取物品，" * 3 + "直到警報解除"
 )
 EAST, SOUTHWEST = "東部沿海地區", "西南沿海地區"
+IN_ENGLISH = {"headline": "Tsunami", "description": "Waves.", "urgency": "Expected"}
 
 
 def other(*areas, **keys):
@@ -44,6 +46,11 @@ WORDS = {
     "no place's name": ([other(area("發布區域2", YUJING))], ["臺南市玉井區"], ["發布區域"]),
     "markup": ([other(description="甲<br/>乙&nbsp;丙<b>")], ["乙 丙<b>"], ["<br", "&nbsp;"]),
     "onset after expiry": ([other(effective=7200, expires=3600)], [], ["至"]),
+    "English alone": (
+        [english(tsunami("Severe", "1至3公尺", EAST, **IN_ENGLISH))],
+        ["Tsunami"],
+        ["請"],
+    ),
     "only CMAMtext": ([other(description=None, cmam_text="請留意走失長者")], ["走失長者"], []),
     "grade of rain": ([rain("超大豪雨", "紅色", "10015")], ["超大豪雨"], []),
     "five townships": (
@@ -72,7 +79,9 @@ async def test_the_crawl_the_mail_and_the_page_have_the_right_words(start_audien
             (crawl,) = audience.crawls()
             (page,) = texts(await tree(audience.gateway, page_of(document)), "//main")
             assert [crawl] == [one["text"] for one in await audience.feed("/tv.json")]
-            for text in (crawl, audience.last_mail()):
+            places = ",".join(audience.showing("tv")[0]["townships"])
+            (local,) = await audience.feed("/tv.json", township=places)
+            for text in (crawl, local["text"], audience.last_mail()):
                 assert [word for word in said if word not in text] == [], text
                 assert [word for word in unsaid if word in text] == [], text
             assert all(word[-3:] in page for word in said)
@@ -160,6 +169,35 @@ async def test_each_coast_gets_its_own_wave_and_the_whole_order(start_audience):
     assert SOUTHWEST in southwest and "往高處避難" in southwest and "海峽" not in southwest
     for path in ("/alerts.json", "/tv.json"):
         assert (await audience.feed(path, county="澎湖縣"))[0]["hazard"] == "tsunami"
+
+
+@pytest.mark.parametrize(
+    ("milder", "worse", "heard"),
+    [("甲壩放水", "乙壩放水", ["乙壩放水", "甲壩放水"]), ("黃色警戒", "紅色警戒", ["紅色警戒"])],
+    ids=["two dams", "two grades"],
+)
+async def test_a_place_gets_two_things_but_one_grade(milder, worse, heard, start_audience):
+    audience, town = await start_audience(), area("花蓮縣花蓮市", codes=["1001501"])
+    dam = {"event": "水庫放流", "event_code": "reservoir"}
+
+    await audience.send(
+        cap(infos=[storm(milder, town, **dam), storm(worse, town, severity="Extreme", **dam)])
+    )
+
+    assert sorted(audience.rings(IN_HUALIEN)) == sorted(audience.crawls()) == heard
+
+
+async def test_a_tsunami_leads_the_queue_ahead_of_any_level(start_audience):
+    audience = await start_audience({"web": {"concurrency": 1}})
+    red = other(severity="Extreme", urgency="Immediate")
+    await act(audience.gateway, set_paused, "web", True)
+
+    for one in (red, tsunami("Moderate", "小於1公尺", EAST)):
+        await audience.send(cap(infos=[one]), wait=False)
+    await act(audience.gateway, set_paused, "web", False)
+    await audience.gateway.settled()
+
+    assert [event["hazard"] for event in audience.events("web")] == ["tsunami", "other"]
 
 
 async def test_a_reservoirs_routine_red_stays_off_tv(start_audience):

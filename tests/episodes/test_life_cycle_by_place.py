@@ -1,10 +1,13 @@
 """Updates and liftings, judged by what rings and what stays on air at each place."""
 
+import asyncio
 import time
 from itertools import permutations
 
 import pytest
+from click.testing import CliRunner
 
+from gateway.cli import main
 from gateway.simulator import Accept, Status
 from tests.support.alerts import cancel, cap, field, stamp, update
 from tests.support.audience import RELAY, TSUNAMI_RULE
@@ -21,7 +24,7 @@ from tests.support.episodes import (
     tsunami,
     typhoon,
 )
-from tests.support.gateway import eventually, run_command
+from tests.support.gateway import eventually
 
 EAST, SOUTHWEST, STRAIT = "東部沿海地區", "西南沿海地區", "海峽沿海地區"
 LOCAL = {
@@ -175,6 +178,18 @@ async def test_taitung_is_lifted_and_hualien_stays_in_any_order(order, start_aud
     assert await audience.feed("/alerts.json", county="臺東縣") == []
 
 
+async def test_a_lifting_ends_an_update_that_it_does_not_cite_where_it_says(start_audience):
+    audience = await start_audience(LOCAL)
+    first = cap(sent=ago(90), infos=[storm("舊", HUALIEN, TAITUNG)])
+    second = update(first, sent=ago(60), infos=[storm("新", HUALIEN, TAITUNG)])
+
+    await audience.send(first, second, cancel(first, infos=[all_clear(TAITUNG)]))
+
+    assert (audience.rings(IN_HUALIEN), audience.on_air_at(IN_HUALIEN)) == (["舊", "新"], ["新"])
+    assert audience.on_air_at(IN_TAITUNG) == await audience.feed("/tv.json", county="臺東縣") == []
+    assert [len(audience.subjects(f"mail-{name}")) for name in ("hualien", "taitung")] == [2, 3]
+
+
 async def test_an_all_clear_beside_a_live_info_lifts_only_its_places(start_audience):
     audience = await start_audience(LOCAL)
     first = cap(sent=ago(60), infos=[storm("雷雨", HUALIEN, TAITUNG)])
@@ -255,8 +270,9 @@ async def test_a_relays_copy_costs_the_agencys_push_no_channel(copy, start_audie
     assert audience.rings(IN_HUALIEN) == ["雷雨"] * 2
     await audience.send(cancel(own))
     assert audience.on_air() == audience.crawls() == await audience.feed("/alerts.json") == []
-    verified = await run_command("audit", "verify", "--config", audience.gateway.config_file)
-    assert verified.code == 0, verified
+    command = ["audit", "verify", "--config", str(audience.gateway.config_file)]
+    verified = await asyncio.to_thread(CliRunner().invoke, main, command)
+    assert verified.exit_code == 0, verified.output
 
 
 async def test_a_new_warning_does_not_wait_for_a_refused_stop(start_audience):

@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from gateway.alerts.geo.atlas import atlas
 from gateway.simulator import Accept, Status
 from tests.support.acts import act, set_paused
 from tests.support.alerts import cancel, cap, update
@@ -163,10 +164,9 @@ async def test_expires_before_sent_holds_only_the_broadcast(updates, start_audie
 
 
 async def test_a_preview_and_a_late_release_both_show_that_an_area_is_too_wide(start_audience):
-    audience = await start_audience(
-        {"carrier": {"max_broadcasts": 1, "max_shapes": 1, "max_points": 5}}
-    )
-    apart = (area("鄉", codes=[code]) for code in ("1001701", "1001304", "1001601"))
+    limits = {"most_townships_added": 0}
+    audience = await start_audience({"carrier": {"max_broadcasts": 1}}, routing=limits)
+    apart = (area("鄉", codes=[code]) for code in sorted(atlas().townships)[::9])
     alert = cap("it", sent=time.time() - 900, infos=[over(*apart)])
 
     preview = (await audience.operator.request("POST", "/api/v1/previews", data=alert)).json
@@ -175,6 +175,6 @@ async def test_a_preview_and_a_late_release_both_show_that_an_area_is_too_wide(s
     release = await audience.operator.post("/api/v1/holds/release", terms)
 
     carrier = preview["partners"]["carrier"]
-    assert carrier["held"] == 1 and carrier["people_added"] > carrier["people_meant"]
+    assert carrier["held"] == 1 and carrier["people_added"] > 100_000
     assert await audience.needs_a_person() == [("it", "area_too_wide"), ("it", "sent_long_ago")]
     assert str(carrier["people_added"]) in release.text.replace(",", ""), release.text

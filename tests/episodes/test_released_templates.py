@@ -38,6 +38,11 @@ def released():
         return {file.name: files.extractfile(file).read() for file in files if file.isfile()}
 
 
+def built_in(name):
+    file = ROOT / "templates" / name
+    return file.exists() and file.read_bytes()
+
+
 def every_kind_of_message():
     strait, everywhere = [("臺灣海峽北部", NORTHERN_STRAIT)], area("全國", codes=COUNTIES)
     wind = cap(infos=[typhoon(["10008", "10016"], strait)])
@@ -65,7 +70,8 @@ async def test_no_released_template_needs_the_fallback(released, start_audience,
         },
         rule=[RULE | {"broadcast_lifting": True}],
     )
-    alone = [[name] for name in released if name.startswith(FOLDERS)]
+    changed = [name for name, old in released.items() if old != built_in(name)]
+    alone = [[name] for name in changed if name.startswith(FOLDERS)]
 
     for number, names in enumerate([list(released), *alone]):
         folder = tmp_path / f"templates-{number}"
