@@ -106,7 +106,7 @@ def _is_a_lifting(route: Route, statement: Statement, text: str) -> bool:
         return False  # nobody there is still warned
     if "".join(text.split()) in facts.warning_texts:
         return False
-    if facts.after_warning:
+    if facts.after_warning and not facts.warning_missed:
         return True
     marked = statement.info.all_clear or statement.block.past
     return bool(_SAYS_IT_IS_OVER.search(text if marked else text[:_OPENING]))

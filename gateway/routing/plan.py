@@ -6,14 +6,17 @@ from functools import cached_property
 
 from channel_adapters import Block, Channel, Level
 from gateway.alerts.bulletin.episode_facts import EpisodeFacts
+from gateway.alerts.bulletin.statements import Statement
 from gateway.alerts.cap.model import Severity, Urgency
 from gateway.alerts.geo.broadcast import Fitted, Target, draw
+from gateway.alerts.geo.placement import area_of, whole_townships_of
+from gateway.alerts.geo.survey import Survey, survey
 from gateway.config.setup import Partner
 from gateway.routing import corrections
 from gateway.routing.filters import Choice, choose
 from gateway.routing.reasons import Reason
 from gateway.routing.rendering import Renderer
-from gateway.routing.route import Route, live
+from gateway.routing.route import Route, Statements, live
 from gateway.routing.selection import route
 
 PRIORITIES = range(10)
@@ -115,7 +118,7 @@ class Plan:
         return Target(
             tuple(found for statement in own for found in statement.ground.surveys),
             (
-                *(found for other in worse for found in other.ground.surveys),
+                *(found for other in worse for found in _taken_by(other, own)),
                 *(found for statement in own for found in statement.cut_out),
             ),
             earlier,
@@ -132,6 +135,16 @@ class Plan:
         )
         others = tuple(hold for hold in choice.holds if hold is not Reason.AREA_TOO_WIDE)
         return replace(choice, holds=(*others, Reason.AREA_TOO_WIDE) if too_wide else others)
+
+
+def _taken_by(worse: Statement, own: Statements) -> Sequence[Survey]:
+    """The ground that a worse grade takes from a text: not where that text is as grave itself."""
+    as_grave = (s.ground.townships for s in own if s.block.level.rank >= worse.block.level.rank)
+    kept = worse.ground.townships & frozenset[str]().union(*as_grave)
+    if not kept:
+        return worse.ground.surveys
+    rest = frozenset[str]().union(*map(whole_townships_of, worse.ground.surveys)) - kept
+    return [survey(area_of(rest))] if rest else []
 
 
 def priority_of(choice: Choice) -> int:

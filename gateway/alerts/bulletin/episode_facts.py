@@ -51,6 +51,8 @@ class EpisodeFacts:
     """Where that warning was on phones."""
     warning_texts: frozenset[str] = frozenset()
     """What that warning said on phones. A lifting that copies such a text must not sound."""
+    warning_missed: bool = False
+    """It cites an alert that never came, so not all of those texts are known."""
     left_land_warning: frozenset[str] = frozenset()
     """The townships that a typhoon's last bulletin warned, and this one does not."""
     lifted: frozenset[str] = frozenset()

@@ -24,8 +24,7 @@ from gateway.alerts.cap.channel import parse_channel
 from gateway.alerts.cap.findings import Finding, FindingLevel
 from gateway.alerts.cap.model import Alert, Area, Info, MsgType, Urgency
 from gateway.alerts.geo.broadcast import out_of_proportion
-from gateway.alerts.geo.geocodes import VILLAGE_DIGITS
-from gateway.alerts.geo.placement import Placement, area_of, place, townships_of
+from gateway.alerts.geo.placement import Placement, area_of, place, townships_of, whole_townships_of
 from gateway.alerts.geo.seas import shore_of
 from gateway.alerts.geo.survey import Survey, survey
 
@@ -59,8 +58,9 @@ class Statement:
 
     def within(self, places: frozenset[str]) -> "Statement | None":
         """The statement for these townships alone, or None if it reaches none of them."""
-        if self.block.reach.isdisjoint(places):
-            return None
+        return None if self.block.reach.isdisjoint(places) else self.cut_to(places)
+
+    def cut_to(self, places: frozenset[str]) -> "Statement":
         inside = [s for s in self.ground.surveys if not townships_of(s).isdisjoint(places)]
         ground = replace(
             self.ground,
@@ -125,12 +125,15 @@ def in_episode(statements: list[Statement], facts: EpisodeFacts) -> list[Stateme
     kept: list[Statement | None] = []
     for statement in statements:
         block = statement.block
+        # Under a worse grade that is for the web alone, it is still on phones.
+        covered = block.reach | statement.ground.townships
         if block.lifted and facts.warned and block.reach - facts.warned:
             # Real Cancels list all 22 counties.
             kept.append(statement.within(facts.warned) if block.reach & facts.warned else statement)
-        elif not block.lifted and (over := block.reach & facts.lifted):
-            kept.append(statement.within(block.reach - over))
-            if not (block.sea or statement.translation):
+        elif not block.lifted and covered & facts.lifted:
+            if rest := covered - facts.lifted:
+                kept.append(statement.cut_to(rest))
+            if (over := block.reach & facts.lifted) and not (block.sea or statement.translation):
                 kept.append(
                     Statement(
                         statement.info, lifted_block(block, over), _NO_GROUND, statement.expires
@@ -236,7 +239,7 @@ def _with_one_grade(statements: list[Statement]) -> list[Statement]:
         if not worse:
             return milder
         surveys = [found for s in worse if _goes_as_far(s, milder) for found in s.ground.surveys]
-        rest = milder.block.reach.difference(*map(_wholly_covered, surveys))
+        rest = milder.block.reach.difference(*map(whole_townships_of, surveys))
         block = milder.block
         if not rest:
             block = replace(block, townships=frozenset(), shore=frozenset())
@@ -266,11 +269,6 @@ def _goes_as_far(worse: Statement, milder: Statement) -> bool:
         return (media or {"14"}) - {"13"} | ({"TV"} if info.parameter("TVtext") else set())
 
     return outlets(milder.info) <= outlets(worse.info)
-
-
-def _wholly_covered(found: Survey) -> frozenset[str]:
-    codes = {} if found.figures else found.codes
-    return frozenset().union(*(t for code, t in codes.items() if len(code) < VILLAGE_DIGITS))
 
 
 def _with_translations(statements: list[Statement]) -> list[Statement]:

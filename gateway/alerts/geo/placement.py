@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from gateway.alerts.cap.findings import Finding, FindingLevel
 from gateway.alerts.cap.model import Area, NamedValue
 from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.geocodes import VILLAGE_DIGITS
 from gateway.alerts.geo.survey import Survey, survey
 
 NO_AREA = "(no area)"
@@ -74,6 +75,12 @@ def area_of(townships: Collection[str]) -> Area:
 def townships_of(found: Survey) -> frozenset[str]:
     """The townships that one area meets."""
     return frozenset(found.under_figures.union(*found.codes.values()))
+
+
+def whole_townships_of(found: Survey) -> frozenset[str]:
+    """The townships that one area covers entirely, as far as its geocodes tell."""
+    codes = {} if found.figures else found.codes
+    return frozenset().union(*(t for code, t in codes.items() if len(code) < VILLAGE_DIGITS))
 
 
 def _names_a_sea(area: Area) -> bool:

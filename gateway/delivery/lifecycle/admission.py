@@ -99,10 +99,8 @@ def _admit_new(
     chain, others = join(tx, plan.route, member, known=known)
     history = deliveries.of_chain(tx, chain) if others else []
     episode = Episode([*others, member])
-    earlier = episode.before(member)
-    lost = episode.is_orphan(member) and not earlier and not plan.route.gate
-    like = [m for m in like_alerts(tx, plan.route, member) if m.chain != chain] if lost else []
-    facts = facts_for(tx, plan.route, earlier, like, history)
+    like = like_alerts(tx, plan.route, episode, member)
+    facts = facts_for(tx, plan.route, episode, member, like, history)
     if facts.after_warning is not None or facts.warning_texts:
         plan = plan.again(facts=facts)
         member = _member(member.id, plan)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.alerts.cap.model import MsgType, Scope
@@ -40,6 +41,9 @@ class Episode:
         follows = member.lifts or member.msg_type == MsgType.UPDATE
         return follows and self._cites[member.id].isdisjoint(self.members)
 
+    def cites_a_missed_alert(self, member: ChainMember) -> bool:
+        return any(isinstance(node, str) for node in self._cites[member.id])
+
     def before(self, member: ChainMember) -> list[ChainMember]:
         """The related alerts that it follows and may end, the earliest first."""
         found = (m for m in self._relatives(member) if self._follows(member, m))
@@ -48,28 +52,18 @@ class Episode:
     def fate(self, member: ChainMember) -> Fate:
         """What the episode's other alerts have done to this one."""
         cited = _reachable(self._cites, member.id)
+        citing = self._members(_reachable(self._enders, member.id) - {member.id})
         # Of alerts that cite each other, the latest stands.
-        enders = [
-            other
-            for other in self._members(_reachable(self._enders, member.id) - {member.id})
-            if other.id not in cited or _order(other) > _order(member)
-        ]
-        own, lifted = member.coverage, frozenset[str]()
+        enders = [m for m in citing if m.id not in cited or _order(m) > _order(member)]
+        reach, lifted = member.coverage.reach, frozenset[str]()
         for later in sorted(self._relatives(member), key=_order):
-            if later.id in cited or not _may_end(later, member) or later.sent < member.sent:
+            if later.id in cited or later.sent < member.sent or not _may_end(later, member):
                 continue
-            theirs = later.coverage
-            if later.msg_type == MsgType.UPDATE and not later.lifts:
-                # Real typhoon bulletins cite those of hours before, and not the last.
-                if _order(later) > _order(member) and theirs.meets(own):
-                    enders.append(later)
-            elif not later.lifts:
-                continue
-            # The agency's Cancel of a false alarm must not cut its correction short.
-            warns = not (member.lifts or member.facts.correction)
-            if warns and (theirs.lifts or later.lifts):
-                lifted |= theirs.lifts & own.reach
-                if not (theirs.lifts and own.reach - lifted):
+            if _updates(later, member):
+                enders.append(later)
+            elif _lifts(later, member):
+                lifted |= later.coverage.lifts & reach
+                if not later.coverage.lifts or reach <= lifted:
                     enders.append(later)
         return Fate(max(enders, key=_order)) if enders else Fate(lifted=lifted)
 
@@ -89,12 +83,11 @@ class Episode:
             for name, sent in member.cites:
                 self._cites[member.id].update(self._resolve(name, sent, member))
         for member in members:
-            meant = {m.id for m in self._meant_by(member)}
-            for other in self._cites[member.id] | meant:
+            meant = list(self._meant_by(member))
+            for other in self._cites[member.id] | {m.id for m in meant}:
                 self._related[member.id].add(other)
                 self._related[other].add(member.id)
-            # A lifting that cites nothing we know ends a warning only where it says so.
-            for ended in self._ended_by(member, set() if member.lifts else meant):
+            for ended in self._ended_by(member, meant):
                 self._enders[ended].add(member.id)
 
     def _resolve(self, name: str, sent: float, citing: ChainMember) -> list[_Node]:
@@ -114,16 +107,23 @@ class Episode:
             if namesake.sent == member.sent and namesake.id < member.id:
                 yield namesake  # a relay's altered copy, which came before the agency's own
         if self.is_orphan(member):
-            names = {member.citation.name, *(name for name, _ in member.cites)}
+            names = _names_in(member)
             for other in self.members.values():
                 same_event = member.event_number and member.event_number == other.event_number
                 if (same_event or other.citation.name in names) and self._follows(member, other):
                     yield other
 
-    def _ended_by(self, member: ChainMember, meant: set[int]) -> set[_Node]:
-        """What it cites, and what a private alert between them could not end by itself."""
+    def _ended_by(self, member: ChainMember, meant: Iterable[ChainMember]) -> set[_Node]:
+        """What it cites, and what a private alert between them could not end by itself.
+
+        An Update ends what it means too, but for an Update that only has its event number: that
+        is one which it does not cite, whether or not the missed bulletin comes after all.
+        """
         ended: set[_Node] = set()
-        frontier = self._members(self._cites[member.id] | meant)
+        frontier = self._members(self._cites[member.id])
+        if not member.lifts:
+            named = _names_in(member)
+            frontier += (m for m in meant if not m.cites or m.citation.name in named)
         while frontier:
             other = frontier.pop()
             if other.id not in ended and _may_end(member, other):
@@ -145,6 +145,27 @@ class Episode:
 
 def _order(member: ChainMember) -> tuple[float, int]:
     return member.sent, member.id
+
+
+def _names_in(member: ChainMember) -> set[str]:
+    return {member.citation.name, *(name for name, _ in member.cites)}
+
+
+def _updates(later: ChainMember, member: ChainMember) -> bool:
+    """Real typhoon bulletins cite those of hours before, so an Update needs only a common place."""
+    if later.msg_type != MsgType.UPDATE or later.lifts or _order(later) < _order(member):
+        return False
+    # An AllClear beside live infos speaks for its own places alone.
+    own, theirs = (
+        m.coverage if m.lifts else replace(m.coverage, lifts=frozenset()) for m in (member, later)
+    )
+    return own.meets(theirs)
+
+
+def _lifts(later: ChainMember, member: ChainMember) -> bool:
+    """Only a warning is lifted: the Cancel of a false alarm must not cut its correction short."""
+    in_part = later.msg_type == MsgType.UPDATE and bool(later.coverage.lifts)
+    return (later.lifts or in_part) and not (member.lifts or member.facts.correction)
 
 
 def _may_end(member: ChainMember, other: ChainMember) -> bool:

@@ -2,12 +2,32 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from channel_adapters import Earlier, Kind
 from gateway.routing.rendering import NO_PAST, Past
 from gateway.store.json_values import to_json
 from gateway.store.records import Delivery
 from gateway.store.schema import DeliveryState
+
+
+class Slot(NamedTuple):
+    """Equal for the deliveries of one message: the first, and its replays."""
+
+    alert: int
+    item: int
+    part: int = 0
+    edition: int = 0
+
+
+def slot_of(row: Delivery) -> Slot:
+    shown = row.shown  # None in format 0001
+    return Slot(row.alert, row.item, *((shown.part, shown.edition) if shown else ()))
+
+
+def reach_of(row: Delivery) -> frozenset[str]:
+    """The townships that it warns. Empty if they are not known."""
+    return row.shown.reach if row.shown else frozenset()
 
 
 def by_partner(rows: Iterable[Delivery]) -> defaultdict[str, list[Delivery]]:

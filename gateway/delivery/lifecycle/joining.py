@@ -1,6 +1,7 @@
 """Finds the episode that an arriving alert belongs to, and what that adds to its reading."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from channel_adapters import Channel, Hazard
 from gateway.alerts.bulletin.episode_facts import EpisodeFacts
@@ -67,51 +68,67 @@ def _chains_by_number(
             yield chain
 
 
-def like_alerts(tx: Transaction, route: Route, member: ChainMember) -> list[ChainMember]:
-    """The earlier alerts of its agency and event that are in force at one of its places."""
-    if not route.alert.infos:
+def like_alerts(
+    tx: Transaction, route: Route, episode: Episode, member: ChainMember
+) -> list[ChainMember]:
+    """If it follows nothing known: its agency's alerts of that event, in force at its places."""
+    infos = route.alert.infos
+    if route.gate or not infos or not episode.is_orphan(member) or episode.before(member):
         return []
-    found = alerts.in_force_like(tx, member, route.alert.infos[0].event, route.whole.hazard)
-    return [m for m in found if route.speaks_for(m.sender) and m.coverage.meets(member.coverage)]
+    found = alerts.in_force_like(tx, member, infos[0].event, route.whole.hazard)
+    apart = (m for m in found if m.id not in episode.members and route.speaks_for(m.sender))
+    return [m for m in apart if m.coverage.meets(member.coverage)]
 
 
 def facts_for(
     tx: Transaction,
     route: Route,
-    earlier: Sequence[ChainMember],
+    episode: Episode,
+    member: ChainMember,
     like: Sequence[ChainMember],
     history: Sequence[Delivery],
 ) -> EpisodeFacts:
-    """`earlier` are the alerts of its episode that it follows; `like` those that it may mean."""
+    """Say what the alerts that it follows, and those `like` it, add to its reading."""
     if route.facts.correction:
         return route.facts
+    earlier = episode.before(member)
     warnings = list(filter(_warns, earlier))
     ends = any(s.block.lifted or s.block.past for s in route.as_written) or route.lifts
-    texts = frozenset[str]()
-    if ends and any(info.parameter("CMAMtext") for info in route.alert.infos):
-        compared = [m for m in (*earlier, *like) if not m.lifts][-_TEXTS_COMPARED:]
-        infos = (info for m in compared for info in reread(alerts.by_id(tx, m.id)).infos)
-        written = (text for info in infos if not info.all_clear for text in info.values("CMAMtext"))
-        texts = frozenset("".join(text.split()) for text in written)
-    if not earlier:
-        return EpisodeFacts(warning_texts=texts)
-    left = frozenset[str]()
-    if any(s.block.hazard is Hazard.TYPHOON and not s.block.lifted for s in route.as_written):
-        left = left.union(*(m.coverage.warned for m in warnings))
-        left = left.difference(*(s.block.townships for s in route.as_written))
-    if not ends:
-        return EpisodeFacts(left_land_warning=left)
+    facts = EpisodeFacts(
+        warning_texts=_texts_of(tx, route, [*earlier, *like] if ends else []),
+        left_land_warning=_left_land_warning(route, warnings),
+    )
+    if not (ends and earlier):
+        return facts
     warned = frozenset[str]().union(*(m.coverage.reach - m.facts.lifted for m in warnings))
     carriers = by_partner(row for row in history if row.channel is Channel.CELL_BROADCAST)
     on_air = (row.shown for rows in carriers.values() for row in still_shown(rows))
-    return EpisodeFacts(
+    return replace(
+        facts,
         after_warning=any(m.coverage.warns for m in earlier),
         warned=None if any(m.coverage.unplaced for m in warnings) else warned,
         rung=warned & frozenset[str]().union(*(one.townships if one else warned for one in on_air)),
-        warning_texts=texts,
-        left_land_warning=left,
+        warning_missed=episode.cites_a_missed_alert(member),
         lifts_published=alerts.any_on_website(tx, [m.id for m in earlier]),
     )
+
+
+def _texts_of(tx: Transaction, route: Route, members: Sequence[ChainMember]) -> frozenset[str]:
+    """What these alerts said on phones, if the new one has a text to compare with that."""
+    if not any(info.parameter("CMAMtext") for info in route.alert.infos):
+        return frozenset()
+    compared = [m for m in members if not m.lifts][-_TEXTS_COMPARED:]
+    infos = (info for m in compared for info in reread(alerts.by_id(tx, m.id)).infos)
+    written = (text for info in infos if not info.all_clear for text in info.values("CMAMtext"))
+    return frozenset("".join(text.split()) for text in written)
+
+
+def _left_land_warning(route: Route, warnings: Sequence[ChainMember]) -> frozenset[str]:
+    blocks = [statement.block for statement in route.as_written]
+    if not any(block.hazard is Hazard.TYPHOON and not block.lifted for block in blocks):
+        return frozenset()
+    before = frozenset[str]().union(*(m.coverage.warned for m in warnings))
+    return before.difference(*(block.townships for block in blocks))
 
 
 def _warns(member: ChainMember) -> bool:

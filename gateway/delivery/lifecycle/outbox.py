@@ -5,9 +5,10 @@ from dataclasses import asdict, dataclass
 from hashlib import sha256
 from typing import Any, NamedTuple, Protocol
 
-from channel_adapters import Earlier, Kind, Payload, StopCause
+from channel_adapters import Earlier, Kind, Payload
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.job import Job
+from gateway.delivery.lifecycle.difference import Stop
 from gateway.delivery.lifecycle.history import past_of
 from gateway.delivery.lifecycle.pairing import Message
 from gateway.delivery.lifecycle.serials import extend_serial, take_serial
@@ -68,9 +69,7 @@ class Outbox:
     def __init__(self, tx: Transaction, lanes: Lanes, *, actor: str | None = None) -> None:
         self.made: list[Delivery] = []
         self.must_wait: set[str] = set()
-        """The partners whose new deliveries wait for an earlier one."""
-        self.paused: set[str] = set()
-        """The partners whose new warnings wait for the end of a pause."""
+        """The partners whose new deliveries wait for an earlier one, or for a pause to end."""
         self._tx = tx
         self._lanes = lanes
         self._actor = actor
@@ -113,16 +112,14 @@ class Outbox:
 
     def stop(
         self,
-        by: ChainMember,
+        stop: Stop,
         worded_by: Plan,
         partner: Partner,
-        cause: StopCause,
-        targets: Sequence[Delivery],
         thread: tuple[Earlier, ...],
-        *,
-        until: float | None = None,
-        origin: Origin = FIRST,
+        until: float | None,
+        origin: Origin,
     ) -> None:
+        by, cause, targets = stop
         soonest = self._tx.now + LEAST_STOP_TIME
         expires = until or max([soonest, *(delivery.expires for delivery in targets)])
         others = sum(row.kind is Kind.STOP and row.partner == partner.name for row in self.made)
@@ -284,7 +281,6 @@ class Outbox:
     def _started(self, row: Delivery, payload: Payload, blob: Blob) -> Delivery:
         """Claim the first attempt in this very commit if it may start, to spare a second one."""
         waits = row.partner in self.must_wait or row.turn != self._turn
-        waits |= row.kind is not Kind.STOP and row.partner in self.paused
         if not waits and (node := self._lanes.claim(self._tx, Job.of(row, payload, blob.digest))):
             return row._replace(claimed_by=node, attempts=1)
         self._tx.woken.add(row.partner)

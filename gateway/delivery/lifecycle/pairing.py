@@ -1,11 +1,12 @@
 """Which new message takes the place of which old one, and which broadcasts keep their serial."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from channel_adapters import Level
 from gateway.alerts.geo.broadcast import Fitted
+from gateway.delivery.lifecycle.history import Slot, may_have_arrived, reach_of, received, slot_of
 from gateway.routing.filters import Choice
 from gateway.routing.plan import Plan
 from gateway.routing.route import live
@@ -30,6 +31,10 @@ class Message:
     @property
     def warns(self) -> bool:
         return bool(live(self.choice.statements))
+
+    @property
+    def slot(self) -> Slot:
+        return Slot(self.member.id, self.choice.item.number, self.shown.part, self.shown.edition)
 
 
 def messages_of(member: ChainMember, plan: Plan, choice: Choice, edition: int) -> list[Message]:
@@ -61,85 +66,79 @@ def _shown(choice: Choice, part: Fitted | None, number: int, edition: int) -> Sh
     )
 
 
-def extended(
+def keeping_serials(
     messages: list[Message], on_air: Sequence[Delivery], history: Sequence[Delivery]
 ) -> list[Message]:
-    """The broadcasts of one alert, each keeping the serial of one on air if it says nothing new."""
-    same_text = defaultdict(list)
-    for row in on_air:
-        if row.shown:
-            same_text[row.shown.text, row.message_id].append(row)
-    choices = list({message.choice.item.number: message.choice for message in messages}.values())
-    earlier = {
-        choice.item.number: rows
-        for choice in choices
-        if not choice.holds
-        and (rows := same_text.pop((choice.item.text, choice.item.message_id), None))
-    }
-    if not earlier:
+    """Let each broadcast of the latest alert keep the serial of one on air, if it has no news."""
+    if not (messages and on_air) or messages[-1].plan.route.setup.routing.ring_on_every_update:
         return messages
-    first = messages[0]
-    groups = {
-        n: tuple(row.shown.places for row in rows if row.shown) for n, rows in earlier.items()
-    }
-    had = defaultdict[object, set[str]](set)
-    for row in history:
-        had[row.message_id, row.serial] |= row.shown.townships if row.shown else set()
-    result = []
-    for choice in _matched(choices, groups) or first.plan.drawn(choices, groups):
-        for message in messages_of(first.member, first.plan, choice, first.shown.edition):
-            result.append(message)
-            if message.part and message.part.extends is not None:
-                old = earlier[choice.item.number][message.part.extends]
-                if old.shown and not _is_news(
-                    message.shown, old.shown, had[old.message_id, old.serial]
-                ):
-                    message.extends = old
-    return result
+    member, plan, edition = messages[-1].member, messages[-1].plan, messages[-1].shown.edition
+    choices = list(
+        {m.choice.item.number: m.choice for m in messages if m.member is member}.values()
+    )
+    if not (earlier := _with_the_same_text(choices, on_air, history)):
+        return messages
+    drawn = _drawn_as_before(plan, choices, earlier)
+    latest = [message for choice in drawn for message in messages_of(member, plan, choice, edition)]
+    for message in latest:
+        if message.part and message.part.extends is not None:
+            old = earlier[message.choice.item.number][message.part.extends]
+            message.extends = None if _is_news(message.shown, old, history) else old
+    return [message for message in messages if message.member is not member] + latest
 
 
-def _matched(
-    choices: Iterable[Choice], groups: dict[int, tuple[frozenset[str], ...]]
-) -> list[Choice] | None:
-    """The choices with their parts matched to those on air. None if they must be drawn again."""
+def _with_the_same_text(
+    choices: Sequence[Choice], on_air: Sequence[Delivery], history: Sequence[Delivery]
+) -> dict[int, list[Delivery]]:
+    """Find for each item the broadcasts of its text, if phones can have had no other since."""
+    overtaken = {id_ for row in history if may_have_arrived(row) for id_ in row.replaces or ()}
+    by_text = defaultdict(list)
+    for row in on_air:
+        if row.shown and row.id not in overtaken:
+            by_text[row.shown.text, row.message_id].append(row)
+    items = (choice.item for choice in choices if not choice.holds)
+    return {i.number: rows for i in items if (rows := by_text.pop((i.text, i.message_id), None))}
+
+
+def _drawn_as_before(
+    plan: Plan, choices: Sequence[Choice], earlier: Mapping[int, Sequence[Delivery]]
+) -> list[Choice]:
+    """Keep ground in the broadcast that it was in. Drawing is slow, so only where it must."""
+    groups = {n: tuple(r.shown.places for r in rows if r.shown) for n, rows in earlier.items()}
     matched = []
     for choice in choices:
         if old := groups.get(choice.item.number):
-            if len(old) == len(choice.parts) == 1 or old == tuple(p.places for p in choice.parts):
-                parts = tuple(replace(part, extends=n) for n, part in enumerate(choice.parts))
-                choice = replace(choice, parts=parts)
-            else:
-                return None
+            new = tuple(part.places for part in choice.parts)
+            if new != old and not len(new) == len(old) == 1:
+                return plan.drawn(choices, groups)
+            parts = tuple(replace(part, extends=n) for n, part in enumerate(choice.parts))
+            choice = replace(choice, parts=parts)
         matched.append(choice)
     return matched
 
 
-def _is_news(new: Shown, old: Shown, had_the_serial: set[str]) -> bool:
+def _is_news(new: Shown, old: Delivery, history: Sequence[Delivery]) -> bool:
     """Whether a phone that had the old serial must sound: it is worse there, or it is back."""
-    if not had_the_serial.isdisjoint(new.townships - old.townships):
-        return True
-    both = new.townships & old.townships
-    return any(new.level_at(code).rank > old.level_at(code).rank for code in both)
+    assert old.shown
+    added, kept = new.townships - old.shown.townships, new.townships & old.shown.townships
+    same = (
+        r for r in received(history) if (r.message_id, r.serial) == (old.message_id, old.serial)
+    )
+    back = added and any(added & reach_of(row) for row in same)
+    return bool(back) or any(new.level_at(t).rank > old.shown.level_at(t).rank for t in kept)
 
 
-def pair(messages: Sequence[Message], outdated: Sequence[Delivery]) -> list[Delivery]:
-    """Let each outdated text be replaced by a message that leaves no gap. Returns the others.
+def pair(messages: Sequence[Message], old: Sequence[Delivery]) -> None:
+    """Let each old text be replaced by the message that keeps its serial, or covers its places.
 
-    Those can come down only when several new messages are up.
+    If no one message does, it comes down only when all are up. A replay replaces its original.
     """
-    covering = defaultdict(list)
-    for message in messages:
-        for township in message.shown.reach:
-            covering[township].append(message)
     extending = {message.extends.id: message for message in messages if message.extends}
-    unpaired = []
-    for row in outdated:
-        needed = {t for t in (row.shown and row.shown.reach) or covering if t in covering}
-        candidates = covering[min(needed)] if needed else messages
-        whole = (message for message in candidates if needed <= message.shown.reach)
-        if successor := extending.get(row.id) or next(whole, None):
+    replaying = {message.slot: message for message in messages}
+    warned = frozenset[str]().union(*(message.shown.reach for message in messages))
+    for row in old:
+        needed = (reach_of(row) or warned) & warned
+        covering = (message for message in messages if needed <= message.shown.reach)
+        if successor := extending.get(row.id) or next(covering, replaying.get(slot_of(row))):
             successor.replaces.append(row)
             successor.goes_last |= not needed <= successor.shown.reach
-        else:
-            unpaired.append(row)
-    return unpaired

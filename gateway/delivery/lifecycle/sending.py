@@ -57,7 +57,6 @@ class Sender:
         self._tx = tx
         self._actor = actor
         self._outbox = Outbox(tx, lanes, actor=actor)
-        self._noted: set[str] = set()
         self._missed: defaultdict[tuple[int, MissCause], dict[str, None]] = defaultdict(dict)
 
     @classmethod
@@ -89,44 +88,39 @@ class Sender:
         self, view: PartnerView, difference: Difference, origins: Mapping[int, Origin] | None = None
     ) -> None:
         """Carry out a difference. `origins` has those of replayed or released items, by number."""
-        tx, partner = self._tx, view.partner
-        paused = bool(tx.paused) and is_paused(tx.paused, partner)
+        tx, name = self._tx, view.partner.name
+        paused = is_paused(tx.paused, view.partner)
         for row, reason in difference.withdrawn:
-            was_down = row.attempts or tx.now - (row.due or tx.now) > _LONG_WAIT
-            if (
-                row.due
-                and row.kind is Kind.SHOW
-                and was_down
-                and not paused
-                and reason is not Reason.OPERATOR_STOPPED
-            ):
-                self._missed[row.alert, MissCause.BULLETIN_MISSED][partner.name] = None
+            if not paused and reason is not Reason.OPERATOR_STOPPED and _was_down(row, tx.now):
+                self._missed[row.alert, MissCause.BULLETIN_MISSED][name] = None
         withdraw(tx, difference.withdrawn, actor=self._actor)
         for id_, at in difference.look_again.items():
             deliveries.set_take_down(tx, [id_], at)
-        self._note_what_waits(view, difference, paused)
+        if difference.old_stays:
+            under_way = (row for row in view.history if row.kind is Kind.SHOW and is_open(row))
+            deliveries.set_awaited(tx, [row.id for row in under_way if not row.awaited])
+        withdrawn = {row.id for row, _ in difference.withdrawn}
+        if any(_goes_first(row, row.id in withdrawn) for row in view.history):
+            self._outbox.must_wait.add(name)
         for stop in difference.stops:
-            self.stop(view, stop)
+            self._stop(view, stop)
+        if paused:
+            self._outbox.must_wait.add(name)
         thread = as_earlier(received(view.history)) if difference.messages else ()
         awaited = difference.old_stays or any(message.goes_last for message in difference.messages)
         for message in difference.messages:
             origin = (origins or {}).get(message.choice.item.number, FIRST)
             self._outbox.show(message, thread, origin, awaited=awaited)
             if paused and not message.choice.holds:
-                self._missed[message.member.id, MissCause.WAITS_IN_PAUSE][partner.name] = None
+                self._missed[message.member.id, MissCause.WAITS_IN_PAUSE][name] = None
 
     def stop(
         self, view: PartnerView, stop: Stop, *, until: float | None = None, origin: Origin = FIRST
     ) -> None:
-        partner, plan = view.partner, self.plans.of(stop.by)
-        if stop.targets and exclusion(plan.route.alert, partner):
-            # The partner may not see the alert that ends its warning.
-            plan = self.plans.of(self.episode.members[stop.targets[-1].alert])
-        self._note_what_waits(view, None, False)
-        thread = as_earlier(received(view.history))
-        self._outbox.stop(
-            stop.by, plan, partner, stop.cause, stop.targets, thread, until=until, origin=origin
-        )
+        """Send one stop. It takes its turn in the queue if anything is under way."""
+        if any(map(_goes_first, view.history)):
+            self._outbox.must_wait.add(view.partner.name)
+        self._stop(view, stop, until, origin)
 
     def finish(self) -> list[Delivery]:
         """Tell the duty desks of new holds, and record what was missed. Returns the new rows."""
@@ -143,23 +137,15 @@ class Sender:
             record_miss(self._tx, self.episode.members[alert_id], Miss(cause, list(partners)))
         return self._outbox.made
 
-    def _note_what_waits(
-        self, view: PartnerView, difference: Difference | None, paused: bool
+    def _stop(
+        self, view: PartnerView, stop: Stop, until: float | None = None, origin: Origin = FIRST
     ) -> None:
-        """Apply the queue's rule of order to a first attempt, which does not pass through it."""
-        name = view.partner.name
-        if name in self._noted:
-            return
-        self._noted.add(name)
-        withdrawn = {row.id for row, _ in difference.withdrawn} if difference else set()
-        if any(
-            row.claimed_by if row.id in withdrawn else row.kind is Kind.SHOW or row.withdrawing
-            for row in view.history
-            if row.state is DeliveryState.PENDING
-        ):
-            self._outbox.must_wait.add(name)
-        if paused:
-            self._outbox.paused.add(name)
+        plan = self.plans.of(stop.by)
+        if stop.targets and exclusion(plan.route.alert, view.partner):
+            # The partner may not see the alert that ends its warning.
+            plan = self.plans.of(self.episode.members[stop.targets[-1].alert])
+        thread = as_earlier(received(view.history))
+        self._outbox.stop(stop, plan, view.partner, thread, until, origin)
 
     def _leave_to_other_nodes(self, history: Sequence[Delivery]) -> None:
         """A partner that this node lacks gets its difference from a node that has it."""
@@ -172,3 +158,16 @@ class Sender:
         )
         ids = {row.id for row in (*waiting, *still_shown(history))}
         deliveries.set_take_down(self._tx, ids, self._tx.now)
+
+
+def _was_down(row: Delivery, now: float) -> bool:
+    """Whether a warning still waits because its partner did not take it."""
+    waited = row.due is not None and (row.attempts > 0 or now - row.due > _LONG_WAIT)
+    return waited and row.kind is Kind.SHOW
+
+
+def _goes_first(row: Delivery, withdrawn: bool = False) -> bool:
+    """The queue's rule of order, for a first attempt, which does not pass through the queue."""
+    if row.state is not DeliveryState.PENDING:
+        return False
+    return bool(row.claimed_by) if withdrawn else row.kind is Kind.SHOW or row.withdrawing

@@ -145,6 +145,12 @@ def set_take_down(tx: Transaction, ids: Collection[int], at: float | None) -> No
         _change(tx, _c.id.in_(ids), take_down_at=at)
 
 
+def set_awaited(tx: Transaction, ids: Collection[int]) -> None:
+    """Have the episode looked at again as soon as one of these deliveries has ended."""
+    if ids:
+        _change(tx, _c.id.in_(ids), awaited=True)
+
+
 def forbid_retries(tx: Transaction, ids: Collection[int], reason: str) -> None:
     """Let no attempt follow those that are in flight for these deliveries."""
     if ids:
