@@ -4,21 +4,23 @@ import asyncio
 import sqlite3
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import SimpleNamespace
 
 import orjson
 from sqlalchemy import event, exc
 
-from channel_adapters import Adapter, Channel, Outcome, Payload, Result, Settings
+from channel_adapters import Adapter, Channel, Outcome, Payload, Result, Settings, ShapeLimits
 from gateway.config.load import parse_config
 from gateway.server.service import Service
 from gateway.store.migrate import migrate
 from gateway.store.sqlite import Sqlite
 from gateway.store.store import Store
-from tests.model.world import PARTNERS
+from tests.model.world import LEVELS, PARTNERS, PLACES
 
 START = 1_800_000_000
-SOURCE = {"name": "cwa", "kind": "push", "token": "t" * 20, "senders": ["*@cwa.gov.tw"]}
+PUSH = {"name": "cwa", "kind": "push", "token": "t" * 20, "senders": ["*@cwa.gov.tw"]}
+RELAY = PUSH | {"name": "relay", "token": "r" * 20, "channels": ["tv", "web", "email"]}
 BATCHES = {"desk": 2}
 
 
@@ -31,7 +33,7 @@ class Call:
     body: bytes
     answer: asyncio.Future
 
-    @property
+    @cached_property
     def notice(self):
         return SimpleNamespace(**orjson.loads(self.body))
 
@@ -40,6 +42,7 @@ def _adapter(rig, its_channel):
     class InMemory(Adapter):
         channel = Channel(its_channel)
         stops_at_expiry = channel is Channel.TV
+        shape_limits = ShapeLimits(10, 100) if channel is Channel.CELL_BROADCAST else None
 
         def render(self, notice):
             said = {
@@ -48,6 +51,11 @@ def _adapter(rig, its_channel):
                 "identifier": notice.bulletin.identifier,
                 "exercise": notice.bulletin.exercise,
                 "replaces": {e.notice_id: e.identifier for e in notice.replaces},
+                "places": "".join(p for p, code in PLACES.items() if code in notice.townships),
+                "text": notice.text and notice.text.removeprefix("【演習 Exercise】"),
+                "serial": notice.serial and f"{notice.message_id}/{notice.serial}",
+                "cause": notice.cause,
+                "expires": notice.expires.timestamp(),
             }
             return [
                 Payload(orjson.dumps(said | batch), "application/json", notice.id, batch)
@@ -65,6 +73,20 @@ def _adapter(rig, its_channel):
             return Outcome(Result.DELIVERED, "up")
 
     return InMemory
+
+
+def _keys(name, partner):
+    keys = {"name": name, "exercises": partner.exercises}
+    if partner.places != set(PLACES):
+        keys["townships"] = [PLACES[place] for place in sorted(partner.places)]
+    if partner.least_level:
+        keys["min_severity"] = LEVELS[partner.least_level]
+    own = {
+        "phones": {"geocodes": True},
+        "portal": {"concurrency": 1},
+        "desk": {"notify_holds": True},
+    }
+    return keys | own.get(name, {})
 
 
 class _Service(Service):
@@ -152,11 +174,11 @@ class Rig:
 
     def _config(self, folder):
         stand_in = {"adapter": "webhook", "url": "http://127.0.0.1:1", "deadline": 3600}
-        tables = [keys | stand_in | {"name": name} for name, keys in PARTNERS.items()]
-        config = parse_config({"source": [SOURCE], "partner": tables}, folder / "gateway.toml")
+        tables = [_keys(name, partner) | stand_in for name, partner in PARTNERS.items()]
+        config = parse_config({"source": [PUSH, RELAY], "partner": tables}, folder / "gateway.toml")
         partners = [
-            replace(each, adapter_type=_adapter(self, keys["adapter"]), adapter_settings=Settings())
-            for each, keys in zip(config.partners, PARTNERS.values(), strict=True)
+            replace(each, adapter_type=_adapter(self, its.channel), adapter_settings=Settings())
+            for each, its in zip(config.partners, PARTNERS.values(), strict=True)
         ]
         return replace(config, partners=partners)
 

@@ -1,18 +1,51 @@
-"""What the agency has said, and what follows from it. No code of the gateway is asked."""
+"""The oracle: what the agency has said, and what follows from it at each place.
+
+No code of the gateway is asked. What is in force depends on which messages have arrived, and
+never on their order.
+"""
 
 from dataclasses import dataclass, field
+from functools import cache
 
-from tests.support.alerts import HUALIEN, TAIPEI, cap, info
+PLACES = {"花": "10015010", "東": "10014010", "宜": "10002010", "北": "63000030"}
+LEVELS = ("Minor", "Moderate", "Severe", "Extreme")
+HOLD_AFTER = 600
+
+
+@dataclass(frozen=True)
+class Partner:
+    channel: str
+    places: frozenset[str] = frozenset(PLACES)
+    least_level: int = 0
+    exercises: bool = False
+
 
 PARTNERS = {
-    "phones": {"adapter": "cell_broadcast"},
-    "phones-east": {"adapter": "cell_broadcast", "counties": ["花蓮縣"], "exercises": True},
-    "station": {"adapter": "tv"},
-    "portal": {"adapter": "web", "concurrency": 1, "min_severity": "Severe"},
-    "desk": {"adapter": "email", "exercises": True, "notify_holds": True},
+    "phones": Partner("cell_broadcast"),
+    "phones-east": Partner("cell_broadcast", frozenset("花東"), exercises=True),
+    "station": Partner("tv"),
+    "portal": Partner("web", frozenset("花宜"), least_level=2),
+    "desk": Partner("email", exercises=True),
 }
-PHONES = {"phones", "phones-east"}
-HOLD_AFTER = 600
+PHONES = ("phones", "phones-east")
+ON_AIR = (*PHONES, "station")
+
+
+@dataclass(frozen=True)
+class Info:
+    places: str
+    level: int
+    text: str
+    lifetime: int = 3600
+    rings: bool = True
+    doubtful: bool = False
+    """Its sub-code is unknown, so its broadcast is held."""
+    all_clear: bool = False
+
+    def __repr__(self):
+        marks = {"silent": not self.rings, "doubtful": self.doubtful, "AllClear": self.all_clear}
+        said = (self.places, LEVELS[self.level], self.text, f"{self.lifetime}s")
+        return " ".join([*said, *filter(marks.get, marks)])
 
 
 @dataclass(eq=False)
@@ -20,110 +53,131 @@ class Message:
     identifier: str
     sent: int
     msg_type: str
-    status: str
-    scope: str
-    cites: list["Message"] = field(repr=False)
-    east: bool
-    rings: bool
-    severity: str
-    lifetime: int
-    has_info: bool
-    arrived_at: float | None = None
-    stopped: bool = False
-    released: bool = False
-
-    def __post_init__(self):
-        body = info(
-            channel="13,130911 14,0" if self.rings else "14,0",
-            polygon=HUALIEN if self.east else TAIPEI,
-            severity=self.severity,
-            expires=self.lifetime,
-        )
-        self.expires = self.sent + self.lifetime
-        self.document = cap(
-            self.identifier,
-            sent=self.sent,
-            msg_type=self.msg_type,
-            status=self.status,
-            scope=self.scope,
-            restriction="desk" if self.scope == "Restricted" else None,
-            addresses="desk" if self.scope == "Private" else None,
-            references=[earlier.document for earlier in self.cites],
-            infos=[body] if self.has_info else [],
-        )
+    infos: list[Info]
+    cites: list["Message"] = field(default_factory=list, repr=False)
+    status: str = "Actual"
+    scope: str = "Public"
+    number: int | None = None
+    arrived: bool = field(default=False, repr=False)
+    pushed_at: float | None = field(default=None, repr=False)
+    """When the agency's own copy came. A relay's may not use cell broadcast."""
+    stopped: bool = field(default=False, repr=False)
 
     @property
     def counts(self):
         return self.status in ("Actual", "Exercise") and self.msg_type != "Ack"
 
     @property
-    def held(self):
-        """Whether its broadcast waits for an operator."""
-        return self.arrived_at - self.sent > HOLD_AFTER and not self.released
+    def warnings(self):
+        return [] if self.msg_type == "Cancel" else [i for i in self.infos if not i.all_clear]
+
+    @property
+    def warned(self):
+        return {place for info in self.warnings for place in info.places}
+
+    @property
+    def lifted(self):
+        """The places that it lifts: those that it names, or all if it names none."""
+        liftings = [info for info in self.infos if info not in self.warnings]
+        return {place for info in liftings for place in info.places} if self.infos else set(PLACES)
+
+    def is_held(self, info):
+        return info.doubtful or self.pushed_at - self.sent > HOLD_AFTER
 
     def may_reach(self, partner):
-        exercise_allowed = self.status == "Actual" or PARTNERS[partner].get("exercises", False)
+        exercise_allowed = self.status == "Actual" or PARTNERS[partner].exercises
         return self.counts and exercise_allowed and (self.scope == "Public" or partner == "desk")
 
-    def is_for(self, partner):
-        """Whether the partner is to put it before people."""
-        # A Cancel here copies its warning, so it must not ring.
-        if self.msg_type == "Cancel" or not self.may_reach(partner):
-            return False
-        if partner in PHONES:
-            return self.rings and (self.east or partner == "phones")
-        return partner != "portal" or self.severity != "Minor"
-
     def may_end(self, other):
-        return self.status == other.status and (self.scope == "Public" or other.scope != "Public")
+        same_audience = self.scope == "Public" or other.scope != "Public"
+        return self.counts and self.status == other.status and same_audience
 
-    def ends(self):
+    def superseded(self):
         """What it references and what those referenced, as far as they have arrived."""
-        found, citing = set(), [self]
-        while citing:
-            message = citing.pop()
-            if message.arrived_at and message.counts and message.msg_type != "Alert":
-                new = {m for m in message.cites if self.may_end(m)} - found
-                found |= new
-                citing += new
-        return found
-
-    def ancestors(self):
-        return {older for cited in self.cites for older in (cited, *cited.ancestors())}
+        cited = [other for other in self.cites if self.arrived and self.may_end(other)]
+        return {older for other in cited for older in (other, *other.superseded())}
 
 
 class Agency:
     def __init__(self):
         self.messages = []
+        self._episode_of = cache(self._find_episode)
 
     def __getitem__(self, identifier):
         return next(message for message in self.messages if message.identifier == identifier)
 
     @property
     def arrived(self):
-        return [message for message in self.messages if message.arrived_at]
-
-    def is_over(self, message, now):
-        ended = any(message in other.ends() for other in self.messages)
-        return ended or message.stopped or message.expires <= now
-
-    def may_be_over(self, message, now):
-        """A later Update or Cancel of the same episode can mean this one too, uncited."""
-        ending = [message, *(other for other in self.messages if message in other.ancestors())]
-        return self.is_over(message, now) or any(
-            later.msg_type in ("Update", "Cancel")
-            and later.may_end(message)
-            and later is not other
-            and later.sent >= other.sent
-            and later in self.episode_of(other)
-            for later in self.arrived
-            for other in ending
-        )
+        return [message for message in self.messages if message.arrived]
 
     def episode_of(self, message):
+        """The messages that have arrived, and that references or an event number tie to it."""
+        return self._episode_of(message, len(self.arrived))
+
+    def _find_episode(self, message, _arrivals):
+        ties = [{other, *self._tied_to(other)} for other in self.arrived if other.counts]
         found = {message}
-        for _ in self.messages:
-            for other in self.messages:
-                if found & {other, *other.cites}:
-                    found |= {other, *other.cites}
-        return found
+        for _ in ties:
+            found = found.union(*(tie for tie in ties if tie & found))
+        return [other for other in self.arrived if other in found]
+
+    def _tied_to(self, message):
+        return [*message.cites, *self._found_by_number(message)]
+
+    def _found_by_number(self, message):
+        lost = message.cites and not any(cited.arrived for cited in message.cites)
+        numbered = [other for other in self.arrived if other.number and other.infos]
+        return [m for m in numbered if lost and message.infos and m.number == message.number]
+
+    def standing(self, message):
+        """The places where nothing has ended it."""
+        if message.stopped or not (message.arrived and message.counts):
+            return set()
+        places = message.warned
+        for other in self.episode_of(message):
+            if message in other.superseded():
+                return set()
+            # Whatever was missed between them, it led back to the event's one Alert.
+            if other.warnings and not message.cites and message in self._found_by_number(other):
+                return set()
+            if other.sent > message.sent and other.cites and other.may_end(message):
+                if other.warned & message.warned:
+                    return set()
+                places -= other.lifted
+        return places
+
+    def in_force(self, message, partner, now, *, anywhere=False):
+        """Each place and info that this message has for the partner's people."""
+        if not message.may_reach(partner):
+            return set()
+        its = PARTNERS[partner]
+        return {
+            (place, info)
+            for place in self.standing(message) & (set(PLACES) if anywhere else its.places)
+            for info in message.warnings
+            if place in info.places
+            and message.sent + info.lifetime > now
+            and info.level >= its.least_level
+            and (info.rings or partner not in PHONES)
+        }
+
+    def worst(self, message, partner, now):
+        """Of what is in force, each place's worst grade."""
+        found = self.in_force(message, partner, now)
+        return {
+            (place, info)
+            for place, info in found
+            if not any(there == place and other.level > info.level for there, other in found)
+        }
+
+    def allowed(self, message, partner, now):
+        """The worst grades, and the milder ones that outlast them."""
+        found = self.in_force(message, partner, now)
+        return {
+            (place, info)
+            for place, info in found
+            if not any(
+                there == place and other.level > info.level and other.lifetime >= info.lifetime
+                for there, other in found
+            )
+        }
