@@ -10,7 +10,7 @@ LONGEST_ATTEMPT = 31
 @dataclass
 class Verdict:
     lost: list[str] = field(default_factory=list)
-    """A warning that a partner should show and does not, or a stop that it never got."""
+    """A warning that a partner lacks, even for a moment, or a stop that it never got."""
     false: list[str] = field(default_factory=list)
     """A message that the partner should not have got, or not then, or not in that form."""
     taken: int = 0
@@ -32,6 +32,7 @@ def judge(stories, landings_by_partner):
     verdict = Verdict()
     for partner, landings in landings_by_partner.items():
         _count_repeats(verdict, partner, landings)
+        _listen_as_a_phone(verdict, partner, landings, places)
         showing = _play(verdict, partner, landings, places)
         for story in told:
             last = story.messages[-1]
@@ -58,6 +59,23 @@ def _count_repeats(verdict, partner, landings):
         last_taken[landing.notice] = landing
 
 
+def _listen_as_a_phone(verdict, partner, landings, places):
+    """A phone sounds for each serial that is new to it. That must be once a piece of news."""
+    news_of, serial_of = {}, {}
+    for landing in landings:
+        if not (landing.taken and landing.serial and landing.alert in places):
+            continue
+        story, number = places[landing.alert]
+        news = story.name, story.messages[number].text
+        if news_of.setdefault(landing.serial, news) != news:
+            verdict.lost.append(f"{partner}'s phones drop {landing.alert} as a repeat")
+        serial_of[landing.notice] = landing.serial
+        replaced = {serial_of[notice] for notice in landing.takes_down if notice in serial_of}
+        unchanged = story.plot[:number][-1:] == story.plot[number : number + 1]
+        if unchanged and landing.serial not in replaced and news in map(news_of.get, replaced):
+            verdict.false.append(f"{partner}'s phones ring again for {landing.alert}")
+
+
 def _play(verdict, partner, landings, places):
     """Obey every message that was taken, repeats too. Returns what is left up, by story."""
     up, taken_down = {}, set()
@@ -76,12 +94,20 @@ def _play(verdict, partner, landings, places):
             _, ended = up.pop(notice, (None, None))
             if ended is story.messages[-1]:
                 verdict.false.append(f"{partner} was told to stop {ended.identifier}, in force")
+            elif ended and not landing.shows and _leaves_a_gap(partner, story, up):
+                verdict.lost.append(f"{partner} had a gap after {ended.identifier}")
         if landing.shows:
             up[landing.notice] = story, message
     showing = defaultdict(list)
     for story, message in up.values():
         showing[story.name].append(message.identifier)
     return showing
+
+
+def _leaves_a_gap(partner, story, up):
+    """Whether a partner that each message of the story warns is left showing none of them."""
+    always = all(partner in message.meant_for for message in story.messages)
+    return always and not any(other is story for other, _ in up.values())
 
 
 def _fault_of(landing, partner, story, number, taken_down):

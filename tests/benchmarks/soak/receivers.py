@@ -24,6 +24,8 @@ class Landing(NamedTuple):
     """The identifier, or in a mail the alert's key."""
     takes_down: tuple[str, ...]
     marked_as_exercise: bool
+    serial: str | None = None
+    """Of a broadcast."""
 
 
 class Receiver:
@@ -49,7 +51,9 @@ def _from_carrier(message):
     fields = dict(re.findall(r"<(\w+)>([^<]*)</", message.text.partition("<info>")[0]))
     cited = tuple(reference.split(",")[1] for reference in fields.get("references", "").split())
     shows, identifier = fields["msgType"] != "Cancel", fields["source"].split(",")[1]
-    return fields["identifier"], shows, identifier, cited, fields["status"] == "Exercise"
+    serial = re.search(r"serial\w*</valueName>\s*<value>(.*?)<", message.text, re.IGNORECASE)
+    exercise = fields["status"] == "Exercise"
+    return fields["identifier"], shows, identifier, cited, exercise, serial[1] if shows else None
 
 
 def _from_station(message):

@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, field
 
 from gateway.alerts.cap.reader import read
-from tests.support.alerts import HUALIEN, TAIPEI, cap, info
+from tests.support.alerts import CMAM_TEXT, HUALIEN, TAIPEI, cap, info
 
 PARTNERS = {
     "carrier-a": {"adapter": "cbc-cap"},
@@ -24,6 +24,7 @@ _LIFETIME = 6 * 3600
 # Each kind of message: how it is written, and who is to show it.
 _KINDS = {
     "warning": ({}, _ALL),
+    "worse": ({"cmam_text": "[大雷雨]雨勢加劇，請立即避難。", "severity": "Extreme"}, _ALL),
     "elsewhere": ({"polygon": TAIPEI}, _ALL - {"carrier-east", "station-east"}),
     "web": (
         {"channel": "14,0", "tv_text": None},
@@ -33,6 +34,8 @@ _KINDS = {
     "test": ({"status": "Test"}, set()),
     "private": ({"scope": "Private", "addresses": "portal-b"}, {"portal-b"}),
     "cancel": ({"msg_type": "Cancel"}, set()),
+    "cancel that copies": ({"msg_type": "Cancel"}, set()),
+    "all clear that copies": ({"response": "AllClear"}, set()),
     "exercise cancel": ({"msg_type": "Cancel", "status": "Exercise"}, set()),
 }
 # In a story each message cites the one before it. The number says how common the story is.
@@ -44,8 +47,12 @@ _PLOTS = {
     ("exercise",): 5,
     ("private",): 2,
     ("exercise", "exercise cancel"): 3,
-    ("warning", "cancel"): 12,
-    ("warning", "warning"): 10,
+    ("warning", "cancel"): 8,
+    ("warning", "cancel that copies"): 3,
+    ("warning", "all clear that copies"): 2,
+    ("warning", "warning"): 6,
+    ("warning", "worse"): 4,
+    ("warning", "worse", "worse"): 2,
     ("warning", "elsewhere"): 5,
     ("warning", "web"): 5,
     ("warning", "warning", "cancel"): 6,
@@ -60,6 +67,8 @@ class Message:
     key: str
     meant_for: frozenset[str]
     exercise: bool
+    text: str
+    """For phones."""
     answered_at: float | None = None
 
 
@@ -77,7 +86,7 @@ class Story:
         for number, kind in enumerate(self.plot):
             keys, meant_for = _KINDS[kind]
             header = {k: v for k, v in keys.items() if k in ("status", "scope", "addresses")}
-            own = {k: v for k, v in keys.items() if k in ("polygon", "channel", "tv_text")}
+            own = {k: v for k, v in keys.items() if k not in (*header, "msg_type")}
             msg_type = keys.get("msg_type", "Update" if number else "Alert")
             body = info(**{"polygon": HUALIEN, "expires": _LIFETIME} | own)
             document = cap(
@@ -85,11 +94,12 @@ class Story:
                 sent=time.time() - len(self.plot) + number,
                 msg_type=msg_type,
                 references=documents[-1:],
-                infos=[] if msg_type == "Cancel" else [body],
+                infos=[] if kind.endswith("cancel") else [body],
                 **header,
             )
             alert, exercise = read(document).alert, "exercise" in kind
-            self.messages.append(Message(alert.identifier, alert.key, meant_for, exercise))
+            text = own.get("cmam_text", CMAM_TEXT)
+            self.messages.append(Message(alert.identifier, alert.key, meant_for, exercise, text))
             documents.append(document)
         return documents
 
