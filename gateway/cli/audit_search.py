@@ -108,6 +108,7 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
     from gateway.audit.search.filters import EntryExport
     from gateway.config.load import load_config
     from gateway.operations.users.accounts import shell_actor
+    from gateway.store.read_only import reading
     from gateway.store.store import open_store
 
     try:
@@ -117,6 +118,8 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
         where = "".join(f"--{name}: " for name in error["loc"])
         raise UserError(where + error["msg"].removeprefix("Value error, ")) from None
     config = load_config(config_file)
+    with reading(config.database_url):  # before `open_store`, which would migrate it
+        pass
     async with open_store(config.database_url, create=False) as store:
         signer = CheckpointSigner(store, lambda: config, time.time)
         started = await start_export(store, signer, wanted, shell_actor())

@@ -1,6 +1,7 @@
 """Adds what the life cycle needs to judge an episode by its places.
 
-Every new column but `storm` is NULL in the rows of format 0001; readers say what that means.
+Every new column but `storm` and `event_number` is NULL in the rows of format 0001. Its readers
+say what that means.
 """
 
 from contextlib import suppress
@@ -8,6 +9,7 @@ from contextlib import suppress
 import sqlalchemy as sa
 from alembic import op
 
+from gateway.alerts.bulletin.hazards import event_number
 from gateway.alerts.bulletin.storm_names import storm_names
 from gateway.alerts.cap.findings import Unreadable
 from gateway.alerts.cap.reader import read
@@ -30,16 +32,18 @@ def upgrade() -> None:
     op.add_column("deliveries", sa.Column("shown", sa.Text()))
     op.add_column("head", sa.Column("gap_until", sa.Double()))
     op.add_column("deliveries", sa.Column("awaited", sa.Boolean()))
-    _name_storms()
+    _read_again()
 
 
-def _name_storms() -> None:
-    """Read each stored typhoon bulletin again, so that a search by name finds it too."""
+def _read_again() -> None:
+    """Give stored bulletins their names for a search, and the numbers by which others join them."""
     connection = op.get_bind()
-    typhoons = sa.text("SELECT id, blob FROM alerts WHERE hazard = 'typhoon'")
+    bulletins = sa.text("SELECT id, blob FROM alerts WHERE hazard IN ('typhoon', 'tsunami')")
     stored = sa.text("SELECT body FROM blobs WHERE id = :blob")
-    naming = sa.text("UPDATE alerts SET storm = :storm WHERE id = :id")
-    for id_, blob in connection.execute(typhoons).all():
+    naming = sa.text("UPDATE alerts SET storm = :storm, event_number = :number WHERE id = :id")
+    for id_, blob in connection.execute(bulletins).all():
         body = connection.execute(stored, {"blob": blob}).scalar()
         with suppress(Unreadable):
-            connection.execute(naming, {"id": id_, "storm": storm_names(read(body or b"").alert)})
+            alert = read(body or b"").alert
+            found = {"storm": storm_names(alert), "number": event_number(alert)}
+            connection.execute(naming, {"id": id_} | found)
