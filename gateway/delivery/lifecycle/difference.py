@@ -39,7 +39,7 @@ _NOT_UP = (DeliveryState.PENDING, DeliveryState.HELD, DeliveryState.FAILED)
 class Stop(NamedTuple):
     by: ChainMember
     cause: StopCause
-    targets: list[Delivery]
+    targets: Sequence[Delivery]
 
 
 @dataclass(slots=True)
@@ -115,7 +115,7 @@ class PartnerView:
         to_stop = self._replace_with(going, free)
         stops = self._stops(to_stop) or self._liftings_not_told()
         if self.partner.channel in READ_AT_LEISURE and (going or stops):
-            withdrawn += self._overtake_stops(going[-1].replaces if going else stops[-1].targets)
+            withdrawn += self._overtake_stops(going, stops)
         not_stopped = _without(old, to_stop)
         look_again = dict(self._outliving(not_stopped, going, lacks))
         staying = _without(not_stopped, [row for message in going for row in message.replaces])
@@ -264,11 +264,18 @@ class PartnerView:
         reads = self.partner.channel in READ_AT_LEISURE
         return unseen and reads and not vague and bool(self._plans(lifting).choices(self.partner))
 
-    def _overtake_stops(self, targets: list[Delivery]) -> list[tuple[Delivery, Reason]]:
+    def _overtake_stops(
+        self, going: Sequence[Message], stops: list[Stop]
+    ) -> list[tuple[Delivery, Reason]]:
         """A reader must not be told 解除 after newer news, so that news does the stop's work."""
         waiting = [row for row in self.history if row.kind is Kind.STOP and is_open(row)]
         ids = {id_ for row in waiting for id_ in row.replaces or ()}
-        targets[:0] = _without([row for row in self._warnings if row.id in ids], targets)
+        targets = [row for row in self._warnings if row.id in ids]
+        if going:
+            going[-1].replaces += targets
+        else:
+            own = stops[-1].targets
+            stops[-1] = stops[-1]._replace(targets=[*_without(targets, own), *own])
         return [(row, Reason.OVERTAKEN) for row in waiting]
 
 
