@@ -33,6 +33,7 @@ def test_a_name_or_a_figure_is_given_in_english_only_if_all_of_it_is_known(chine
     [
         ("持續至16:23氣象署；Flash flood possible nearby. CWA", "Flash flood possible nearby. CWA"),
         ("請注意防範 04/22 15:45 CWA 02-23491234", None),
+        ("遠離河濱。TEST: Go indoors now.", "TEST: Go indoors now."),
         ("", None),
     ],
 )

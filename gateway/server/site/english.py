@@ -9,7 +9,7 @@ from gateway.alerts.geo.atlas import atlas
 from gateway.config.templates import Templates
 
 _LONGEST = 400
-_SENTENCE = re.compile(r"\[?[A-Z][a-z]+\]? ?(?:\S+ ){3}.*")
+_SENTENCE = re.compile(r"\[?[A-Z](?:.*? [a-z]{2}){2}.*")
 
 
 def in_english(templates: Templates, text: str) -> str | None:

@@ -61,17 +61,11 @@
     while (line.moving.length && line.moving[line.moving.length - 1].ended) line.moving.pop().span.remove();
   }
 
-  // A grave text keeps its line. A new one joins the line that has least to say.
+  // The texts come worst first, so the two worst share their lines with nothing.
   function deal() {
     const grave = texts.filter((text) => text.grave);
-    const has = (line, text) => line.texts.some((own) => own.text === text.text);
-    const length = (line) => line.texts.reduce((sum, text) => sum + text.text.length, 0);
+    [grave.slice(0, 1), grave.slice(1, 2), grave.slice(2)].forEach((own, n) => { graveLines[n].texts = own; });
     ordinary.texts = texts.filter((text) => !text.grave);
-    for (const line of graveLines) line.texts = grave.filter((text) => has(line, text));
-    for (const text of grave) {
-      if (graveLines.some((line) => has(line, text))) continue;
-      graveLines.reduce((best, line) => (length(line) < length(best) ? line : best)).texts.push(text);
-    }
   }
 
   function arrange() {
