@@ -8,8 +8,9 @@ from pathlib import Path
 import click
 import orjson
 
-from gateway.audit.proof.hash_chain import VerifyResult
+from gateway.audit.proof.hash_chain import ChainFault, VerifyResult
 from gateway.audit.proof.key_files import KeyFiles, read_public_keys
+from gateway.audit.proof.signed_report import is_report, verify_report
 from gateway.audit.proof.verify_database import verify_database
 from gateway.audit.proof.verify_file import verify_file
 from gateway.cli.client import printable
@@ -56,7 +57,7 @@ def verify(
     """Check that the audit log is whole, and name the first entry that is not.
 
     Without FILE it checks the config's database, which may be in use. FILE is an export, an
-    archive or a backup; with --key, no config is needed.
+    archive, a backup or a signed report; with --key, no config is needed.
 
     The exit status is 0 if it is whole, and 1 if not.
     """
@@ -70,6 +71,8 @@ def verify(
         keys = keys or own.trusted()
         if not file:
             outside, url = [*own.checkpoint_files(), *outside], config.database_url
+    if file and not _is_database(file) and is_report(file):
+        sys.exit(_verify_report(file, keys, as_json=as_json))
     if file and not _is_database(file):
         report = verify_file(file, keys, outside)
     else:
@@ -135,6 +138,22 @@ def show(report: VerifyResult) -> None:
             click.echo(f"Signed up to entry {report.signed}.")
     for note in report.notes:
         click.echo(printable(note))
+
+
+def _verify_report(file: Path, keys: Sequence[str], *, as_json: bool) -> int:
+    """Say whether a signed report is whole. Returns the exit status."""
+    try:
+        seal = verify_report(file.read_bytes(), keys)
+    except ChainFault as fault:
+        refusal = orjson.dumps(VerifyResult(fault=fault).as_json())
+        click.echo(refusal if as_json else printable(f"NOT WHOLE. {fault} ({fault.code})."))
+        return 1
+    if as_json:
+        click.echo(orjson.dumps(VerifyResult().as_json() | {"report": seal}))
+    else:
+        click.secho(printable(f"Whole: the report on {seal.subject}."), fg="green")
+        click.echo(printable(f"By {seal.author} at {seal.at}; the log had {seal.seq} entries."))
+    return 0
 
 
 def _required_keys(file: Path) -> list[str]:

@@ -45,7 +45,7 @@ async def search(client: Client, limit: int, as_json: bool, **filters: str | Non
 @json_option
 @with_client
 async def report(client: Client, as_json: bool, **filters: str | None) -> None:
-    """Show each partner's outcomes, retries and latency over a period."""
+    """Show each partner's outcomes, latency, misses and outages over a period."""
     answer = await client.get("/api/v1/report", **filters)
     if as_json:
         print_json(answer)
@@ -55,10 +55,14 @@ async def report(client: Client, as_json: bool, **filters: str | None) -> None:
             figures.get("partner", "(all)"),
             *(f"{figures[name]:,}" for name in _COUNTED),
             *(f"{ms[rank]:,.1f}" if (ms := figures["latency_ms"]) else "" for rank in _RANKS),
+            f"{net['p95']:,.1f}" if (net := figures["net_latency_ms"]) else "",
+            f"{figures['missed']:,}",
+            f"{figures['outage_seconds']:,.1f}",
         )
         for figures in (*answer["partners"], answer["overall"])
     ]
-    print_table(("Partner", *map(str.capitalize, _COUNTED), *(f"{r} ms" for r in _RANKS)), rows)
+    headings = ("Partner", *map(str.capitalize, _COUNTED), *(f"{r} ms" for r in _RANKS))
+    print_table((*headings, "Net p95 ms", "Missed", "Outage s"), rows)
 
 
 @click.command()
@@ -68,8 +72,8 @@ async def report(client: Client, as_json: bool, **filters: str | None) -> None:
 @click.option(
     "--format",
     "layout",
-    type=click.Choice(["jsonl", "csv"]),
-    help="By default jsonl, which `audit verify` reads, or csv for an output named .csv.",
+    type=click.Choice(["jsonl", "csv", "xlsx"]),
+    help="By default jsonl, which `audit verify` reads, or as the output is named.",
 )
 @search_options.output_option
 @url_option
@@ -107,6 +111,7 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
     from gateway.audit.search.export import start_export
     from gateway.audit.search.filters import EntryExport
     from gateway.config.load import load_config
+    from gateway.config.templates import Templates
     from gateway.operations.users.accounts import shell_actor
     from gateway.store.read_only import reading
     from gateway.store.store import open_store
@@ -122,7 +127,8 @@ async def _from_database(config_file: Path, query: dict[str, Any], output: Path 
         pass
     async with open_store(config.database_url, create=False) as store:
         signer = CheckpointSigner(store, lambda: config, time.time)
-        started = await start_export(store, signer, wanted, shell_actor())
+        templates = Templates(config.settings.templates)
+        started = await start_export(store, signer, templates, wanted, shell_actor())
         await search_options.save(started.chunks, started.rows, wanted.format, output)
 
 

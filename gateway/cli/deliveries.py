@@ -21,7 +21,7 @@ _LISTED = ("identifier", "partner", "channel", "kind", "state", "attempts", "rep
 @search_options.limit_option
 @json_option
 @click.option("--payload", is_flag=True, help="With an ID: write the exact bytes that are sent.")
-@click.option("--export", type=click.Choice(["csv", "jsonl"]), help="Export all that match.")
+@click.option("--export", type=click.Choice(["csv", "jsonl", "xlsx"]), help="Export every match.")
 @search_options.output_option
 @with_client
 async def deliveries(

@@ -24,7 +24,7 @@ _FILTERS = {
     "until": "Likewise; it is included.",
     "identifier": "The alert's identifier.",
     "sender": "The alert's sender.",
-    "event": "The alert's event, or its hazard, such as typhoon.",
+    "event": "The alert's event or hazard, a part of its title, or a storm's name.",
     "county": "A county's name or code.",
     "channel": "cell_broadcast, tv, web or email.",
     "partner": "A partner's name.",
@@ -50,7 +50,8 @@ def filter_options(command: CommandT) -> CommandT:
 
 
 def format_for(output: Path | None, asked: str | None) -> str:
-    return asked or ("csv" if output and output.suffix.lower() == ".csv" else "jsonl")
+    named = output.suffix.lower().removeprefix(".") if output else ""
+    return asked or (named if named in ("csv", "xlsx") else "jsonl")
 
 
 async def found(
@@ -98,6 +99,8 @@ async def download(
 
 
 async def save(chunks: AsyncIterable[bytes], rows: int, layout: str, output: Path | None) -> None:
+    if layout == "xlsx" and not output and sys.stdout.isatty():
+        raise UserError("an XLSX file cannot be shown in a terminal; name it with --output")
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     watched = sys.stderr.isatty() and bool(output or not sys.stdout.isatty())
     progress = Progress(

@@ -11,6 +11,7 @@ from gateway.alerts.cap.model import Severity, Urgency
 from gateway.config.audit import AuditSettings
 from gateway.config.listeners import IntakeTls, ListenerTls, Network
 from gateway.config.operations import OperationsSettings
+from gateway.config.service_target import ServiceTarget
 from gateway.config.stream import StreamSettings
 from gateway.config.values import (
     Address,
@@ -94,6 +95,7 @@ class PartnerSettings(Settings):
     exercises: bool = False
     audiences: Words = frozenset()
     notify_holds: bool | Literal["only"] = False
+    service_target: ServiceTarget = ServiceTarget()
     deadline: Seconds | None = None
     concurrency: Annotated[int, Field(ge=1, le=256)] | None = None
 

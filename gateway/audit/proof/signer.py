@@ -18,6 +18,7 @@ from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.witness import Witness
 from gateway.clock import Clock, iso
 from gateway.config.load import Config
+from gateway.config.signing_key import SigningKey
 from gateway.errors import UserError
 from gateway.store.audit_entry import GENESIS, chain_hash
 from gateway.store.schema import audit, checkpoints, head
@@ -88,6 +89,13 @@ class CheckpointSigner:
             log.error("an export is left unsigned: %s", error)
         else:
             yield closing.line
+
+    async def vouch(self) -> tuple[SigningKey, Checkpoint]:
+        """Give the key, and a checkpoint of the whole log so far. Raises UserError."""
+        async with self._signing:
+            await self._sign_growth()
+        assert self.latest
+        return await asyncio.to_thread(self.key_files.establish_key), self.latest
 
     async def _sign_growth(self) -> None:
         key_files = self.key_files

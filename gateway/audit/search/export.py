@@ -1,4 +1,4 @@
-"""Exports as JSON Lines, and as CSV for Excel. Memory stays flat, however long they are."""
+"""Exports as JSON Lines, CSV or XLSX. Memory stays flat, however long they are."""
 
 import csv
 import io
@@ -10,14 +10,22 @@ from typing import Any
 import orjson
 
 from gateway.audit.proof.signer import CheckpointSigner
+from gateway.audit.search.contents import ContentSearch, content_of
 from gateway.audit.search.filters import DeliveryExport, EntryExport, EntryFilters
 from gateway.audit.search.paging import Search
 from gateway.audit.search.queries import DeliverySearch, EntrySearch
 from gateway.audit.search.results import Delivery, FoundEntry, delivery_as_json, entry_as_json
+from gateway.audit.search.spreadsheet import require_room, spreadsheet
+from gateway.clock import iso
+from gateway.config.templates import Templates
 from gateway.store.audit_entry import Event
 from gateway.store.store import Store
 
-MEDIA_TYPES = {"jsonl": "application/jsonl", "csv": "text/csv"}
+MEDIA_TYPES = {
+    "jsonl": "application/jsonl",
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
 
 _ENTRY_COLUMNS = (
     *("seq", "at", "kind", "actor", "sender", "identifier", "title", "delivery", "partner"),
@@ -39,18 +47,30 @@ class Export:
 
 
 async def start_export(
-    store: Store, signer: CheckpointSigner, query: DeliveryExport | EntryExport, actor: str
+    store: Store,
+    signer: CheckpointSigner,
+    templates: Templates,
+    query: DeliveryExport | EntryExport,
+    actor: str,
+    *,
+    delivery_record: Record = delivery_as_json,
 ) -> Export:
     """Begin an export. It is audited first, so one of the whole log records itself."""
     record: Record
     search: Search[Any]
     columns: Sequence[str]
+    as_json = query.format == "jsonl"
     if isinstance(query, EntryExport):
         subject, search, columns = "audit", EntrySearch(query), _ENTRY_COLUMNS
-        record = _entry_cells if query.format == "csv" else _entry_as_proof
+        record = _entry_as_proof if as_json else _entry_cells
+    elif as_json:
+        subject, search, columns, record = "deliveries", DeliverySearch(query), (), delivery_record
     else:
-        subject, search, columns = "deliveries", DeliverySearch(query), list(Delivery.model_fields)
-        record = delivery_as_json
+        subject, search = "deliveries", ContentSearch(query)
+        record = partial(_delivery_cells, delivery_record)
+        columns = (*Delivery.model_fields, "sent", "area", "text")
+    if query.format == "xlsx":
+        require_room((await search.measure(store, await store.read(search.windows)))[0])
     details: dict[str, Any] = {
         "subject": subject,
         "format": query.format,
@@ -64,6 +84,11 @@ async def start_export(
         # Clocks can step, so a period may have holes, and a chain can have none.
         search, windows = EntrySearch(EntryFilters()), signed.in_blocks()
         rows = signed.last - signed.first + 1
+
+    if query.format == "xlsx":
+        records = search.stream(store, windows, partial(_records, record))
+        sheet = spreadsheet(subject, columns, records, templates, store.reader_gate)
+        return Export(subject, rows, sheet)
 
     async def chunks() -> AsyncIterator[bytes]:
         write = partial(_json_lines, record)
@@ -101,6 +126,16 @@ def _entry_as_proof(row: FoundEntry) -> dict[str, Any]:
 
 def _entry_cells(row: FoundEntry) -> dict[str, Any]:
     return entry_as_json(row) | {"title": row.title, "body": row.body}
+
+
+def _delivery_cells(record: Record, row: Any) -> dict[str, Any]:
+    content = content_of(row)
+    more = {"sent": iso(row.sent), "area": content.area(), "text": content.text}
+    return record(row) | more
+
+
+def _records(record: Record, rows: Iterable[Any]) -> list[dict[str, Any]]:
+    return list(map(record, rows))
 
 
 def _json_lines(record: Record, rows: Iterable[Any]) -> bytes:

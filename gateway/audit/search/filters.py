@@ -52,7 +52,7 @@ class Filters(_Query):
     identifier: Text | None = None
     sender: Text | None = None
     event: Text | None = None
-    """The alert's <event>, or its hazard: thunderstorm, rainfall, typhoon, tsunami or other."""
+    """The alert's <event>, a part of its title, a storm's name, or its hazard, such as typhoon."""
     county: Annotated[Text, AfterValidator(_county)] | None = None
     """A county's name or code. It matches the alerts that cover any part of it."""
     channel: Channel | None = None
@@ -102,7 +102,7 @@ class Paging(_Query):
 
 
 class Format(_Query):
-    format: Literal["jsonl", "csv"] = "jsonl"
+    format: Literal["jsonl", "csv", "xlsx"] = "jsonl"
 
 
 class DeliveryQuery(Paging, DeliveryFilters):

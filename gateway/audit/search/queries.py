@@ -16,9 +16,12 @@ from sqlalchemy import (
     bindparam,
     exists,
     func,
+    or_,
     select,
 )
 
+from channel_adapters import Hazard
+from gateway.alerts.bulletin.storm_names import bare_name
 from gateway.audit import block_index
 from gateway.audit.search.filters import DeliveryFilters, EntryFilters, Filters
 from gateway.audit.search.paging import Conditions, Search, Window
@@ -44,6 +47,7 @@ ENTRIES = select(audit, alerts.c.key.label("alert_key"), alerts.c.title).outerjo
 
 _RECENT = 10_000
 _matching = alerts.alias("matching")
+_relative = alerts.alias("relative")
 
 
 class EntrySearch(Search[FoundEntry]):
@@ -179,6 +183,37 @@ def _in_period(earliest: Any, latest: Any, filters: Filters) -> Conditions:
     return conditions if filters.end is None else [*conditions, earliest < filters.end]
 
 
+def _is_about(event: str) -> ColumnElement[bool]:
+    """Match an event, a hazard, a part of a title, or a storm's name.
+
+    A Cancel with no info names nothing, and a typhoon's lifting may not name its storm. Those
+    are found through the other alerts of their episode.
+    """
+    alert, relative = _matching.c, _relative.c
+    name = f" {bare_name(event)} "
+
+    def has_title(row: Any) -> ColumnElement[bool]:
+        return func.lower(row.title).contains(event.lower(), autoescape=True)
+
+    def names_storm(row: Any) -> ColumnElement[bool]:
+        found: ColumnElement[bool] = (" " + row.storm + " ").contains(name, autoescape=True)
+        return found
+
+    def in_episode(condition: ColumnElement[bool]) -> ColumnElement[bool]:
+        return exists().where(relative.chain == alert.chain, condition).correlate(_matching)
+
+    says_nothing = alert.event == ""
+    unnamed = alert.storm.is_(None) & (says_nothing | (alert.hazard == Hazard.TYPHOON))
+    return or_(
+        alert.event == event,
+        alert.hazard == event.lower(),
+        has_title(alert),
+        names_storm(alert),
+        unnamed & in_episode(names_storm(relative)),
+        says_nothing & in_episode(has_title(relative)),
+    )
+
+
 def _alert_conditions(filters: Filters) -> Conditions:
     alert, conditions = _matching.c, []
     if filters.identifier:
@@ -186,7 +221,7 @@ def _alert_conditions(filters: Filters) -> Conditions:
     if filters.sender:
         conditions.append(alert.sender == filters.sender)
     if filters.event:
-        conditions.append((alert.event == filters.event) | (alert.hazard == filters.event.lower()))
+        conditions.append(_is_about(filters.event))
     if filters.county:
         conditions.append(alert.counties.contains(filters.county))
     return conditions

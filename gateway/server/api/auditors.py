@@ -128,7 +128,7 @@ async def download_payload(request: web.Request) -> web.Response:
     extension = next(
         (end for word, end in _EXTENSIONS.items() if word in (row.content_type or "")), "bin"
     )
-    headers = _as_download(f"delivery-{row.id}.{extension}")
+    headers = as_download(f"delivery-{row.id}.{extension}")
     return web.Response(
         body=evidence.payload, content_type="application/octet-stream", headers=headers
     )
@@ -137,7 +137,7 @@ async def download_payload(request: web.Request) -> web.Response:
 @routes.get(
     "/api/v1/report",
     Access.AUDITOR,
-    "Outcomes, retries and latency for each partner",
+    "Outcomes, latency, misses and outages for each partner",
     query=Filters,
     answers={200: Report},
 )
@@ -187,17 +187,19 @@ async def find_evidence(request: web.Request) -> Evidence:
 
 async def _stream(request: web.Request, query: DeliveryExport | EntryExport) -> web.StreamResponse:
     service = request.app[SERVICE]
-    export = await start_export(service.store, service.checkpoint_signer, query, request[USER].name)
+    signer, templates = service.checkpoint_signer, service.setup.templates
+    export = await start_export(service.store, signer, templates, query, request[USER].name)
     name = f"{export.subject}-{in_taipei(service.clock()):%Y%m%d-%H%M%S}.{query.format}"
-    response = web.StreamResponse(headers=_as_download(name) | {"X-Total-Count": str(export.rows)})
-    response.content_type, response.charset = MEDIA_TYPES[query.format], "utf-8"
+    response = web.StreamResponse(headers=as_download(name) | {"X-Total-Count": str(export.rows)})
+    response.content_type = MEDIA_TYPES[query.format]
+    response.charset = None if query.format == "xlsx" else "utf-8"
     await response.prepare(request)
     async for chunk in export.chunks:
         await response.write(chunk)
     return response
 
 
-def _as_download(name: str) -> dict[str, str]:
+def as_download(name: str) -> dict[str, str]:
     """Give headers that make a browser save the answer, and run nothing in it."""
     return {
         "Content-Disposition": f'attachment; filename="{name}"',

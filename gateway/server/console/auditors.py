@@ -80,7 +80,7 @@ async def report_page(request: web.Request, query: Filters) -> web.Response:
     if query.given() and (tidier := _without_blanks(request)):
         return tidier
     report = await make_report(service.store, query)
-    form = _form(request, query, periods=periods)
+    form = _form(request, query, periods=periods, month=f"{today:%Y-%m}")
     return await long_page(
         request, "report.html", report=report, scale=latency_scale(report), **form
     )
