@@ -38,11 +38,11 @@ def test_the_readme_lists_every_page():
 def test_printed_commands_and_options_exist(page):
     text = page.read_text(encoding="utf-8").replace("\\\n", " ")
     unknown = []
-    # "cap-gateway checkpoint" opens a signed text, and is no command.
-    printed = r"(?:^|`|\$ |\$\()(?:cap-gateway|gw) (?!checkpoint )([a-z][^`\n|#&>]*)"
+    # "cap-gateway checkpoint" and "cap-gateway report 1" open signed texts, and are no commands.
+    printed = r"(?:^|`|\$ |\$\()(?:cap-gateway|gw) (?!checkpoint |report 1)([a-z][^`\n|#&>]*)"
     for line in re.findall(printed, text, re.M):
         command, words = main, line.split()
-        while isinstance(command, click.Group) and words and words[0].isalpha():
+        while isinstance(command, click.Group) and words and words[0][0].isalpha():
             command = command.get_command(click.Context(command), words.pop(0))
         if command is None:
             unknown.append(line)
