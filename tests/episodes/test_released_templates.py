@@ -5,6 +5,7 @@ import subprocess
 import tarfile
 
 import pytest
+from lxml import html
 
 from tests.support.alerts import cancel, cap, update
 from tests.support.episodes import (
@@ -20,6 +21,7 @@ from tests.support.episodes import (
 )
 from tests.support.samples import ROOT
 from tests.support.site import LISTS, TV_FEEDS, page_of
+from tests.support.users import make_user
 
 FIRST_RELEASE = "e5d2233"
 FOLDERS = ("message/", "tv/", "cell_broadcast/", "email/")
@@ -60,6 +62,16 @@ def every_kind_of_message():
     ]
 
 
+async def open_every_kind_of_page(gateway, documents):
+    for path in (*LISTS, *TV_FEEDS, "/history", *map(page_of, documents)):
+        assert (await gateway.site(path)).status == 200, path
+    visitor = await (await make_user(gateway, "admin")).visit()
+    links = html.fromstring((await visitor.get("/console/")).text).xpath("//nav//a/@href")
+    assert len(links) > 3
+    for path in (*links, *(f"/console{page_of(document)}" for document in documents)):
+        assert (await visitor.get(path)).status < 400, path
+
+
 async def test_no_released_template_needs_the_fallback(released, start_audience, tmp_path, caplog):
     audience = await start_audience(
         {
@@ -83,8 +95,8 @@ async def test_no_released_template_needs_the_fallback(released, start_audience,
         await audience.send(*documents, wait=False)
         await audience.pass_time(0)
         await audience.feed("/tv.json", county="澎湖縣")
-        for path in (*LISTS, *TV_FEEDS, "/history", *map(page_of, documents[:6])) * (not number):
-            assert (await audience.gateway.site(path)).status == 200, path
+        if len(names) > 1:
+            await open_every_kind_of_page(audience.gateway, documents[:7])
 
         assert [r.message for r in caplog.records if r.levelname == "ERROR"] == [], names
         assert await audience.gateway.deliveries(state="failed") == [], names
