@@ -310,3 +310,28 @@ async def test_a_split_broadcast_is_released_and_replayed_whole(start_audience):
     assert [len(audience.rings(IN_KAOHSIUNG, name)) for name in ("carrier", "carrier-b")] == [2, 1]
     await audience.send(cancel(late))
     assert audience.on_air() == audience.on_air("carrier-b") == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "number", "hours", "sender", "joins"),
+    [
+        ("Update", "115001", 23, "weather@cwa.gov.tw", True),
+        ("Update", "115001", 25, "weather@cwa.gov.tw", False),
+        ("Update", "115002", 1, "weather@cwa.gov.tw", False),
+        ("Update", "115001", 1, "county@example.org", False),
+        ("Alert", "115001", 1, "weather@cwa.gov.tw", False),
+    ],
+)
+async def test_a_number_joins_only_a_recent_update_of_the_same_agency(
+    kind, number, hours, sender, joins, start_audience
+):
+    audience = await start_audience()
+    first = cap(infos=[tsunami("Severe", "1至3公尺", EAST, expires=30 * 3600)])
+    infos, sent = [tsunami("Moderate", "小於1公尺", EAST, number=number)], ago(-hours * 3600)
+    missed = [cap(sender=sender)] if kind == "Update" else []
+
+    await audience.send(
+        first, cap(sender=sender, sent=sent, msg_type=kind, references=missed, infos=infos)
+    )
+
+    assert len(audience.on_air_at(IN_HUALIEN)) == (1 if joins else 2)

@@ -178,3 +178,25 @@ async def test_a_preview_and_a_late_release_both_show_that_an_area_is_too_wide(s
     assert carrier["held"] == 1 and carrier["people_added"] > 100_000
     assert await audience.needs_a_person() == [("it", "area_too_wide"), ("it", "sent_long_ago")]
     assert str(carrier["people_added"]) in release.text.replace(",", ""), release.text
+
+
+async def test_lost_references_call_for_a_person_once_an_episode(start_audience):
+    audience, second = await start_audience(), lost("it", update, infos=[storm("新")])
+
+    await audience.send(earlier(), second, update(second, infos=[storm("更新")]))
+
+    await assert_named(audience, "reference_lost", "花蓮縣")
+
+
+@pytest.mark.parametrize(("age", "told"), [(120, [("it", "expired_on_arrival")]), (7200, [])])
+async def test_a_fetched_alert_that_has_expired_is_a_miss_if_it_is_fresh(age, told, start_audience):
+    audience = await start_audience()
+    folder = audience.gateway.config_file.with_name("inbox")
+    folder.mkdir()
+    source = {"name": "drop", "kind": "folder", "path": str(folder), "senders": ["*"]}
+    (folder / "it.cap").write_bytes(cap("it", sent=time.time() - age, expires=60))
+
+    await audience.gateway.reload(source=[source])
+    await eventually(audience.gateway.alerts)
+
+    assert await audience.needs_a_person() == told
