@@ -5,9 +5,10 @@ import asyncio
 import pytest
 
 from gateway.operations.doctor.database import check_database
-from tests.support.alerts import cap
-from tests.support.carriers import told
-from tests.support.cluster import assert_audit_is_whole, sql
+from gateway.simulator import Stall
+from tests.support.alerts import cancel, cap
+from tests.support.carriers import on_air, told
+from tests.support.cluster import IN_PROCESS, assert_audit_is_whole, shown, sql
 from tests.support.gateway import eventually, partner
 from tests.support.postgres import own_server
 from tests.support.proof import config_of
@@ -78,3 +79,46 @@ async def test_with_two_standbys_any_one_machine_can_be_lost(
     raised = await node.audit(kind="problem_raised")
     assert [entry["code"] for entry in raised] == ["database_failed_over"]
     await assert_audit_is_whole(node)
+
+
+@pytest.mark.parametrize("survives", [True, False], ids=["its node runs on", "its node is lost"])
+async def test_a_standby_that_is_an_alert_behind_repeats_no_serial_and_can_stop_that_alert(
+    primary, cleanup, start_cluster, http_partner, survives
+):
+    standby, carrier = cleanup.enter_context(own_server(primary)), await http_partner()
+    taker, other = await start_cluster(
+        partner("carrier", "cbc-cap", carrier),
+        each=({}, IN_PROCESS),
+        database=url_of(primary, standby),
+    )
+    await eventually(lambda: sql(standby.url_of("gateway"), "SELECT 1 FROM nodes"))
+    await standby.stop("fast")
+    await taker.accept(lost := cap("lost", cmam_text="先前的警告"))
+    await taker.settled()
+    (before,) = await taker.deliveries()
+    carrier.script(Stall(), times=1)
+    await taker.accept(in_flight := cap("in-flight", cmam_text="途中的警告"))
+    await carrier.wait_for(2)
+    await primary.stop("immediate")
+    if not survives:
+        await taker.kill()
+    await standby.start()
+    await standby.promote()
+    carrier.release()
+
+    await asyncio.sleep(1)  # CAP has whole seconds
+    await post_until_stored(other, cap("new", cmam_text="新的警告"))
+    await other.settled()
+    (after,) = await other.deliveries(identifier="new")
+    assert after.state == "delivered" and abs(after.serial - before.serial) > 16
+    if survives:
+        await eventually(lambda: other.audit(kind="restored"))
+        await eventually(lambda: shown_only(taker, "new"))
+    await other.accept(cancel(lost, in_flight))
+    await other.settled()
+    assert on_air(carrier) == ["新的警告"]
+    assert "Traceback" not in taker.log
+
+
+async def shown_only(node, identifier):
+    return await shown(node) == [identifier]

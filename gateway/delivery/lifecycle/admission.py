@@ -10,6 +10,7 @@ from gateway.alerts.cap.findings import Finding
 from gateway.alerts.cap.model import KEY_PREFIX
 from gateway.delivery.lifecycle.duplicates import namesakes_of
 from gateway.delivery.lifecycle.episode import Episode
+from gateway.delivery.lifecycle.forgotten_ends import as_it_had_ended, routed_since_restore
 from gateway.delivery.lifecycle.joining import citations_of, facts_for, join, like_alerts
 from gateway.delivery.lifecycle.misses import record_miss
 from gateway.delivery.lifecycle.outbox import Lanes
@@ -63,7 +64,7 @@ class Admission:
 
 
 def admit(tx: Transaction, lanes: Lanes, arrival: Arrival) -> Admission:
-    plan = arrival.plan
+    plan = routed_since_restore(tx, arrival.plan)
     alert = plan.route.alert
     known = alerts.is_known(tx, Citation.of(alert.sender, alert.identifier, 0).name)
     if known:
@@ -108,7 +109,9 @@ def _admit_new(
 
     ended_by, lifted = episode.fate(member)
     facts = replace(facts, lifted=lifted, site_only=arrival.site_only)
-    published = Published() if ended_by else published_of(plan.route)
+    member = as_it_had_ended(tx, member)
+    over = ended_by is not None or member.state not in (AlertState.LIVE, AlertState.RECORDED)
+    published = Published() if over else published_of(plan.route)
     if ended_by:
         state, reason, key = _ending(ended_by)[0], Reason.ARRIVED_LATE, ended_by.key
         member = member._replace(state=state, reason=reason, replaced_by=key)
@@ -121,9 +124,9 @@ def _admit_new(
     plans.known[member.id] = plan
     episode = Episode([*(_meet_fate(tx, episode, other) for other in others), member])
     made = Sender(tx, lanes, plans, episode, history, actor=None).send_to_all()
-    passed_over = {} if ended_by else _passed_over(plan, member, made)
+    passed_over = {} if over else _passed_over(plan, member, made)
     _audit_routing(tx, plan, member, published, passed_over)
-    if not (ended_by or arrival.site_only):
+    if not (over or arrival.site_only):
         for miss in misses_of(plan, pushed=arrival.pushed):
             record_miss(tx, member, miss)
         if like and not others:  # once an episode

@@ -62,7 +62,16 @@ class Forgotten:
         self._gaps = forgotten.gaps(tx)
         self._noted = forgotten.noted_alerts(tx)
 
-    def keep_off_tv(self, view: PartnerView, difference: Difference) -> None:
+    def amend(self, view: PartnerView, difference: Difference, *, by_hand: bool) -> None:
+        """Complete a partner's difference. `by_hand` says that an operator chose its messages."""
+        if not by_hand:
+            self._keep_off_tv(view, difference)
+        self._add_stops(view, difference)
+        if view.partner.channel in READ_AT_LEISURE:
+            # The Cancel is forgotten too. Readers had it, and "replaced" would take back its 解除.
+            difference.stops = [s for s in difference.stops if not self._was_lifted(s.by)]
+
+    def _keep_off_tv(self, view: PartnerView, difference: Difference) -> None:
         """Leave it to a person whether an alert goes to TV that an operator may have stopped."""
         if view.partner.channel is not Channel.TV:
             return
@@ -74,7 +83,7 @@ class Forgotten:
                 difference.messages.remove(message)
                 raise_problem(self._tx, ProblemCode.KEPT_OFF_TV, member.identifier)
 
-    def add_stops(self, view: PartnerView, difference: Difference) -> None:
+    def _add_stops(self, view: PartnerView, difference: Difference) -> None:
         """Add to the difference what takes the forgotten messages down."""
         partner, targets = view.partner, dict[int, list[Delivery]]()
         for ended in self._ended:
@@ -118,6 +127,9 @@ class Forgotten:
         for cited in self._plans.of(member).route.alert.references if unknown else ():
             if Citation.of(cited.sender, cited.identifier, cited.sent.timestamp()) in unknown:
                 yield cited
+
+    def _was_lifted(self, member: ChainMember) -> bool:
+        return member.state is AlertState.CANCELLED and member.key in self._noted
 
     def _lived_in_a_blind_gap(self, member: ChainMember) -> bool:
         return member.key not in self._noted and any(
@@ -202,9 +214,7 @@ def _overtakes(member: ChainMember, alert: NotedAlert) -> bool:
 def _possible_ids(partner: Partner, cited: Reference) -> list[str]:
     """List the ids that the partner's messages of an unknown alert may have had."""
     letter = partner.channel[0]
-    if partner.channel in READ_AT_LEISURE:
-        return [f"{cited.key}-{letter}0"]
-    most = partner.settings.max_broadcasts
+    most = 1 if partner.channel in READ_AT_LEISURE else partner.settings.max_broadcasts
     splits = partner.channel is Channel.CELL_BROADCAST
     # CWA's own references are often a second off.
     times = (datetime.fromtimestamp(cited.sent.timestamp() + off, UTC) for off in (0, -1, 1))

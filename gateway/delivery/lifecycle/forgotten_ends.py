@@ -37,7 +37,8 @@ def as_it_had_ended(tx: Transaction, member: ChainMember) -> ChainMember:
     if not (state := _end_of(member.key, noted)):
         return member
     by = noted[member.key].replaced_by
-    return member._replace(state=state, reason=_REASONS[state], replaced_by=by)
+    reason = Reason.OPERATOR_STOPPED if state is AlertState.STOPPED else Reason.ARRIVED_LATE
+    return member._replace(state=state, reason=reason, replaced_by=by)
 
 
 def routed_since_restore(tx: Transaction, plan: Plan) -> Plan:

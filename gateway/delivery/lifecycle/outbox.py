@@ -309,7 +309,8 @@ class Outbox:
 
 
 def _ids(rows: Sequence[Delivery]) -> list[int] | None:
-    return [row.id for row in rows] or None
+    """What a restored database has forgotten has no row, and so no id."""
+    return [row.id for row in rows if row.id] or None
 
 
 def _idempotency_key(notice: str, partner: Partner, batch: int) -> str:

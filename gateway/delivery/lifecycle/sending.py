@@ -7,6 +7,7 @@ from channel_adapters import Channel, Kind
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.lifecycle.difference import HOLD_NOTICE, Difference, PartnerView, Stop
 from gateway.delivery.lifecycle.episode import Episode
+from gateway.delivery.lifecycle.forgotten import Forgotten, touches_a_gap
 from gateway.delivery.lifecycle.history import (
     as_earlier,
     by_partner,
@@ -56,6 +57,8 @@ class Sender:
         self._histories = by_partner(history)
         self._tx = tx
         self._actor = actor
+        in_gap = touches_a_gap(tx, episode.members.values())
+        self._forgotten = Forgotten(tx, episode, plans) if in_gap else None
         self._outbox = Outbox(tx, lanes, actor=actor)
         self._missed: defaultdict[tuple[int, MissCause], dict[str, None]] = defaultdict(dict)
 
@@ -89,6 +92,8 @@ class Sender:
     ) -> None:
         """Carry out a difference. `origins` has those of replayed or released items, by number."""
         tx, name = self._tx, view.partner.name
+        if self._forgotten:
+            self._forgotten.amend(view, difference, by_hand=origins is not None)
         paused = is_paused(tx.paused, view.partner)
         for row, reason in difference.withdrawn:
             if not paused and reason is not Reason.OPERATOR_STOPPED and _was_down(row, tx.now):
