@@ -6,6 +6,7 @@ import time
 from datetime import datetime
 from xml.sax.saxutils import escape
 
+from gateway.alerts.geo.atlas import atlas
 from gateway.clock import in_taipei
 
 SENDER = "weather@cwa.gov.tw"
@@ -31,6 +32,17 @@ def pair(tag, name, value):
     return f"<{tag}>{element('valueName', name)}{element('value', value)}</{tag}>"
 
 
+def area_element(name, geocodes=(), polygon=None, circle=None):
+    lines = [
+        "<area>" + element("areaDesc", name),
+        element("polygon", polygon),
+        element("circle", circle),
+        *(pair("geocode", "Taiwan_Geocode_103", code) for code in geocodes),
+        "</area>",
+    ]
+    return "\n".join(filter(None, lines))
+
+
 def info(
     *,
     channel="13,130911 14,0",
@@ -52,8 +64,10 @@ def info(
     polygon=HUALIEN,
     circle=None,
     geocodes=(),
+    areas=None,
 ):
     """One <info>, as a function of `sent`. `effective` and `expires` are seconds after it."""
+    areas = areas or [area_element(area, geocodes, polygon, circle)]
 
     def write(sent):
         named = [("CHANNEL", channel), ("CMAMtext", cmam_text), ("TVtext", tv_text), *parameters]
@@ -73,15 +87,25 @@ def info(
             element("instruction", instruction),
             element("web", web),
             *(pair("parameter", name, value) for name, value in named),
-            "<area>" + element("areaDesc", area),
-            element("polygon", polygon),
-            element("circle", circle),
-            *(pair("geocode", "Taiwan_Geocode_103", code) for code in geocodes),
-            "</area></info>",
+            "\n".join(areas) + "</info>",
         ]
         return "\n".join(filter(None, lines))
 
     return write
+
+
+def township_infos(count, word):
+    """An info for each of so many townships, each with texts of its own."""
+    return [
+        info(
+            polygon=None,
+            area=township.full_name,
+            geocodes=[code],
+            cmam_text=f"{word} {township.full_name}請避難",
+            tv_text=f"{word} {township.full_name}請注意",
+        )
+        for code, township in itertools.islice(atlas().townships.items(), count)
+    ]
 
 
 def cap(

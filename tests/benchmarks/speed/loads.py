@@ -19,6 +19,7 @@ async def post(session, system, body, turn=0):
     async with session.post(url, data=body, headers=system.headers) as answer:
         text = await answer.read()
         assert answer.ok, f"{system.name} answered {answer.status}: {text}"
+        return text
 
 
 async def one_by_one(system, receivers, count, **keys):

@@ -4,6 +4,7 @@ import asyncio
 import re
 import socket
 import time
+from collections import defaultdict
 from contextlib import asynccontextmanager
 
 from aiohttp import web
@@ -26,6 +27,8 @@ class Receivers:
         self.repeats = 0
         self.delay = lambda receiver, number: 0
         """Seconds before the reply."""
+        self.arrivals = defaultdict(list)
+        """By an alert's number: the receiver and the time of each of its messages."""
         self._expected = {}
 
     def expect(self, number, receivers=None):
@@ -37,7 +40,9 @@ class Receivers:
         return number in self._expected
 
     async def take(self, receiver, request):
-        number = int(_MARK.search(await request.read())[1])
+        # An Update also names what it replaces.
+        number = max(map(int, _MARK.findall(await request.read())))
+        self.arrivals[number].append((receiver, time.perf_counter()))
         if expected := self._expected.get(number):
             self.repeats += receiver in expected.got
             expected.got.add(receiver)

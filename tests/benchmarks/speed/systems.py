@@ -41,10 +41,20 @@ _REAL_SIZE = {
 _numbers = itertools.count(1)
 
 
+def next_mark():
+    """A number, and the identifier by which the receivers know it."""
+    number = next(_numbers)
+    return number, f"bench-{number}-"
+
+
+def marked(**keys):
+    number, identifier = next_mark()
+    return number, cap(identifier, **keys)
+
+
 def thunderstorm(**changes):
     """A fresh alert of 3.5 KB, the size of CWA's own, and the number in its identifier."""
-    number = next(_numbers)
-    return number, cap(f"bench-{number}-", **_REAL_SIZE | changes)
+    return marked(**_REAL_SIZE | changes)
 
 
 @dataclass
