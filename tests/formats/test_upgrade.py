@@ -9,8 +9,10 @@ from types import SimpleNamespace
 
 import psycopg
 import pytest
+from click.testing import CliRunner
 from sqlalchemy import MetaData, select
 
+from gateway.cli import main
 from gateway.store.schema import alerts, blobs, deliveries
 from gateway.store.store import backend_for
 from tests.formats.record_episodes import HERE, RECORDED_AT, tsunami, typhoon, warning
@@ -150,3 +152,41 @@ async def test_a_held_update_keeps_the_old_text_on_air_and_a_cancel_ends_both(du
     assert set(on_air(await duty.all_taken_by("carrier"))) == {"颱風二", "等待"}
     held = await duty.gateway.deliveries(state="held")
     assert [row.identifier for row in held] == ["late"]
+
+
+def run(command, config_file):
+    words = (word.format(folder=config_file.parent) for word in command.split())
+    return CliRunner().invoke(main, [*words, "--config", str(config_file)])
+
+
+def test_a_command_that_only_reads_leaves_the_old_format_and_says_what_to_do(database, tmp_path):
+    load(database, tmp_path)
+    config_file = InProcessGateway(tmp_path, [], database=database).config_file
+    before = contents(database)
+    for command in (
+        "backup {folder}/new",
+        "db copy sqlite:///{folder}/new",
+        "db mark-restored",
+        "audit archive {folder}/new --before 2020-01-01",
+        "audit verify",
+        "audit export",
+        "site",
+    ):
+        ran = run(command, config_file)
+        assert ran.exit_code == 1, command
+        assert "Use the release that wrote it, or start this one" in ran.output, command
+    assert "the next start migrates it from 0001" in run("doctor", config_file).output
+    assert contents(database) == before
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_copy_in_the_old_format_is_restored_and_is_itself_left_alone(database, tmp_path):
+    old = tmp_path / "old.db"
+    load(f"sqlite:///{old}", tmp_path)
+    before = old.read_bytes()
+    config_file = InProcessGateway(tmp_path, [], database=database).config_file
+    for command in ("db restore {folder}/old.db", "audit verify"):
+        ran = run(command, config_file)
+        assert ran.exit_code == 0, ran.output
+    assert len(contents(database)["alerts"]) == 7
+    assert old.read_bytes() == before

@@ -62,6 +62,7 @@ class History:
             self.come_to_rest()
             self._check_each_place()
             self._check_pages_and_mail()
+            self._check_each_reason_is_true()
             self._check_the_audit_log_accounts_for_every_byte()
         except Exception as failure:
             failure.add_note("\n".join(self.timeline))
@@ -91,6 +92,7 @@ class History:
         receipt = self._step(intake.submit(source, document_of(message)))
         assert receipt.verdict == ("duplicate" if known else "recorded")
         self._check_the_website()
+        self._check_nobody_is_passed_over(message)
 
     def answer(self, call, fate):
         self._note(f"  {call.partner} {call.notice.id[-12:]}: {fate}")
@@ -206,6 +208,7 @@ class History:
         if partner not in ON_AIR:
             meant = self.agency.in_force(message, partner, message.sent)
             assert meant and notice.expires > self.rig.now, f"{partner} must not get {notice}"
+            assert self.agency.standing(message) >= set(notice.places), f"{notice} is over"
             return
         wanted = self.agency.allowed(message, partner, self.rig.now)
         assert any(info.text == notice.text for info in message.warnings), f"{notice} is a copy"
@@ -227,8 +230,19 @@ class History:
             shown = row.state == "live" and row.web is not None and row.expires > self.rig.now
             if (message.status, message.scope) != ("Actual", "Public"):
                 assert row.web is None and row.tv is None, f"{message} is on the website"
-            elif message.warnings and (shown or self._is_wanted_somewhere(message, "station")):
+            elif message.warnings and (
+                shown or self.agency.in_force(message, "desk", self.rig.now)
+            ):
                 assert shown and self.agency.standing(message), f"the website is wrong: {message}"
+
+    def _check_nobody_is_passed_over(self, message):
+        rows = self._deliveries(
+            deliveries.c.kind == "show", alerts.c.identifier == message.identifier
+        )
+        for partner in PARTNERS.keys() - {row.partner for row in rows}:
+            barred = partner in PHONES and not message.pushed_at
+            wanted = self.agency.worst(message, partner, self.rig.now)
+            assert barred or not wanted, f"nothing of {message} is queued for {partner}"
 
     # What must hold at rest
 
@@ -271,6 +285,21 @@ class History:
                     or self._refused_to_take_down(partner, notice)
                 ), f"{partner} still shows {notice}"
 
+    def _check_each_reason_is_true(self):
+        for row in self._deliveries(deliveries.c.kind == "show", deliveries.c.state != "delivered"):
+            message = self.agency[row.identifier]
+            ended = self.agency.standing(message) != message.warned or not message.warnings
+            true_reasons = {
+                "rejected": self._was_refused(message, row.partner),
+                "discarded": message in self._discarded,
+                "expired": row.expires <= self.rig.now,
+                "waited_in_pause": row.partner in PHONES,
+                "operator_stopped": any(m.stopped for m in self.agency.episode_of(message)),
+                "superseded": ended,
+                "cancelled": ended,
+            }
+            assert true_reasons.get(row.reason), f"{row.partner} lost {message}: {row.reason}"
+
     def _check_the_audit_log_accounts_for_every_byte(self):
         landed = Counter(
             (call.partner, call.key, sha256(call.body).hexdigest()) for call in self.audience.landed
@@ -299,12 +328,12 @@ class History:
     def _stands_in(self, old, partner, places):
         """Whether an old text may stay, since a newer warning for one of its places is not up."""
         return any(
-            place in places and self._cannot_go_up(new, partner, info)
+            place in places and self._cannot_go_up(new, partner)
             for new in self.agency.episode_of(old)
-            for place, info in self.agency.in_force(new, partner, self.rig.now, anywhere=True)
+            for place, _ in self.agency.in_force(new, partner, self.rig.now, anywhere=True)
         )
 
-    def _cannot_go_up(self, message, partner, info):
+    def _cannot_go_up(self, message, partner):
         if self._was_refused(message, partner):
             return True
         return partner in PHONES and (not message.pushed_at or message in self.held())
@@ -439,15 +468,12 @@ class History:
     def _is_paused(self, partner):
         return partner in self.paused or (partner in PHONES and ALL_CELL_BROADCAST in self.paused)
 
-    def _is_wanted_somewhere(self, message, partner):
-        return bool(self.agency.in_force(message, partner, self.rig.now))
-
     def _stored(self, message):
         query = select(*alerts.c["id", "state"]).where(alerts.c.identifier == message.identifier)
         return self.rig.rows(query)[0]
 
     def _deliveries(self, *which):
-        columns = deliveries.c["id", "notice", "state", "reason"]
+        columns = deliveries.c["id", "partner", "notice", "state", "reason", "expires"]
         named = select(*columns, alerts.c.identifier).join(
             alerts, alerts.c.id == deliveries.c.alert
         )
