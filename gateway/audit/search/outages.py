@@ -37,6 +37,14 @@ class _Sign(NamedTuple):
     partner: str
     seq: int
     span: Span
+    queued_at: float
+
+
+class _Recovery(NamedTuple):
+    """The audit entry of an acceptance. Both are infinite if none has come yet."""
+
+    seq: float
+    at: float
 
 
 TRIED = select_fields(Tried._fields, deliveries)
@@ -85,11 +93,10 @@ async def find_outages(store: Store, period: Span, partner: str | None, now: flo
         if rows:
             signs += await store.read(partial(_failed_attempts, list(map(Tried._make, rows)), now))
     signs = sorted(sign for sign in signs if sign.span.meets(period))
-    spans = defaultdict(list)
+    recoveries: list[_Recovery] = []
     for start in range(0, len(signs), _AT_A_TIME):
-        some = signs[start : start + _AT_A_TIME]
-        for name, span in await store.read(partial(_until_accepted, some)):
-            spans[name].append(span)
+        recoveries += await store.read(partial(_recoveries, signs[start : start + _AT_A_TIME]))
+    spans = _joined(signs, recoveries)
     return {name: [s for s in merged(own) if s.meets(period)] for name, own in spans.items()}
 
 
@@ -130,7 +137,7 @@ def _failed_attempts(rows: Sequence[Tried], now: float, connection: Connection) 
         if row := by_id.get(entry.delivery):
             started = entry.at - _member(entry.body, "duration_ms") / 1000
             span = Span(max(started, row.created_at), row.ended_at or now)
-            signs.append(_Sign(row.partner, entry.seq, span))
+            signs.append(_Sign(row.partner, entry.seq, span, row.created_at))
     return signs
 
 
@@ -142,22 +149,38 @@ def _failed_link_tests(partner: str | None, now: float, connection: Connection) 
         if entry.partner is None or partner not in (None, entry.partner):
             continue
         if not _member(entry.body, "up"):
-            down.setdefault(entry.partner, _Sign(entry.partner, entry.seq, Span(entry.at, now)))
+            failing = _Sign(entry.partner, entry.seq, Span(entry.at, now), entry.at)
+            down.setdefault(entry.partner, failing)
         elif sign := down.pop(entry.partner, None):
             signs.append(sign._replace(span=Span(sign.span.start, entry.at)))
     return [*signs, *down.values()]
 
 
-def _until_accepted(signs: Sequence[_Sign], connection: Connection) -> list[tuple[str, Span]]:
-    """Cut each sign short where its partner next accepts something. They must be in order."""
-    accepted: dict[str, tuple[float, float]] = {}
-    cut = []
-    for partner, seq, span in signs:
-        if accepted.get(partner, (0, 0))[0] < seq:
+def _recoveries(signs: Sequence[_Sign], connection: Connection) -> list[_Recovery]:
+    """Find when each sign's partner next accepted something. The signs must be in order."""
+    latest: dict[str, _Recovery] = {}
+    found = []
+    for partner, seq, *_ in signs:
+        if partner not in latest or latest[partner].seq < seq:
             row = connection.execute(_NEXT_ACCEPTANCE, {"partner": partner, "after": seq}).first()
-            accepted[partner] = (row.seq, row.at) if row else (inf, inf)
-        cut.append((partner, Span(span.start, min(span.end, accepted[partner][1]))))
-    return cut
+            latest[partner] = _Recovery(row.seq, row.at) if row else _Recovery(inf, inf)
+        found.append(latest[partner])
+    return found
+
+
+def _joined(signs: Sequence[_Sign], recoveries: Sequence[_Recovery]) -> dict[str, list[Span]]:
+    """Cut each sign short at its recovery, and join it to the outage in which it was queued."""
+    spans: defaultdict[str, list[Span]] = defaultdict(list)
+    before: dict[str, _Recovery] = {}
+    for sign, recovery in zip(signs, recoveries, strict=True):
+        own, span = spans[sign.partner], Span(sign.span.start, min(sign.span.end, recovery.at))
+        # A moment passes between one bulletin's last attempt and the next one's first.
+        if before.get(sign.partner) == recovery and sign.queued_at <= own[-1].end:
+            own[-1] = Span(min(own[-1].start, span.start), max(own[-1].end, span.end))
+        else:
+            own.append(span)
+        before[sign.partner] = recovery
+    return spans
 
 
 def _member(body: str, name: str) -> float:

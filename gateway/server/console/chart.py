@@ -27,7 +27,7 @@ class Scale:
 
 
 def latency_scale(report: Report) -> Scale:
-    latencies = [partner.latency_ms for partner in report.partners if partner.latency_ms]
+    latencies = [each.net_latency_ms for each in report.partners if each.net_latency_ms]
     lowest = math.floor(math.log10(max(1, min((each.p50 for each in latencies), default=1))))
     highest = math.ceil(math.log10(max([1, *(each.max for each in latencies)])))
     return Scale(lowest, max(highest, lowest + 2))
