@@ -15,6 +15,7 @@ _MODULES = (
     "metrics",
     "api.users",
     "api.auditors",
+    "api.reports",
     "api.board",
     "api.requests",
     "api.controls",

@@ -35,7 +35,7 @@ async def test_an_auditor_proves_a_delivery_without_javascript(gateway, carriers
     await expect(page.get_by_role("link", name="使用者")).to_have_count(0)
 
     await page.get_by_label("縣市").select_option(label="花蓮縣")
-    await page.get_by_label("夥伴").fill("carrier-b")
+    await page.get_by_label("介接單位").fill("carrier-b")
     await page.get_by_role("button", name="查詢").click()
     await expect(page.locator("tbody tr")).to_have_count(1)
     shared = page.url
