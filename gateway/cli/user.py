@@ -16,6 +16,8 @@ from gateway.operations.users.accounts import (
     add_token,
     add_user,
     change_user,
+    require_partner,
+    set_totp,
     shell_actor,
     users_with_tokens,
 )
@@ -40,24 +42,30 @@ def user() -> None:
 @user.command()
 @click.argument("name")
 @click.option("--role", type=_ROLES, required=True, help="Auditors read, operators also act.")
+@click.option("--partner", help="With --role partner: whose deliveries the token may read.")
 @click.option("--password-stdin", is_flag=True, help="Read a password from standard input.")
 @config_option
-def add(name: str, role: Role, password_stdin: bool, config_file: Path) -> None:
+def add(
+    name: str, role: Role, partner: str | None, password_stdin: bool, config_file: Path
+) -> None:
     """Add a user, and print their API token as the last line.
 
     At a terminal it asks for a console password. A user without one has the API only.
     """
+    require_partner(load_config(config_file), partner)
     secret = None
     if password_stdin:
         secret = _piped_password()
-    elif sys.stdin.isatty() and sys.stdout.isatty():
+    elif role is not Role.PARTNER and sys.stdin.isatty() and sys.stdout.isatty():
         secret = _typed_password("Console password (blank for none)") or None
     issued = _on_store(
         config_file,
-        lambda store: add_user(store, name, role, password=secret, actor=shell_actor()),
+        lambda store: add_user(
+            store, name, role, partner=partner, password=secret, actor=shell_actor()
+        ),
         create=True,
     )
-    if secret is None:
+    if secret is None and not partner:
         click.echo(f"For the console, run: cap-gateway user password {name}", err=True)
     click.echo(f"Added the {role} {name}. This API token is shown only once:", err=True)
     click.echo(issued.secret)
@@ -71,7 +79,8 @@ def list_users(config_file: Path) -> None:
     for row, tokens in _on_store(config_file, lambda store: store.read(users_with_tokens)):
         access = "disabled" if row.disabled else "console and API" if row.password else "API"
         held = (f"{t.id}  {in_taipei(t.created_at):%Y-%m-%d}  {t.label}" for t in tokens)
-        table.add_row(row.name, row.role, access, "\n".join(held))
+        role = f"{row.role} {row.partner}" if row.partner else row.role
+        table.add_row(row.name, role, access + (", TOTP" if row.totp else ""), "\n".join(held))
     Console(markup=False, emoji=False).print(table)
 
 
@@ -79,9 +88,21 @@ def list_users(config_file: Path) -> None:
 @click.argument("name")
 @config_option
 def password(name: str, config_file: Path) -> None:
-    """Set a password, typed or on standard input, and end the user's sessions."""
+    """Set a password, typed or on standard input, and end the user's sessions.
+
+    If the user had a password, their tokens are revoked too.
+    """
     secret = _typed_password("New password") if sys.stdin.isatty() else _piped_password()
     _change(config_file, name, f"{name} has a new password.", password=secret)
+
+
+@user.command("reset-totp")
+@click.argument("name")
+@config_option
+def reset_totp(name: str, config_file: Path) -> None:
+    """Remove a user's second factor, after a lost phone."""
+    _on_store(config_file, lambda store: set_totp(store, name, None, actor=shell_actor()))
+    click.echo(f"{name} can log in with the password alone, and set up a new phone.")
 
 
 @user.command("role")
@@ -90,7 +111,7 @@ def password(name: str, config_file: Path) -> None:
 @config_option
 def set_role(name: str, role: Role, config_file: Path) -> None:
     """Give a user another role."""
-    _change(config_file, name, f"{name} is now an {role}.", role=role)
+    _change(config_file, name, f"{name} now has the role {role}.", role=role)
 
 
 @user.command()

@@ -25,6 +25,7 @@ _MODULES = (
     "console.proof",
     "console.auditors",
     "console.users",
+    "console.totp",
     "console.board",
     "console.requests",
     "console.controls",

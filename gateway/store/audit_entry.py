@@ -1,8 +1,9 @@
 """An audit entry: a line of JSON, and a hash that ties it to all the entries before it."""
 
+from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from hashlib import sha256
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 GENESIS = "0" * 64
 
@@ -61,6 +62,23 @@ class AlertName(NamedTuple):
     id: int
     sender: str
     identifier: str
+
+
+class Actor(str):
+    """A user's name that also says how they proved it.
+
+    It passes wherever an actor's name does, so every entry that they cause names the credential.
+    """
+
+    proof: Mapping[str, int | str | None]
+    """For their entries: `by_token` or `by_session` with its id, and `origin`."""
+    known_to: frozenset[str]
+    """The other users who could be acting, since the credential has been through their hands."""
+
+    def __new__(cls, name: str, known_to: Iterable[str] = (), **proof: int | str | None) -> Self:
+        actor = super().__new__(cls, name)
+        actor.known_to, actor.proof = frozenset(known_to), proof
+        return actor
 
 
 def chain_hash(previous: str, body: bytes) -> str:

@@ -6,7 +6,7 @@ What is stored as a JSON object is a dataclass, which orjson writes as one.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -325,6 +325,18 @@ class StoredRequest(NamedTuple):
     requested_at: float
     open_until: float | None = None
     decided_by: str | None = None
+    known_to: Sequence[str] | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Totp:
+    """A user's second factor."""
+
+    secret: str = field(repr=False)
+    last_step: int
+    """The time step of the last code that was taken. No code up to it is taken again."""
+    recovery_codes: Sequence[str]
+    """SHA-256 of each one that is unused."""
 
 
 class StoredUser(NamedTuple):
@@ -335,6 +347,9 @@ class StoredUser(NamedTuple):
     password: str | None
     disabled: bool
     created_at: float
+    partner: str | None = None
+    known_to: Sequence[str] | None = None
+    totp: Totp | None = None
 
 
 class StoredToken(NamedTuple):
@@ -346,6 +361,7 @@ class StoredToken(NamedTuple):
     label: str
     created_at: float
     expires: float | None
+    known_to: Sequence[str] | None = None
 
 
 class LinkState(NamedTuple):

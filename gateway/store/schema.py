@@ -308,6 +308,9 @@ users = Table(
     Column("password", Text),  # an argon2 hash; NULL for a user of the API only
     _required("disabled", Boolean),
     _required("created_at", Double),
+    Column("partner", Text),  # for the role of that name
+    Column("known_to", Json),  # the other users who may know the password; NULL for none
+    Column("totp", Json),  # `records.Totp`
 )
 
 # API tokens and console sessions. To revoke one is to delete it.
@@ -320,6 +323,7 @@ tokens = Table(
     _required("label", Text),
     _required("created_at", Double),
     Column("expires", Double),  # set for sessions only
+    Column("known_to", Json),  # the other users who may have it; NULL for none
     Index("tokens_by_digest", "digest", unique=True),
 )
 
@@ -337,6 +341,7 @@ requests = Table(
     _required("requested_at", Double),
     Column("open_until", Double),  # set while it runs or waits for approval
     Column("decided_by", Text),
+    Column("known_to", Json),  # of the token or session with which it was made
     Index("requests_by_fingerprint", "fingerprint"),
     _index_where_set("requests_open", "open_until", present="open_until"),
 )

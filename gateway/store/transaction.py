@@ -16,7 +16,7 @@ from sqlalchemy import Connection, CursorResult, Executable, Table
 
 from gateway.clock import iso
 from gateway.store import schema
-from gateway.store.audit_entry import AlertName, Event, chain_hash
+from gateway.store.audit_entry import Actor, AlertName, Event, chain_hash
 from gateway.store.backend import Backend, Head
 from gateway.store.json_values import to_json
 from gateway.store.prepared import Cursor, Prepared, Values
@@ -152,6 +152,7 @@ class Transaction:
             "partner": partner,
             "channel": channel,
             "state": state,
+            **(actor.proof if isinstance(actor, Actor) else {}),
             **details,
         }
         body = orjson.dumps({name: value for name, value in entry.items() if value is not None})

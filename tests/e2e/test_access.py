@@ -31,6 +31,16 @@ OPEN = {
     "GET /readyz",
     "GET /metrics",
 }
+FOR_PARTNERS = {
+    "GET /api/v1/me",
+    "GET /api/v1/board",
+    "GET /api/v1/report",
+    "GET /api/v1/deliveries",
+    "GET /api/v1/deliveries/export",
+    "GET /api/v1/deliveries/{id}",
+    "GET /api/v1/deliveries/{id}/payload",
+    "GET /api/v1/partners/{name}/showing",
+}
 FOR_SOURCES = {"POST /api/v1/alerts", "POST /ncdr/{source}/{token}"}
 AUDITORS_MAY_POST = re.compile(r"/console/(logout|account/.*)|.*/(previews?|proof.*|verif.*)")
 
@@ -48,6 +58,8 @@ def test_every_route_has_the_rule_that_its_kind_calls_for():
         name = f"{route.method} {pattern(route)}"
         if name in OPEN:
             allowed = {Access.ANYONE}
+        elif name in FOR_PARTNERS:
+            allowed = {Access.PARTNER}
         elif name in FOR_SOURCES:
             allowed = {Access.SOURCE}
         elif re.match(r"/(api/v1|console)/users", route.path):
@@ -102,6 +114,8 @@ def refusal(access, who):
         return None
     if access is Access.SOURCE:
         return {"source": None, None: 401}.get(who, 403)
+    if who in RANKS and access is Access.PARTNER:
+        return None
     if who in RANKS:
         return 403 if RANKS.index(who) < RANKS.index(access) else None
     return 403 if who == "source" else 401

@@ -36,10 +36,18 @@ class Evidence:
         }
 
 
+def deliveries_with_ids(connection: Connection, ids: Sequence[int]) -> dict[int, FoundDelivery]:
+    return {row.id: row for row in connection.execute(DELIVERIES.where(deliveries.c.id.in_(ids)))}
+
+
+def no_such_delivery(delivery_id: int) -> StateConflict:
+    return StateConflict("no-such-delivery", f"There is no delivery {delivery_id}.")
+
+
 def evidence_of(connection: Connection, delivery_id: int) -> Evidence:
     delivery = connection.execute(DELIVERIES.where(deliveries.c.id == delivery_id)).first()
     if delivery is None:
-        raise StateConflict("no-such-delivery", f"There is no delivery {delivery_id}.")
+        raise no_such_delivery(delivery_id)
     about = (audit.c.delivery == delivery.id) | (unindexed(audit.c.kind) == Event.RECEIVED)
     listing = select(audit.c.seq).where(audit.c.alert == delivery.alert, about)
     seqs = sorted(connection.execute(listing).scalars())

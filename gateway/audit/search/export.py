@@ -131,7 +131,7 @@ def _entry_cells(row: FoundEntry) -> dict[str, Any]:
 def _delivery_cells(record: Record, row: Any) -> dict[str, Any]:
     content = content_of(row)
     more = {"sent": iso(row.sent), "area": content.area(), "text": content.text}
-    return record(row) | more
+    return more | record(row)
 
 
 def _records(record: Record, rows: Iterable[Any]) -> list[dict[str, Any]]:

@@ -34,6 +34,7 @@ from gateway.operations.requests.steps import Authorization, Step, StepState, Ta
 from gateway.operations.requests.stored_requests import Request, State
 from gateway.operations.requests.undo_stop import UndoingStop
 from gateway.operations.users.accounts import active_user
+from gateway.operations.users.two_people import others_behind, who_could_be_both
 from gateway.store.audit_entry import Event
 from gateway.store.database import Database, ReadConnection
 from gateway.store.queries import alerts, requests, status
@@ -76,7 +77,7 @@ async def submit(
         raise Declined("changed", "things have changed since the dry run; nothing was sent", steps)
     if len(foreseen.having(StepState.SKIPPED)) == len(steps):
         raise Declined("nothing-to-send", "there is nothing to send", steps)
-    begin = partial(_open, duplicates, foreseen)
+    begin = partial(_open, duplicates, foreseen, actor)
     if command.as_a_whole:
         going = [not foreseen.having(StepState.AWAITING_APPROVAL)] * len(steps)
     else:
@@ -93,6 +94,7 @@ async def approve(engine: Engine, request_id: int, actor: str, why: str | None =
     def begin(tx: Transaction) -> Authorization:
         current = stored_requests.find(tx, request_id, tx.now)
         _check_approvable(current, actor)
+        _require_two_people(tx, request_id, actor)
         author = active_user(tx, request.requested_by)
         if author is None or not author.may("operator"):
             raise StateConflict("author-gone", f"{request.requested_by} is no longer an operator")
@@ -177,7 +179,9 @@ def _gated(
     ]
 
 
-def _open(duplicates: _DuplicateCheck, foreseen: Request, tx: Transaction) -> Authorization:
+def _open(
+    duplicates: _DuplicateCheck, foreseen: Request, actor: str, tx: Transaction
+) -> Authorization:
     if first := duplicates.find(tx, tx.now):
         raise Repeated(first)
     row = StoredRequest(
@@ -189,14 +193,15 @@ def _open(duplicates: _DuplicateCheck, foreseen: Request, tx: Transaction) -> Au
         state=State.RUNNING,
         requested_by=foreseen.requested_by,
         requested_at=tx.now,
+        known_to=others_behind(actor, besides=actor),
     )
     requests.add(tx, row)
     request = foreseen.model_copy(update={"id": row.id})
     terms = dict(request.order)
     why = terms.pop("reason")
     outcomes = Counter(str(step.outcome) for step in request.steps)
-    _audit(tx, Event.REQUESTED, request, request.requested_by, why, terms=terms, steps=outcomes)
-    return Authorization(row.id, request.requested_by, why)
+    _audit(tx, Event.REQUESTED, request, actor, why, terms=terms, steps=outcomes)
+    return Authorization(row.id, actor, why)
 
 
 def _check_approvable(request: Request, actor: str) -> None:
@@ -204,6 +209,18 @@ def _check_approvable(request: Request, actor: str) -> None:
         raise _closed(request)
     if request.requested_by.casefold() == actor.casefold():
         raise Invalid(403, "own-request", "another operator must approve what you asked for")
+
+
+def _require_two_people(tx: Transaction, request_id: int, actor: str) -> None:
+    row = requests.by_id(tx, request_id)
+    if row and (names := who_could_be_both(row.requested_by, row.known_to, actor)):
+        raise Invalid(
+            403,
+            "not-a-second-person",
+            f"{', '.join(names)} could have both asked and approved, having set a password or "
+            "issued a token that was used. Its owner must change their password in the console, "
+            "and use that or a token that they then issue; or ask another operator",
+        )
 
 
 def _closed(request: Request) -> StateConflict:

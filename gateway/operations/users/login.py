@@ -12,13 +12,16 @@ import re
 import secrets
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NoReturn
 
 from gateway.audit.auth_failures import AuthFailures
 from gateway.clock import Clock
 from gateway.operations.users.accounts import find_user
 from gateway.operations.users.passwords import password_matches
 from gateway.operations.users.tokens import start_session
+from gateway.operations.users.totp import after_use
 from gateway.store.audit_entry import Event
+from gateway.store.queries import users
 from gateway.store.records import StoredUser
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
@@ -96,9 +99,9 @@ class Logins:
         self._audited: dict[str, float] = {}
 
     async def log_in(
-        self, name: str, password: str, origin: str | None, marks: Sequence[str]
+        self, name: str, password: str, origin: str | None, marks: Sequence[str], code: str = ""
     ) -> Admitted:
-        """Check the password and start a session. Raises WrongPassword or Throttled."""
+        """Check the password and code, and start a session. Raises WrongPassword or Throttled."""
         user = await self._store.read(lambda connection: find_user(connection, name))
         mark = next((mark for mark in marks if user and _is_marked(user, mark)), None)
         try:
@@ -108,14 +111,18 @@ class Logins:
                 self._throttle.forget(mark)
             else:
                 await self._check_in_turn(name, user, password, origin)
+            assert user is not None
+            admitted = await self._spend_code(user, code, origin)
         except Throttled:
             self._auth_failures.note(origin)
             raise
-        assert user is not None
 
         def start(tx: Transaction) -> str | None:
-            # The password may have been changed while it was being checked.
-            return start_session(tx, name, origin) if find_user(tx, name) == user else None
+            # Meanwhile the password may have been changed, or the code used on another node.
+            if find_user(tx, name) != user:
+                return None
+            users.save(tx, admitted)
+            return start_session(tx, admitted, origin, second_factor=_factor_used(user, admitted))
 
         if session := await self._store.write(start):
             return Admitted(session, mark or _mark(user, secrets.token_hex(8)))
@@ -127,6 +134,19 @@ class Logins:
         self._throttle.take({("user", name): FREE_TRIES})
         await self._check(user, password, origin)
         self._throttle.forget(("user", name))
+
+    async def _spend_code(self, user: StoredUser, code: str, origin: str | None) -> StoredUser:
+        """Give the user as they are once the code is used. Their password was right.
+
+        Wrong codes are counted by name alone: more addresses must not give more guesses.
+        """
+        if user.totp is None:
+            return user
+        self._throttle.take({("code", user.name): FREE_TRIES})
+        if not (totp := after_use(user.totp, code, self._clock())):
+            await self._refuse(user, origin)
+        self._throttle.forget(("code", user.name))
+        return user._replace(totp=totp)
 
     async def _check_in_turn(
         self, name: str, user: StoredUser | None, password: str, origin: str | None
@@ -148,8 +168,11 @@ class Logins:
     async def _check(self, user: StoredUser | None, password: str, origin: str | None) -> None:
         hashed = user.password if user and not user.disabled else None
         if not await password_matches(hashed, password):
-            await asyncio.gather(asyncio.sleep(_PAUSE), self._audit_failure(user, origin))
-            raise WrongPassword
+            await self._refuse(user, origin)
+
+    async def _refuse(self, user: StoredUser | None, origin: str | None) -> NoReturn:
+        await asyncio.gather(asyncio.sleep(_PAUSE), self._audit_failure(user, origin))
+        raise WrongPassword
 
     async def _audit_failure(self, user: StoredUser | None, origin: str | None) -> None:
         """Audit a failed log-in.
@@ -164,6 +187,12 @@ class Logins:
         await self._store.write(
             lambda tx: tx.audit(Event.LOGIN_FAILED, actor=user.name, origin=origin)
         )
+
+
+def _factor_used(before: StoredUser, after: StoredUser) -> str | None:
+    if not (before.totp and after.totp):
+        return None
+    return "totp" if after.totp.last_step > before.totp.last_step else "recovery_code"
 
 
 def _wait(tries_over: int) -> float:

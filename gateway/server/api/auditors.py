@@ -1,6 +1,7 @@
 """Searches, one delivery's evidence, the report and exports."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, TypeVar
 from urllib.parse import urlencode
 
@@ -18,8 +19,15 @@ from gateway.audit.search.filters import (
 from gateway.audit.search.paging import Search
 from gateway.audit.search.queries import DeliverySearch, EntrySearch
 from gateway.audit.search.report import Report, make_report
-from gateway.audit.search.results import Delivery, Entry, delivery_as_json, entry_as_json
+from gateway.audit.search.results import Delivery, Entry, entry_as_json
 from gateway.clock import in_taipei, iso
+from gateway.server.api.own_partner import (
+    delivery_for,
+    entry_for,
+    evidence_for,
+    exported_for,
+    narrowed,
+)
 from gateway.server.http.responses import SERVICE, Problem, json_answer
 from gateway.server.http.routes import USER, Access, Model, Routes
 
@@ -65,14 +73,15 @@ class DeliveryEvidence(Delivery):
 
 @routes.get(
     "/api/v1/deliveries",
-    Access.AUDITOR,
+    Access.PARTNER,
     "Search deliveries, newest first",
     query=DeliveryQuery,
     answers={200: DeliveryPage},
 )
 async def search_deliveries(request: web.Request, query: DeliveryQuery) -> web.Response:
-    rows, older = await find_page(request, query, DeliverySearch(query))
-    return json_answer({"items": list(map(delivery_as_json, rows)), "next": older})
+    user = request[USER]
+    rows, older = await find_page(request, query, DeliverySearch(narrowed(user, query)))
+    return json_answer({"items": [delivery_for(user, row) for row in rows], "next": older})
 
 
 @routes.get(
@@ -89,13 +98,13 @@ async def search_audit(request: web.Request, query: EntryQuery) -> web.Response:
 
 @routes.get(
     "/api/v1/deliveries/{id}",
-    Access.AUDITOR,
+    Access.PARTNER,
     "Whether the partner got it, when, and exactly what",
     answers={200: DeliveryEvidence},
 )
 async def show_delivery(request: web.Request) -> web.Response:
     evidence = await find_evidence(request)
-    row = evidence.delivery
+    row, user = evidence.delivery, request[USER]
     payload = evidence.payload is not None and {
         "url": f"/api/v1/deliveries/{row.id}/payload",
         "content_type": row.content_type,
@@ -105,18 +114,19 @@ async def show_delivery(request: web.Request) -> web.Response:
     more = {
         "received_at": iso(row.received_at),
         "payload": payload or None,
-        "envelope": row.envelope,
-        "entries": list(map(entry_as_json, evidence.entries)),
+        # A held text is in its envelope, and is not the partner's until it is released.
+        "envelope": row.envelope if payload or not user.partner else None,
+        "entries": [entry_for(user, entry) for entry in evidence.entries],
         "entries_left_out": evidence.entries_left_out,
         "other_deliveries": [other.id for other in evidence.others],
     }
-    return json_answer(delivery_as_json(row) | more)
+    return json_answer(delivery_for(user, row) | more)
 
 
 @routes.get("/console/deliveries/{id}/payload", Access.AUDITOR)
 @routes.get(
     "/api/v1/deliveries/{id}/payload",
-    Access.AUDITOR,
+    Access.PARTNER,
     "The exact bytes that the partner is sent",
     answers={200: "application/octet-stream"},
 )
@@ -136,25 +146,25 @@ async def download_payload(request: web.Request) -> web.Response:
 
 @routes.get(
     "/api/v1/report",
-    Access.AUDITOR,
+    Access.PARTNER,
     "Outcomes, latency, misses and outages for each partner",
     query=Filters,
     answers={200: Report},
 )
 async def show_report(request: web.Request, query: Filters) -> Report:
-    return await make_report(request.app[SERVICE].store, query)
+    return await make_report(request.app[SERVICE].store, narrowed(request[USER], query))
 
 
 @routes.get("/console/deliveries/export", Access.AUDITOR, query=DeliveryExport)
 @routes.get(
     "/api/v1/deliveries/export",
-    Access.AUDITOR,
+    Access.PARTNER,
     "Stream all matching deliveries, oldest first",
     query=DeliveryExport,
     answers=_EXPORTED,
 )
 async def export_deliveries(request: web.Request, query: DeliveryExport) -> web.StreamResponse:
-    return await _stream(request, query)
+    return await _stream(request, narrowed(request[USER], query))
 
 
 @routes.get("/console/audit/export", Access.AUDITOR, query=EntryExport)
@@ -182,13 +192,22 @@ async def find_page(
 
 async def find_evidence(request: web.Request) -> Evidence:
     delivery = int(request.match_info["id"])
-    return await request.app[SERVICE].store.read(lambda c: evidence_of(c, delivery))
+    evidence = await request.app[SERVICE].store.read(lambda c: evidence_of(c, delivery))
+    return evidence_for(request[USER], evidence)
 
 
 async def _stream(request: web.Request, query: DeliveryExport | EntryExport) -> web.StreamResponse:
     service = request.app[SERVICE]
     signer, templates = service.checkpoint_signer, service.setup.templates
-    export = await start_export(service.store, signer, templates, query, request[USER].name)
+    user = request[USER]
+    export = await start_export(
+        service.store,
+        signer,
+        templates,
+        query,
+        user.name,
+        delivery_record=partial(exported_for, user),
+    )
     name = f"{export.subject}-{in_taipei(service.clock()):%Y%m%d-%H%M%S}.{query.format}"
     response = web.StreamResponse(headers=as_download(name) | {"X-Total-Count": str(export.rows)})
     response.content_type = MEDIA_TYPES[query.format]

@@ -18,6 +18,7 @@ from gateway.operations.status.alert_detail import (
 )
 from gateway.operations.status.board import Board, read_board
 from gateway.operations.status.open_items import Hold, Trouble
+from gateway.server.api.partners import own_board
 from gateway.server.api.requests import explained
 from gateway.server.http.responses import SERVICE, json_answer
 from gateway.server.http.routes import USER, Access, Model, Routes
@@ -52,11 +53,13 @@ class Alerts(Model):
 
 @routes.get(
     "/api/v1/board",
-    Access.AUDITOR,
-    "What needs a person, and the state of each partner and source",
+    Access.PARTNER,
+    "What needs a person, and the state of each partner and source. A partner gets only its own",
     answers={200: Board},
 )
-async def show_board(request: web.Request) -> Board:
+async def show_board(request: web.Request) -> Board | web.Response:
+    if request[USER].partner:
+        return await own_board(request)
     service = request.app[SERVICE]
     return await service.store.read(lambda c: read_board(c, service.setup, service.clock()))
 

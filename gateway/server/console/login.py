@@ -35,6 +35,7 @@ class Onward(Model):
 class Credentials(Onward):
     name: Annotated[str, Field(max_length=100)] = ""
     password: Annotated[str, Field(max_length=LONGEST)] = ""
+    code: Annotated[str, Field(max_length=100)] = ""
 
 
 class LanguageChoice(Onward):
@@ -65,7 +66,7 @@ async def log_in(request: web.Request, body: Credentials) -> web.Response:
     marks = request.cookies.get(_MARK_COOKIE, "").split("|")[:_MARKS_KEPT]
     try:
         admitted = await request.app[SERVICE].logins.log_in(
-            name, body.password, request.remote, marks
+            name, body.password, request.remote, marks, body.code
         )
     except WrongPassword:
         return page(request, "login.html", status=401, next=body.next, name=name, wait=0)

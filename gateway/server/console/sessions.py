@@ -12,6 +12,8 @@ from gateway.server.http.inputs import form_of
 from gateway.server.http.responses import SERVICE, Problem
 from gateway.server.http.routes import CONSOLE, USER, Access
 
+TOTP_PAGE = f"{CONSOLE}/account/totp"
+
 _ANONYMOUS_FORM = 16_384
 """Bytes. Parsing a larger one would let anybody keep the event loop busy."""
 
@@ -19,10 +21,15 @@ _ANONYMOUS_FORM = 16_384
 async def admit_visitor(request: web.Request, access: Access) -> None:
     if access is not Access.ANYONE:
         service, session = request.app[SERVICE], request.cookies.get(SESSION_COOKIE, "")
-        user = await holder_of(service.store, session, SESSION_PREFIX, service.clock())
+        user = await holder_of(
+            service.store, session, SESSION_PREFIX, service.clock(), request.remote
+        )
         if user is None:
             raise web.HTTPSeeOther(f"{CONSOLE}/login?{urlencode({'next': way_back(request)})}")
         request[USER] = user
+        required = service.setup.config.settings.operations.require_totp
+        if required and not user.has_totp and request.path not in (TOTP_PAGE, f"{CONSOLE}/logout"):
+            raise web.HTTPSeeOther(TOTP_PAGE)
         require_role(user, access)
     if request.method not in ("GET", "HEAD"):
         if access is Access.ANYONE and not _is_small(request):

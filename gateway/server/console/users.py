@@ -5,19 +5,31 @@ from typing import Annotated, Any
 from aiohttp import web
 from pydantic import Field
 
-from gateway.operations.users.accounts import add_token, add_user_with_random_password, change_user
+from gateway.operations.users.accounts import (
+    add_token,
+    add_user_with_random_password,
+    change_user,
+    set_own_password,
+    set_totp,
+)
 from gateway.operations.users.login import Throttled, WrongPassword
 from gateway.operations.users.passwords import LONGEST, random_password
-from gateway.operations.users.roles import Role
+from gateway.operations.users.roles import STAFF, Role
 from gateway.operations.users.tokens import revoke_token, start_session
-from gateway.server.api.users import Me, TokenWish, accounts
+from gateway.server.api.users import TokenWish, accounts
 from gateway.server.console.pages import SESSION_COOKIE, page, see_other, set_cookie
 from gateway.server.http.responses import SERVICE, Problem
 from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.store.records import StoredUser
 
 routes = Routes()
 
 Password = Annotated[str, Field(max_length=LONGEST)]
+
+
+class NewAccount(Model):
+    name: str
+    role: Role
 
 
 class AccountChange(Model):
@@ -45,16 +57,10 @@ async def change_own_password(request: web.Request, body: NewPassword) -> web.Re
     service, name = request.app[SERVICE], request[USER].name
     if body.new != body.again:
         return await _account_page(request, name, status=400, mistake="not_the_same")
-    try:
-        await service.logins.confirm(name, body.current, request.remote)
-    except (WrongPassword, Throttled) as refusal:
-        mistake = "wrong_password" if isinstance(refusal, WrongPassword) else "throttled"
+    if mistake := await password_mistake(request, body.current):
         return await _account_page(request, name, status=400, mistake=mistake)
-    await change_user(service.store, name, password=body.new, actor=name)
-    session = await service.store.write(lambda tx: start_session(tx, name, request.remote))
-    response = see_other("/console/account?changed=true")
-    set_cookie(request, response, SESSION_COOKIE, session)
-    return response
+    user = await set_own_password(service.store, name, body.new)
+    return await with_new_session(request, user, see_other("/console/account?changed=true"))
 
 
 @routes.post("/console/account/tokens", Access.AUDITOR, body=TokenWish)
@@ -76,11 +82,11 @@ async def revoke(request: web.Request) -> web.Response:
 @routes.get("/console/users", Access.ADMIN)
 async def users_page(request: web.Request) -> web.Response:
     everyone = await request.app[SERVICE].store.read(accounts)
-    return page(request, "users.html", accounts=everyone, roles=list(Role))
+    return page(request, "users.html", accounts=everyone, roles=STAFF)
 
 
-@routes.post("/console/users", Access.ADMIN, body=Me)
-async def add(request: web.Request, body: Me) -> web.Response:
+@routes.post("/console/users", Access.ADMIN, body=NewAccount)
+async def add(request: web.Request, body: NewAccount) -> web.Response:
     store, name = request.app[SERVICE].store, body.name.strip()
     password, token = await add_user_with_random_password(
         store, name, body.role, actor=request[USER].name
@@ -107,6 +113,32 @@ async def reset_password(request: web.Request) -> web.Response:
     return await _account_page(request, name, password=password)
 
 
+@routes.post("/console/users/{name}/totp/reset", Access.ADMIN)
+async def reset_totp(request: web.Request) -> web.Response:
+    await set_totp(request.app[SERVICE].store, _subject(request), None, actor=request[USER].name)
+    return see_other(request.rel_url.raw_path.rsplit("/", 2)[0])
+
+
+async def password_mistake(request: web.Request, password: str) -> str | None:
+    """Check the visitor's own password. Returns the key of the words for a refusal."""
+    try:
+        await request.app[SERVICE].logins.confirm(request[USER].name, password, request.remote)
+    except (WrongPassword, Throttled) as refusal:
+        return "wrong_password" if isinstance(refusal, WrongPassword) else "throttled"
+    return None
+
+
+async def with_new_session(
+    request: web.Request, user: StoredUser, response: web.Response
+) -> web.Response:
+    """Keep this browser logged in after a change that ended all of the user's sessions."""
+    session = await request.app[SERVICE].store.write(
+        lambda tx: start_session(tx, user, request.remote)
+    )
+    set_cookie(request, response, SESSION_COOKIE, session)
+    return response
+
+
 def _subject(request: web.Request) -> str:
     return request.match_info.get("name", request[USER].name)
 
@@ -118,4 +150,4 @@ async def _account_page(request: web.Request, name: str, **values: Any) -> web.R
     if account is None:
         raise Problem(404, "no-such-user", f"There is no user named {name!r}.")
     values = dict.fromkeys(("password", "token", "mistake", "changed")) | values
-    return page(request, "account.html", account=account, roles=list(Role), **values)
+    return page(request, "account.html", account=account, roles=STAFF, **values)

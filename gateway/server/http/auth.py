@@ -21,7 +21,7 @@ def turn_users_away(request: web.Request) -> None:
 
 async def admit_bearer(request: web.Request, access: Access) -> None:
     service, token = request.app[SERVICE], bearer_token(request)
-    user = await holder_of(service.store, token, API_PREFIX, service.clock())
+    user = await holder_of(service.store, token, API_PREFIX, service.clock(), request.remote)
     if user is None:
         if source_with_token(service, token):
             raise Problem(403, "forbidden", "A source's token only submits alerts.")
@@ -34,5 +34,5 @@ async def admit_bearer(request: web.Request, access: Access) -> None:
 
 def require_role(user: User, role: str) -> None:
     if not user.may(role):
-        detail = f"This takes the role {role}, and {user.name} is an {user.role}."
+        detail = f"This takes the role {role}, and {user.name} has the role {user.role}."
         raise Problem(403, "forbidden", detail)

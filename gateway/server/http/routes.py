@@ -34,6 +34,8 @@ class Access(StrEnum):
     ANYONE = "anyone"
     SOURCE = "source"
     """The handler checks the source's token, since it needs to know which source it is."""
+    PARTNER = "partner"
+    """Any user. The handler keeps a partner's user to that partner; see `own_partner.py`."""
     AUDITOR = "auditor"
     OPERATOR = "operator"
     ADMIN = "admin"

@@ -11,7 +11,7 @@ from sqlalchemy import func, select, update
 from gateway.store.database import Database
 from gateway.store.queries import status
 from gateway.store.queries.columns import unindexed
-from gateway.store.schema import deliveries
+from gateway.store.schema import alerts, deliveries
 from gateway.store.transaction import Transaction
 
 _c = deliveries.c
@@ -25,6 +25,13 @@ def counts(database: Database, now: float) -> Counter[str]:
     stops = stops.where(_c.take_down_at <= now, unindexed(_c.expires) > now).group_by("owed_to")
     owed.update({row.owed_to: row.size for row in database.execute(stops)})
     return owed
+
+
+def unexpired_chains(database: Database, partner: str, now: float) -> set[int]:
+    """Find the chains of the alerts that have not expired, and have a delivery to the partner."""
+    theirs = select(_c.id).where(_c.alert == alerts.c.id, unindexed(_c.partner) == partner)
+    query = select(alerts.c.chain).where(alerts.c.expires > now, theirs.exists())
+    return set(database.execute(query).scalars())
 
 
 def forget_stops(tx: Transaction, partner: str) -> int:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from sqlalchemy import bindparam, delete, insert, select, update
 
 from gateway.store.database import Database
-from gateway.store.queries.columns import select_fields
-from gateway.store.records import StoredToken, StoredUser
+from gateway.store.json_values import reader_of
+from gateway.store.queries.columns import read_as, select_fields
+from gateway.store.records import StoredToken, StoredUser, Totp
 from gateway.store.schema import tokens, users
 from gateway.store.transaction import Transaction
 
@@ -15,14 +16,18 @@ from gateway.store.transaction import Transaction
 class TokenHolder(NamedTuple):
     name: str
     role: str
+    partner: str | None
+    has_totp: bool
+    id: int
     expires: float | None
-    """That of the token."""
+    known_to: Sequence[str] | None
+    """These three are the token's."""
 
 
-_USERS = select_fields(StoredUser._fields, users)
+_USERS = select_fields(StoredUser._fields, users, totp=read_as(reader_of(Totp), users.c.totp))
 _IS_SESSION = tokens.c.expires.is_not(None)
 _HOLDER = (
-    select_fields(TokenHolder._fields, users, tokens)
+    select_fields(TokenHolder._fields, tokens, users, has_totp=users.c.totp.is_not(None))
     .join_from(users, tokens, tokens.c.owner == users.c.name)
     .where(tokens.c.digest == bindparam("digest"), ~users.c.disabled)
 )

@@ -32,6 +32,10 @@ def upgrade() -> None:
     op.add_column("deliveries", sa.Column("shown", sa.Text()))
     op.add_column("head", sa.Column("gap_until", sa.Double()))
     op.add_column("deliveries", sa.Column("awaited", sa.Boolean()))
+    for name in ("partner", "known_to", "totp"):
+        op.add_column("users", sa.Column(name, sa.Text()))
+    for table in ("tokens", "requests"):
+        op.add_column(table, sa.Column("known_to", sa.Text()))
     _read_again()
 
 
