@@ -84,7 +84,8 @@ def watch_problems(
     """
     known = {problem.subject: problem for problem in open_problems(tx) if problem.code == code}
     running = {row.id for row in nodes.eldest_first(tx)} | {node} if known else {node}
-    for subject in sorted(known.keys() | seen.keys()):
+    watched = {subject for subject, problem in known.items() if problem.nodes}
+    for subject in sorted(watched | seen.keys()):
         problem = known.get(subject) or _begin(tx, code, subject, seen[subject])
         others = set(problem.nodes) & running - {node}
         watchers = sorted(others | {node} if subject in seen else others)
