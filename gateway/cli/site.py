@@ -35,7 +35,7 @@ def site(config_file: Path, log_format: str, verbose: bool) -> None:
     """Serve only the public website and feeds, beside `serve --no-site`.
 
     A crowd of readers then takes no time from the process that delivers the alerts.
-    SIGHUP reloads templates and certificates.
+    SIGHUP reloads templates, certificates and public_url.
     """
     os.nice(_NICENESS)
     run_daemon(_running_site, _load, config_file, log_format=log_format, verbose=verbose)
@@ -44,24 +44,27 @@ def site(config_file: Path, log_format: str, verbose: bool) -> None:
 @dataclass
 class _SiteProcess:
     setup: Setup
-    addresses: str
+    url: str
+    """Of its listener."""
+
+    @property
+    def addresses(self) -> str:
+        return f"website on {self.url}"
 
     async def reload(self, config: Config) -> None:
-        self.setup = await asyncio.to_thread(build_setup, config)
+        self.setup = await asyncio.to_thread(build_setup, config, public_url=self.url)
 
 
 @asynccontextmanager
 async def _running_site(config: Config) -> AsyncIterator[_SiteProcess]:
     with Listener(config.settings, public=True) as listener:
-        site = _SiteProcess(
-            build_setup(config, public_url=listener.url), f"website on {listener.url}"
-        )
+        site = _SiteProcess(build_setup(config, public_url=listener.url), listener.url)
         await asyncio.to_thread(_require_current_database, config)
         async with open_store(config.database_url, create=False) as store:
             app = build_site(
                 store,
                 lambda: site.setup.templates,
-                public_url=site.setup.public_url,
+                public_url=lambda: site.setup.public_url,
                 clock=time.time,
                 stream_archive=bool(config.settings.stream),
             )

@@ -119,7 +119,7 @@ def _site(service: Service) -> web.Application:
     return build_site(
         service.store,
         lambda: service.setup.templates,
-        public_url=service.setup.public_url,
+        public_url=lambda: service.setup.public_url,
         clock=service.clock,
         stream_archive=bool(service.setup.config.settings.stream),
     )

@@ -85,6 +85,7 @@ async def test_a_mistake_in_the_file_reaches_a_person_and_changes_nothing_that_r
     )
     await hang_up(gateway, "database has changed")
     await problems(operator, 0)
+    assert "https://new.example.org/" in (await gateway.site("/feed.atom")).text
     verification = (await operator.post("/api/v1/audit/verifications")).json
     assert (verification["whole"], verification["alerts"]) == (True, 1)
     assert verification["signed"]

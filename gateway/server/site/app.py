@@ -47,14 +47,14 @@ def build_site(
     store: Store,
     templates: Callable[[], Templates],
     *,
-    public_url: str,
+    public_url: Callable[[], str],
     clock: Clock,
     stream_archive: bool = False,
 ) -> web.Application:
-    """`templates` is called for each request, so a reload takes effect at once."""
+    """`templates` and `public_url` are called for each request, so a reload holds at once."""
     cache = InForceCache(store, clock)
     events = Events(cache, clock)
-    site = _Site(cache, templates, lambda: public_url, clock)
+    site = _Site(cache, templates, public_url, clock)
     feed, tv = headers.feed, headers.tv_feed
     made: dict[str, tuple[Maker, Mapping[str, str]]] = {
         "/history": (pages.history, headers.PAGE),
