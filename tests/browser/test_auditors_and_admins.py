@@ -57,7 +57,7 @@ async def test_an_auditor_proves_a_delivery_without_javascript(gateway, carriers
 
     await page.get_by_role("link", name="English").click()
     await expect(page.get_by_role("status")).to_contain_text("Yes, carrier-b got it")
-    await page.get_by_role("link", name="Report").click()
+    await page.get_by_role("link", name="Report", exact=True).click()
     await page.get_by_role("row", name="carrier-c").get_by_role("link").click()
     await expect(page.locator("tbody tr")).to_contain_text("unknown sender")
 

@@ -48,7 +48,8 @@ def verify_report(document: bytes, keys: Collection[str]) -> Seal:
     """Check that a trusted key signed exactly these bytes. Raises ChainFault."""
     _, opening, rest = document.rpartition(_OPENING)
     if not (opening and (ending := _ENDING.fullmatch(rest))):
-        raise ChainFault(None, "unsigned", "The report does not end with a signature")
+        message = "The report does not end with its signature: it was cut off, or saved anew"
+        raise ChainFault(None, "unsigned", message)
     changed = ChainFault(None, "edited", "The report was changed after it was signed")
     try:
         said = orjson.loads(ending["seal"])
