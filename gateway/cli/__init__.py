@@ -20,6 +20,7 @@ _COMMANDS = {
     "deliveries": "deliveries:deliveries",
     "demo": "demo.command:demo",
     "doctor": "doctor:doctor",
+    "handover": "handover:handover",
     "holds": "holds:holds",
     "init": "init:init",
     "partner": "partner:partner",

@@ -22,9 +22,10 @@ _LINKS = {"up": "green", "down": "bold red", "unknown": "dim"}
     multiple=True,
     help="Show these, and then take them off the board. Repeatable.",
 )
+@click.option("--acknowledge-miss", "one_miss", type=int, metavar="NUMBER", help="Only this miss.")
 @click.option("--json", "as_json", is_flag=True, help="Print the board as JSON.")
 @with_client
-async def board(client: Client, seen: tuple[str, ...], as_json: bool) -> None:
+async def board(client: Client, seen: tuple[str, ...], one_miss: int | None, as_json: bool) -> None:
     """Show what needs a person, and the state of each partner and source."""
     state = await client.get("/api/v1/board")
     if as_json:
@@ -36,6 +37,8 @@ async def board(client: Client, seen: tuple[str, ...], as_json: bool) -> None:
         click.echo()
         sources = map(_source, state["sources"])
         show_table(("Source", "State", "Last heard", "Last alert"), sources, "There is no source.")
+    if one_miss:
+        await client.post(f"/api/v1/misses/{one_miss}/acknowledge", {})
     for what in seen:
         await _acknowledge(client, what, state[what])
 
@@ -78,7 +81,7 @@ def _show_attention(state: Json) -> None:
 def _show_misses(misses: list[Json]) -> None:
     rows = (
         (
-            moment(m["at"]),
+            [moment(m["at"]), f"#{m['seq']}"],
             m["identifier"],
             ["、".join(m["places"]), *m["partners"]],
             [m["what"], m["action"]],

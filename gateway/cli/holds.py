@@ -31,7 +31,7 @@ async def list_holds(client: Client, as_json: bool) -> None:
 def show_holds(found: list[confirm.Json]) -> None:
     rows = (
         (
-            hold["identifier"],
+            [hold["identifier"], hold["place"]["zh"]],
             hold["partners"],
             list(map(confirm.because, hold["reasons"])),
             confirm.moment(hold["expires"]),

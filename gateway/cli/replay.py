@@ -16,13 +16,19 @@ from gateway.cli.confirm import confirm_and_send, order_options
     metavar="TIME",
     help="Replay all that failed for --partner since then. Without a zone, it is Taipei time.",
 )
+@click.option(
+    "--in-force",
+    is_flag=True,
+    default=None,
+    help="Send --partner every alert in force, though it took them before.",
+)
 @order_options
 @with_client
 async def replay(client: Client, **options: Any) -> None:
     """Send an alert again. Shows a dry run, and asks.
 
-    Name the alert by its IDENTIFIER, or give --delivery or --failed-since. What makes phones
-    sound then waits for another operator's approval.
+    Name the alert by its IDENTIFIER, or give --delivery, --failed-since or --in-force. What makes
+    phones sound then waits for another operator's approval.
     """
     await confirm_and_send(client, "/api/v1/replays", **options)
 

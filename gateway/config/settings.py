@@ -94,6 +94,8 @@ class PartnerSettings(Settings):
     geocodes: bool = False
     exercises: bool = False
     audiences: Words = frozenset()
+    contact: str | None = None
+    """Whom to call when it is down."""
     notify_holds: bool | Literal["only"] = False
     service_target: ServiceTarget = ServiceTarget()
     deadline: Seconds | None = None

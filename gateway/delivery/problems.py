@@ -20,11 +20,14 @@ def words_of(problem: GatewayProblem, templates: Templates) -> ProblemWords:
     words = table.get(problem.code) or table["other"]
     values.setdefault("code", problem.code)
 
-    def filled(text: str) -> str:
-        return re.sub(r"\{(\w+)\}", lambda name: str(values.get(name[1], name[0])), text)
+    def filled(text: str, to: str) -> str:
+        """A value may come in both languages, as `kind_zh` and `kind_en`."""
+        own = values | {name[:-3]: v for name, v in values.items() if name.endswith(f"_{to}")}
+        return re.sub(r"\{(\w+)\}", lambda name: str(own.get(name[1], name[0])), text)
 
     return {
-        part: {to: filled(words[part][to]) for to in ("zh", "en")} for part in ("what", "action")
+        part: {to: filled(words[part][to], to) for to in ("zh", "en")}
+        for part in ("what", "action")
     }
 
 
@@ -60,5 +63,5 @@ def notice_of(problem: GatewayProblem, setup: Setup, now: float, expires: float)
         bulletin,
         text="\n".join(filter(None, [*lines, str(problem.values.get("detail", ""))])),
         matter=problem.code,
-        console_url=f"{setup.console_url}/console/",
+        console_url=f"{setup.console_url}/console/{problem.values.get('page', '')}",
     )

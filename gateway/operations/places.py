@@ -1,11 +1,15 @@
 """Where an alert applies, in a few words for a list."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
 from channel_adapters.bulletin import CountyPart
 from gateway.alerts.bulletin.places import by_county
 from gateway.alerts.geo.atlas import atlas
+from gateway.store.database import Database
+from gateway.store.queries import status
+from gateway.store.queries.status import ListedAlert
 
 _COUNTIES_NAMED = 4
 _TOWNSHIPS_NAMED = 4
@@ -17,6 +21,15 @@ class Place:
 
     zh: str = ""
     en: str = ""
+
+
+def place_of_alert(alert: ListedAlert) -> Place:
+    return place_of(alert.coverage.reach - alert.facts.lifted or alert.coverage.lifts)
+
+
+def places_of_alerts(database: Database, ids: Collection[int]) -> dict[int, Place]:
+    found = status.alerts_by_id(database, ids) if ids else ()
+    return {alert.id: place_of_alert(alert) for alert in found}
 
 
 @lru_cache(maxsize=512)

@@ -19,6 +19,7 @@ _MODULES = (
     "api.board",
     "api.requests",
     "api.controls",
+    "api.duty",
     "api.partners",
     "api.proof",
     "console.login",
@@ -30,6 +31,7 @@ _MODULES = (
     "console.requests",
     "console.controls",
     "console.correction",
+    "console.duty",
     "console.partners",
     "console.previews",
 )

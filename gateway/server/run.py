@@ -13,6 +13,7 @@ from gateway.config.errors import ConfigError
 from gateway.config.load import Config
 from gateway.config.settings import GatewaySettings
 from gateway.delivery.sources.runner import run_sources
+from gateway.operations.status.desk_calls import DeskCalls
 from gateway.operations.status.self_checks import SelfChecks
 from gateway.server.http.client_certificates import requiring_client_certificates
 from gateway.server.http.listener import Listener, bind, configured_site_url
@@ -88,6 +89,7 @@ async def running_server(
             )
             await stack.enter_async_context(streaming)
         service.add_duty(run_sources)
+        service.add_duty(_call_desks)
         self_checks = SelfChecks(service)
         service.add_duty(lambda _: self_checks.run())
         yield Server(service, private.url, site_url, self_checks)
@@ -103,6 +105,10 @@ def _refuse_to_drop_all(old: Config, new: Config) -> None:
     ]
     if dropped:
         raise ConfigError(new.file, dropped)
+
+
+async def _call_desks(service: Service) -> None:
+    await DeskCalls(service).run()
 
 
 async def _api(service: Service, listener: Listener) -> web.Application:

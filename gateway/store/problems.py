@@ -35,6 +35,9 @@ class ProblemCode(StrEnum):
     DATABASE_FAILED_OVER = auto()
     STOPPED_BLIND = auto()
     KEPT_OFF_TV = auto()
+    PARTNER_DOWN = auto()
+    SOURCE_SILENT = auto()
+    REQUEST_WAITING = auto()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

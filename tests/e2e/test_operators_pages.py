@@ -19,7 +19,7 @@ MARKUP = '"><blink id=x>&amp;'
 async def crawl(visitor, *starts):
     """Every operators' page that links lead to, by its address."""
     pages, waiting = {}, list(starts)
-    ours = r"/console/($|alerts|re(play|lease|hearsal|quests|ceived|sume)|pause|preview)"
+    ours = r"/console/($|alerts|re(?!port)|pause|preview|partners|handover|undo)"
     while waiting:
         path = waiting.pop()
         if path not in pages and re.match(ours, path) and not path.endswith("/cap"):
@@ -108,7 +108,7 @@ def test_every_word_that_a_page_asks_for_is_there_in_both_languages():
     for template in (BUILT_IN / "console").glob("*.html"):
         if 'w = say("console/operators.toml")' in (text := template.read_text("utf-8")):
             asked |= set(re.findall(r"\bw\.((?:\w+\.)*?\w+)(?:\.format|[ ,)\]])", text))
-    for path in asked - {"kind", "request.means"}:
+    for path in asked - {"kind", "request.means", "hazard", "handover.problem"}:
         found = words
         for key in path.split("."):
             found = found[key]

@@ -95,7 +95,7 @@ async def test_a_township_shows_its_own_level_and_what_could_not_be_placed(gatew
 @pytest.mark.parametrize(
     ("ending", "words"),
     [
-        (update, "此警報已由較新的訊息取代"),
+        (update, "此警報已被更新取代"),
         (cancel, "此警報已解除"),
         (lambda first: update(first, response="AllClear"), "此警報已解除"),
         (lambda first: cancel(first, infos=[info(expires=-1)]), "此警報已解除"),
@@ -133,7 +133,7 @@ async def test_what_an_operator_stopped_is_off_every_list_and_is_not_called_lift
     await act(gateway, stop_alert, row.id)
     for path in LISTS + TV_FEEDS:
         assert "誤發" not in (await gateway.site(path)).text, path
-    assert (await first_words(gateway, document)).startswith("此警報已撤回")
+    assert (await first_words(gateway, document)).startswith("此警報已停止發送")
 
 
 @pytest.mark.parametrize(

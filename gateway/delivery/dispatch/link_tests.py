@@ -36,15 +36,20 @@ async def keep_testing_links(store: Store, node: Node, setup: Setup) -> None:
                 tasks.create_task(_keep_testing(store, node, partner, interval))
 
 
+async def run_link_test(store: Store, partner: Partner, actor: str | None = None) -> LinkState:
+    """Test the link once, and keep the result. An operator's test is always audited."""
+    latest = await store.read(lambda connection: _latest(connection, partner.name))
+    outcome = await partner.guarded.probe(Probe(partner.deadline, latest))
+    return await store.write(partial(_record, partner, outcome, actor))
+
+
 async def _keep_testing(store: Store, node: Node, partner: Partner, interval: float) -> None:
     while True:
         if not node.leads_for(partner.name):
             await asyncio.sleep(min(interval, 1))
             continue
         try:
-            latest = await store.read(lambda connection: _latest(connection, partner.name))
-            outcome = await partner.guarded.probe(Probe(partner.deadline, latest))
-            await store.write(partial(_record, partner, outcome))
+            await run_link_test(store, partner)
         except StoreUnavailable as error:
             log.debug("no link test for %s: %s", partner.name, error)
         await asyncio.sleep(interval)
@@ -62,7 +67,7 @@ def _latest(connection: ReadConnection, partner: str) -> list[dict[str, Any]]:
     ]
 
 
-def _record(partner: Partner, outcome: Outcome, tx: Transaction) -> None:
+def _record(partner: Partner, outcome: Outcome, actor: str | None, tx: Transaction) -> LinkState:
     up = outcome.result is Result.DELIVERED
     saved = recall(tx, _OWNER, partner.name)
     before = LinkState(**saved) if saved else None
@@ -70,7 +75,13 @@ def _record(partner: Partner, outcome: Outcome, tx: Transaction) -> None:
     since = before.since if before and not changed else tx.now
     state = LinkState(up=up, reply=outcome.reply, at=tx.now, since=since)
     remember(tx, _OWNER, partner.name, state._asdict())
-    if changed:
+    if changed or actor:
         tx.audit(
-            Event.LINK, partner=partner.name, channel=partner.channel, up=up, reply=outcome.reply
+            Event.LINK,
+            actor=actor,
+            partner=partner.name,
+            channel=partner.channel,
+            up=up,
+            reply=outcome.reply,
         )
+    return state

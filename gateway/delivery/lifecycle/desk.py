@@ -23,7 +23,7 @@ _OWNER = "desk"
 _MOST_NOTICES = 10
 """In one round. When thousands of deliveries expire together, the rest are on the board."""
 _TOO_OLD = 3600
-_DELAYS = {MissCause.SOURCE_NOT_ALLOWED: 20}
+DELAYS = {MissCause.SOURCE_NOT_ALLOWED: 20}
 """Seconds. A relay's copy is often just ahead of the agency's own push, which mends the miss."""
 
 
@@ -38,14 +38,12 @@ def tell_desks(tx: Transaction, lanes: Lanes, setup: Setup) -> None:
 
 def _tell_of_misses(tx: Transaction, lanes: Lanes, setup: Setup) -> None:
     news: list[LoggedMiss] = []
-    for delay in (0, *_DELAYS.values()):
+    for delay in (0, *DELAYS.values()):
         told = recall(tx, _OWNER, f"told_after_{delay}") or 0
         found = misses.since(tx, told, from_time=tx.now - _TOO_OLD, until=tx.now - delay)
         if found.through > told:
             remember(tx, _OWNER, f"told_after_{delay}", found.through)
-            news += (
-                miss for miss in found.misses if _DELAYS.get(MissCause(miss.cause), 0) == delay
-            )
+            news += (miss for miss in found.misses if DELAYS.get(MissCause(miss.cause), 0) == delay)
     alike = defaultdict(list)
     for miss in misses.still_open(tx, news):
         alike[miss.alert, miss.cause].append(miss)

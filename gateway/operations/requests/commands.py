@@ -68,14 +68,20 @@ class Replay(Command):
     """Replay this one delivery."""
     failed_since: Moment | None = None
     """Replay all that failed for `partners` since then."""
+    in_force: bool | None = None
+    """Send `partners` every alert in force again, though they took it before."""
 
     def _alternatives(self) -> dict[str, object]:
-        return {"delivery": self.delivery, "failed_since": self.failed_since}
+        return {
+            "delivery": self.delivery,
+            "failed_since": self.failed_since,
+            "in_force": self.in_force or None,
+        }
 
     @model_validator(mode="after")
     def _has_fitting_partners(self) -> Self:
-        if self.failed_since and not self.partners:
-            raise ValueError("failed_since needs partners")
+        if (self.failed_since or self.in_force) and not self.partners:
+            raise ValueError(f"{'in_force' if self.in_force else 'failed_since'} needs partners")
         if self.delivery and self.partners:
             raise ValueError("a delivery has its own partner: leave out partners")
         return self

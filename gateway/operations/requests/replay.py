@@ -1,7 +1,7 @@
 """Replays: finds the alerts and partners that a command means."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from channel_adapters import Kind
@@ -14,7 +14,7 @@ from gateway.operations.requests.replay_alert import AlertReplay
 from gateway.operations.requests.steps import Step, StepState, Work
 from gateway.routing.reasons import Reason
 from gateway.store.database import ReadConnection
-from gateway.store.queries import alerts, deliveries
+from gateway.store.queries import alert_search, alerts, deliveries
 from gateway.store.records import StoredAlert
 
 
@@ -31,6 +31,8 @@ class Replaying:
                 again = AlertReplay(command, alert_by_key(connection, key), setup, now)
                 steps += (one.step for one in again.steps(connection, names, now))
             return steps
+        if command.in_force:
+            return list(self._in_force(connection, setup, partners, now))
         if command.delivery:
             stored, partners = _of_delivery(connection, command.delivery)
         else:
@@ -52,6 +54,16 @@ class Replaying:
         again = AlertReplay(self._command, alert_by_key(connection, steps[0].alert), setup, now)
         again.steps(connection, {step.partner for step in steps}, now)  # draws the areas
         return partial(again.carry_out, steps)
+
+    def _in_force(
+        self, connection: ReadConnection, setup: Setup, partners: list[str], now: float
+    ) -> Iterator[Step]:
+        """The worst alert first. What is not meant for these partners is left out."""
+        for listed in alert_search.worst_in_force(connection, now, None):
+            again = AlertReplay(self._command, alerts.by_id(connection, listed.id), setup, now)
+            for one in again.steps(connection, partners, now):
+                if one.step.action == Kind.SHOW and (one.messages or one.step.follows):
+                    yield one.step
 
     def _with_failures(
         self, connection: ReadConnection, partners: list[str]

@@ -5,13 +5,14 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
 
-from gateway.operations.places import Place, place_of
+from gateway.operations.places import Place, place_of_alert
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.status.open_items import Hold, holds
 from gateway.operations.values import Time, Value
 from gateway.store.audit_entry import Event
 from gateway.store.database import ReadConnection
-from gateway.store.queries import deliveries, status
+from gateway.store.queries import alert_search, deliveries, status
+from gateway.store.queries.alert_search import AlertFilter
 from gateway.store.queries.status import ListedAlert
 from gateway.store.records import Delivery, StoredAlert
 
@@ -77,20 +78,15 @@ class AlertDetail(Value):
 
 
 def list_alerts(
-    connection: ReadConnection,
-    now: float,
-    *,
-    most: int,
-    identifier: str | None = None,
-    in_force: bool = False,
-    before: int | None = None,
+    connection: ReadConnection, wanted: AlertFilter, now: float, most: int
 ) -> list[AlertSummary]:
-    """List stored alerts, newest first. `before` is an id."""
-    at = now if in_force else None
-    found = status.latest_alerts(
-        connection, most=most, identifier=identifier, in_force_at=at, before=before
-    )
-    return [_of_alert(alert) for alert in found]
+    """List stored alerts, newest first."""
+    return list(map(_of_alert, alert_search.latest(connection, wanted, now, most)))
+
+
+def worst_alerts(connection: ReadConnection, now: float, most: int) -> list[AlertSummary]:
+    """List the alerts in force, the worst first."""
+    return list(map(_of_alert, alert_search.worst_in_force(connection, now, most)))
 
 
 def alert_summaries(connection: ReadConnection, ids: Collection[int]) -> dict[int, AlertSummary]:
@@ -139,10 +135,10 @@ def _of_delivery(row: Delivery) -> DeliverySummary:
 
 def _of_alert(alert: ListedAlert) -> AlertSummary:
     stored = alert._asdict()
-    coverage, correction = alert.coverage, alert.facts.correction
+    correction = alert.facts.correction
     return AlertSummary(
         **{f.name: stored[f.name] for f in fields(AlertSummary) if f.name in stored},
-        place=place_of(coverage.reach - alert.facts.lifted or coverage.lifts),
+        place=place_of_alert(alert),
         corrects=correction.corrects if correction else None,
     )
 

@@ -1,11 +1,13 @@
 """What operators look at: the board, holds, stored alerts and previews."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Literal
 
 from aiohttp import web
 from pydantic import Field
 
+from channel_adapters import Hazard
+from gateway.alerts.geo.atlas import atlas
 from gateway.operations.preview import preview
 from gateway.operations.requests.commands import RowId, Text
 from gateway.operations.requests.lookup import alert_by_key
@@ -20,9 +22,10 @@ from gateway.operations.status.board import Board, read_board
 from gateway.operations.status.open_items import Hold, Trouble
 from gateway.server.api.partners import own_board
 from gateway.server.api.requests import explained
-from gateway.server.http.responses import SERVICE, json_answer
+from gateway.server.http.responses import SERVICE, Problem, json_answer
 from gateway.server.http.routes import USER, Access, Model, Routes
 from gateway.store.problems import acknowledge_problem
+from gateway.store.queries.alert_search import AlertFilter
 
 routes = Routes()
 
@@ -41,6 +44,11 @@ class Acknowledgement(Model):
 class AlertSearch(Model):
     identifier: str | None = None
     in_force: bool = False
+    place: Text | None = None
+    """A county or a township, by name or code."""
+    hazard: Hazard | Literal["earthquake"] | None = None
+    words: Annotated[str, Field(max_length=100)] | None = None
+    """Each must be in its title, event, identifier or storm, or in the text of a recent alert."""
     limit: Annotated[int, Field(ge=1, le=1000)] = 50
     before: RowId | None = None
     """The `next` of the page before."""
@@ -92,6 +100,19 @@ async def acknowledge_a_problem(request: web.Request) -> web.Response:
     return web.Response(status=204)
 
 
+@routes.post(
+    "/api/v1/misses/{id}/acknowledge",
+    Access.OPERATOR,
+    "Take one miss off the board, by its `seq`",
+    answers={204: None},
+    problems={404: "It is not open"},
+)
+async def acknowledge_a_miss(request: web.Request) -> web.Response:
+    seq, actor = int(request.match_info["id"]), request[USER].name
+    await request.app[SERVICE].store.write(lambda tx: open_items.acknowledge_miss(tx, seq, actor))
+    return web.Response(status=204)
+
+
 @routes.get("/api/v1/holds", Access.AUDITOR, "List the held cell broadcasts", answers={200: Holds})
 async def list_holds(request: web.Request) -> Holds:
     service = request.app[SERVICE]
@@ -106,9 +127,14 @@ async def list_holds(request: web.Request) -> Holds:
     answers={200: Alerts},
 )
 async def search_alerts(request: web.Request, query: AlertSearch) -> Alerts:
-    service, filters = request.app[SERVICE], query.model_dump(exclude={"limit"})
+    service, filters = request.app[SERVICE], query.model_dump(exclude={"limit", "place"})
+    try:
+        townships = atlas().resolve(query.place) if query.place else frozenset()
+    except ValueError as error:
+        raise Problem(422, "unknown-area", str(error)) from None
+    wanted = AlertFilter(townships=townships, **filters)
     found = await service.store.read(
-        lambda c: list_alerts(c, service.clock(), most=query.limit + 1, **filters)
+        lambda c: list_alerts(c, wanted, service.clock(), query.limit + 1)
     )
     items = found[: query.limit]
     return Alerts(items=items, next=items[-1].id if len(found) > len(items) else None)

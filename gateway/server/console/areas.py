@@ -60,7 +60,7 @@ def _view(stored: StoredAlert, steps: Sequence[Step] | None, setup: Setup, lang:
             # The alert's shapes are finer than townships, but only right if all of them sound.
             whole = [Layer(Level(stored.level), rung)]
             layers = list(map(Layer.of_statement, phones)) if rung == own else whole
-    figure = draw(setup.templates, layers, language=lang) if layers else Markup()
+    figure = draw(setup.templates, layers, language=lang, name=stored.key) if layers else Markup()
     return AreaView(place_of(townships), figure, people)
 
 

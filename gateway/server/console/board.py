@@ -1,25 +1,28 @@
 """The board, the list of alerts, and an alert's page."""
 
 import asyncio
+from contextlib import suppress
 from typing import Any
 
 from aiohttp import web
 
 from gateway.delivery.lifecycle.stored_alerts import replan
+from gateway.errors import StateConflict
 from gateway.operations.requests.lookup import alert_by_key
-from gateway.operations.status.alert_detail import list_alerts, read_alert_detail
+from gateway.operations.status.alert_detail import read_alert_detail, worst_alerts
 from gateway.operations.status.board import read_board
 from gateway.server.api import board as api
 from gateway.server.api.requests import explained
 from gateway.server.console.pages import language_of, page, see_other
 from gateway.server.console.previews import as_text, page_with_previews, previews_of
-from gateway.server.http.responses import SERVICE
+from gateway.server.http.responses import SERVICE, Problem
 from gateway.server.http.routes import Access, Model, Routes
 from gateway.store.database import ReadConnection
+from gateway.store.queries.alert_search import count_in_force
 
 routes = Routes()
 
-_IN_FORCE_LISTED = 8
+_IN_FORCE_LISTED = 12
 
 
 class Refresh(Model):
@@ -35,7 +38,8 @@ async def board_page(request: web.Request) -> web.Response:
     def read(connection: ReadConnection) -> dict[str, Any]:
         return {
             "board": read_board(connection, service.setup, now),
-            "alerts": list_alerts(connection, now, most=_IN_FORCE_LISTED, in_force=True),
+            "alerts": worst_alerts(connection, now, _IN_FORCE_LISTED),
+            "in_force": count_in_force(connection, now),
         }
 
     return page(request, "board.html", now=now, **await service.store.read(read))
@@ -53,11 +57,30 @@ async def acknowledge_a_problem(request: web.Request) -> web.Response:
     return see_other("/console/")
 
 
+@routes.post("/console/misses/{id}/acknowledge", Access.OPERATOR)
+async def acknowledge_a_miss(request: web.Request) -> web.Response:
+    with suppress(StateConflict):  # a second click, or a colleague was quicker
+        await api.acknowledge_a_miss(request)
+    return see_other("/console/")
+
+
 @routes.get("/console/alerts", Access.AUDITOR, query=api.AlertSearch)
 async def alerts_page(request: web.Request, query: api.AlertSearch) -> web.Response:
-    found, now = await api.search_alerts(request, query), request.app[SERVICE].clock()
+    now, problem = request.app[SERVICE].clock(), None
+    try:
+        found = await api.search_alerts(request, query)
+    except Problem as unknown_place:
+        found, problem = api.Alerts(items=[], next=None), unknown_place
     older = found.next and request.rel_url.update_query(before=found.next)
-    return page(request, "alerts.html", alerts=found.items, older=older, query=query, now=now)
+    return page(
+        request,
+        "alerts.html",
+        alerts=found.items,
+        older=older,
+        query=query,
+        now=now,
+        problem=problem,
+    )
 
 
 @routes.get("/console/alerts/{key}", Access.AUDITOR, query=Refresh)

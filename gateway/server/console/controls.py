@@ -6,7 +6,8 @@ from channel_adapters import Channel
 from gateway.operations.requests.commands import Discard, Reasoned, Stop
 from gateway.operations.requests.lookup import alert_by_key, partners_named
 from gateway.operations.status.alert_detail import read_alert_detail
-from gateway.operations.status.board import partner_states
+from gateway.operations.status.partners import partner_states
+from gateway.operations.status.pauses import foresee_resume
 from gateway.server.api import controls as api
 from gateway.server.api.requests import explained
 from gateway.server.console.areas import area_view
@@ -15,6 +16,8 @@ from gateway.server.http.responses import SERVICE
 from gateway.server.http.routes import Access, Model, Routes
 
 routes = Routes()
+
+_MAPS = 6
 
 
 class Whom(Model):
@@ -57,7 +60,21 @@ async def switch_page(request: web.Request, query: Whom) -> web.Response:
     else:
         affected = [state for state in states if state.channel == Channel.CELL_BROADCAST]
     action = request.rel_url.name
-    return page(request, "confirm.html", action=action, partner=query.partner, affected=affected)
+    now = service.clock()
+    waiting = await service.store.read(
+        lambda c: foresee_resume(c, service.setup, query.partner, now)
+    )
+    ringing = dict.fromkeys(one.alert.key for one in waiting if one.phones and action == "resume")
+    return page(
+        request,
+        "confirm.html",
+        action=action,
+        partner=query.partner,
+        affected=affected,
+        waiting=waiting,
+        areas={key: await area_view(request, key) for key in list(ringing)[:_MAPS]},
+        now=now,
+    )
 
 
 @routes.post("/console/pause", Access.OPERATOR, query=Whom, body=Reasoned)

@@ -1,8 +1,8 @@
 """Renders the console's pages.
 
 Every template gets `lang` ("zh" or "en"), `user` (None before log-in), `csrf`, `here` (the path
-and query) and `t`, the words of `console/words.toml` in the visitor's language. `say(FILE)` gives
-another file of words in the same way.
+and query), `pauses` and `t`, the words of `console/words.toml` in the visitor's language.
+`say(FILE)` gives another file of words in the same way.
 """
 
 import asyncio
@@ -15,9 +15,11 @@ from urllib.parse import quote
 
 from aiohttp import web
 
+from gateway.operations.status.pauses import Pause
 from gateway.server.http.responses import SERVICE, Problem
 from gateway.server.http.routes import CONSOLE, USER
 
+PAUSES = web.RequestKey("pauses", list[Pause])
 SESSION_COOKIE = "cap_session"
 LANGUAGE_COOKIE = "cap_language"
 CSRF_FIELD = "csrf"
@@ -83,6 +85,7 @@ def page(
         "user": request.get(USER),
         "csrf": csrf_token(request.cookies.get(SESSION_COOKIE, "")),
         "here": way_back(request),
+        "pauses": request.get(PAUSES, ()),
         "say": say,
         "t": say("console/words.toml"),
     }

@@ -8,6 +8,7 @@ from aiohttp import web
 
 from gateway.clock import in_taipei
 from gateway.errors import StateConflict
+from gateway.operations.places import places_of_alerts
 from gateway.operations.requests import approval, stored_requests
 from gateway.operations.requests.commands import COMMANDS, AnyCommand, Reasoned
 from gateway.operations.requests.errors import Invalid
@@ -39,6 +40,7 @@ class Choices(Model):
     alert: str | None = None
     delivery: str | None = None
     failed_since: str | None = None
+    in_force: str | None = None
     day: str | None = None
     interval: str | None = None
     partners: list[str] = []  # noqa: RUF012 - pydantic copies it
@@ -68,11 +70,15 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
 
     def subject(connection: ReadConnection) -> dict[str, Any]:
         stored = alert_by_key(connection, query.alert) if query.alert else None
-        return {"alert": stored, "holds": holds(connection, now, stored.id) if stored else []}
+        if stored is None:
+            return {"alert": None, "holds": [], "place": None}
+        place = places_of_alerts(connection, [stored.id])[stored.id]
+        return {"alert": stored, "holds": holds(connection, now, stored.id), "place": place}
 
     values = await service.store.read(subject)
     complete = {
-        "replay": query.delivery or (query.partners and (query.alert or query.failed_since)),
+        "replay": query.delivery
+        or (query.partners and (query.alert or query.failed_since or query.in_force)),
         "release": query.alert,
         "undo_stop": query.alert,
         "rehearsal": query.partners and (query.alert or query.day),

@@ -5,8 +5,9 @@ from urllib.parse import urlencode
 
 from aiohttp import web
 
+from gateway.operations.status.pauses import pauses
 from gateway.operations.users.tokens import SESSION_PREFIX, holder_of
-from gateway.server.console.pages import CSRF_FIELD, SESSION_COOKIE, csrf_token, way_back
+from gateway.server.console.pages import CSRF_FIELD, PAUSES, SESSION_COOKIE, csrf_token, way_back
 from gateway.server.http.auth import require_role
 from gateway.server.http.inputs import form_of
 from gateway.server.http.responses import SERVICE, Problem
@@ -31,6 +32,8 @@ async def admit_visitor(request: web.Request, access: Access) -> None:
         if required and not user.has_totp and request.path not in (TOTP_PAGE, f"{CONSOLE}/logout"):
             raise web.HTTPSeeOther(TOTP_PAGE)
         require_role(user, access)
+        if user.may("auditor"):
+            request[PAUSES] = await service.store.read(lambda c: pauses(c, service.setup))
     if request.method not in ("GET", "HEAD"):
         if access is Access.ANYONE and not _is_small(request):
             raise Problem(

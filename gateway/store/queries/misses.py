@@ -20,7 +20,7 @@ from gateway.store.schema import (
     head,
 )
 
-_MOST = 1000
+MOST = 1000
 
 
 class LoggedMiss(NamedTuple):
@@ -47,7 +47,7 @@ class NewMisses(NamedTuple):
 def _entries(which: ColumnElement[bool] | TextClause) -> Executable:
     found = select(*audit.c["seq", "at", "alert", "delivery", "body"])
     found = found.where(which, audit.c.seq > bindparam("after"))
-    latest = found.order_by(audit.c.seq.desc()).limit(_MOST).subquery()
+    latest = found.order_by(audit.c.seq.desc()).limit(MOST).subquery()
     return (
         select(
             *latest.c["seq", "at", "alert", "body"],

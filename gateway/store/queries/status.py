@@ -17,7 +17,6 @@ from gateway.store.queries.columns import read_as, select_fields, unindexed
 from gateway.store.records import Coverage, HeldText
 from gateway.store.schema import (
     UNDELIVERED,
-    AlertState,
     DeliveryState,
     alerts,
     audit,
@@ -92,6 +91,13 @@ class LatestEntries(NamedTuple):
     """Newest first."""
 
 
+class FailureRun(NamedTuple):
+    since: float
+    until: float
+    whole: bool
+    """False if it may have begun before the entries that were read."""
+
+
 class EntryCount(NamedTuple):
     kind: str
     partner: str | None
@@ -99,7 +105,7 @@ class EntryCount(NamedTuple):
     entries: int
 
 
-_ALERTS = select_fields(ListedAlert._fields, alerts, coverage=COVERAGE, facts=FACTS)
+LISTED_ALERTS = select_fields(ListedAlert._fields, alerts, coverage=COVERAGE, facts=FACTS)
 _ENTRIES = select_fields(
     LoggedEntry._fields,
     audit,
@@ -151,35 +157,13 @@ def held(database: Database, now: float, most: int, alert_id: int | None) -> lis
     return list(map(HeldDelivery._make, database.execute(query)))
 
 
-def latest_alerts(
-    database: Database,
-    *,
-    most: int,
-    identifier: str | None,
-    in_force_at: float | None,
-    before: int | None,
-) -> list[ListedAlert]:
-    """List alerts, the last received first. `before` is an id."""
-    query = _ALERTS
-    # Few alerts are in force, so then the index by expiry is the one to use.
-    position = alerts.c.id if in_force_at is None else unindexed(alerts.c.id)
-    if identifier:
-        query = query.where(alerts.c.identifier == identifier)
-    if in_force_at is not None:
-        live = (alerts.c.state == AlertState.LIVE) & ~alerts.c.lifts
-        query = query.where(live, alerts.c.expires > in_force_at)
-    if before:
-        query = query.where(position < before)
-    return _alerts(database, query.order_by(position.desc()).limit(most))
-
-
 def alerts_by_id(database: Database, ids: Collection[int]) -> list[ListedAlert]:
-    return _alerts(database, _ALERTS.where(alerts.c.id.in_(ids)))
+    return _alerts(database, LISTED_ALERTS.where(alerts.c.id.in_(ids)))
 
 
 def latest_of_chain(database: Database, chain: int, most: int) -> list[ListedAlert]:
     """List the chain's alerts, the last sent first."""
-    query = _ALERTS.where(alerts.c.chain == chain).order_by(
+    query = LISTED_ALERTS.where(alerts.c.chain == chain).order_by(
         alerts.c.sent.desc(), alerts.c.id.desc()
     )
     return _alerts(database, query.limit(most))
@@ -218,6 +202,45 @@ def last_attempt_and_failure(database: Database, partner: str, look_back: int) -
     attempts = [row for row in rows if row.kind == Event.ATTEMPT]
     failures = [row for row in attempts if row.state != DeliveryState.DELIVERED]
     return entries(database, [row.seq for row in attempts[:1] + failures[:1]])
+
+
+def failure_run(database: Database, partner: str, look_back: int, gap: float) -> FailureRun | None:
+    """Find the failed attempts with which the partner's latest entries end, if they do.
+
+    A success ends the run, and so do `gap` seconds without an attempt.
+    """
+    own = select(*audit.c["at", "kind", "state"]).where(audit.c.partner == partner)
+    rows = database.execute(own.order_by(audit.c.seq.desc()).limit(look_back)).all()
+    times: list[float] = []
+    whole = len(rows) < look_back
+    for row in (row for row in rows if row.kind == Event.ATTEMPT):
+        if row.state == DeliveryState.DELIVERED or (times and times[-1] - row.at > gap):
+            whole = True
+            break
+        times.append(row.at)
+    return FailureRun(times[-1], times[0], whole) if times else None
+
+
+def last_pause(database: Database, partner: str | None) -> LoggedEntry | None:
+    """Find the entry that last paused this partner or, for None, all cell broadcast."""
+    whose = func.coalesce(audit.c.partner, "") == (partner or "")
+    query = select(audit.c.seq).where(audit.c.kind == Event.PAUSED, whose)
+    seqs = database.execute(query.order_by(audit.c.seq.desc()).limit(1)).scalars().all()
+    return next(iter(entries(database, seqs)), None)
+
+
+def entries_since(
+    database: Database, since: float, kinds: Collection[str], most: int, *, by_people: bool = False
+) -> list[LoggedEntry]:
+    """Read the latest entries of these kinds since a time, newest first."""
+    first = select(audit.c.seq).where(audit.c.at >= since).order_by(audit.c.at).limit(1)
+    query = select(audit.c.seq).where(
+        audit.c.kind.in_(kinds), audit.c.seq >= first.scalar_subquery()
+    )
+    if by_people:
+        query = query.where(audit.c.actor.is_not(None))
+    seqs = database.execute(query.order_by(audit.c.seq.desc()).limit(most)).scalars().all()
+    return entries(database, seqs)
 
 
 def latest_of_kind(
