@@ -169,3 +169,5 @@ class Bulletin:
     """The whole alert as JSON values, under CAP's element names."""
     cap_file: bytes | None = None
     """The bytes that are served at `cap_url`."""
+    correction: str | None = None
+    """If operators wrote it to take back a wrong alert: its text."""

@@ -12,7 +12,7 @@ _OVER = (StopCause.CANCELLED, StopCause.OUT_OF_AREA)
 @dataclass(frozen=True, slots=True)
 class Message:
     situation: str
-    """`alert`, `update`, `hold`, `attention`, `problem`, or the cause of a stop."""
+    """Such as `alert`, `update` or the cause of a stop. docs/templates.md lists them all."""
     title: str
     level: Level | None
     """None where the message says nothing of the danger."""
@@ -35,7 +35,12 @@ def message_of(notice: Notice) -> Message:
     earlier_title = notice.replaces[-1].title if notice.replaces else ""
     level: Level | None = bulletin.level
     if notice.kind is Kind.HOLD and not bulletin.identifier:
-        return Message("problem", bulletin.title, None, url=notice.console_url)
+        situation = "request" if notice.matter == "request_waiting" else "problem"
+        return Message(situation, bulletin.title, None, url=notice.console_url)
+    if notice.kind is Kind.SHOW and bulletin.correction:
+        # Shown with a level and areas, it would look like one more warning.
+        title = notice.thread[-1].title if notice.thread else bulletin.title
+        return Message("correction", title, None, (), bulletin.correction, bulletin.url)
     if notice.kind is Kind.HOLD:
         situation, level = "hold" if notice.matter == "hold" else "attention", None
     elif notice.kind is Kind.STOP and not (notice.cause in _OVER and bulletin.lifted):

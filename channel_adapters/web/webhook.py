@@ -19,7 +19,11 @@ from channel_adapters.web.message import Wording
 _JSON = "application/json; charset=utf-8"
 _PREFIX = "whsec_"
 _TYPES = {Kind.SHOW: "alert.show", Kind.STOP: "alert.stop", Kind.HOLD: "broadcast.held"}
-_TO_A_DESK = {"attention": "gateway.attention", "problem": "gateway.problem"}
+_TO_A_DESK = {
+    "attention": "gateway.attention",
+    "request": "gateway.problem",
+    "problem": "gateway.problem",
+}
 _NAMING = ("identifier", "sender", "sent", "status", "msgType", "scope", "references")
 
 

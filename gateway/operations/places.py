@@ -11,7 +11,7 @@ from gateway.store.database import Database
 from gateway.store.queries import status
 from gateway.store.queries.status import ListedAlert
 
-_COUNTIES_NAMED = 4
+_COUNTIES_NAMED = 6
 _TOWNSHIPS_NAMED = 4
 
 

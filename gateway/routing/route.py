@@ -1,7 +1,7 @@
 """An alert, what it tells each place, and what each channel gets of it."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -110,7 +110,7 @@ class Route:
         return self.bulletin(blocks_of(self.statements))
 
     def bulletin(self, blocks: Iterable[Block]) -> Bulletin:
-        return present(
+        bulletin = present(
             self.alert,
             blocks,
             key=self.key,
@@ -118,6 +118,8 @@ class Route:
             url=f"{self.setup.public_url}/alerts/{self.key}" if self.published else None,
             cap_file=self.copy.raw,
         )
+        correction = self.facts.correction
+        return replace(bulletin, correction=correction.text) if correction else bulletin
 
     @cached_property
     def _as_json(self) -> Mapping[str, Any]:

@@ -48,6 +48,7 @@ async def test_a_correction_waits_then_stops_the_alert_and_rings_the_same_phones
     assert {c["action"]: c.get("text") for c in crawls} == {"clear": None, "show": TEXT}
     shown, corrected = (json.loads(got.text)["data"] for got in duty.portal.accepted)
     assert corrected["replaces"] == [shown["id"]] and TEXT in corrected["html"]
+    assert corrected["title"].startswith("【更正】雷雨") and "警戒" not in corrected["html"]
     assert TEXT in (await duty.gateway.site("/tv.txt")).text
     assert (await duty.gateway.alerts())[field(wrong, "identifier")].state == "stopped"
     streamed = {message.alert.msg_type: message.alert for message in station.messages[1:]}

@@ -8,7 +8,7 @@ from gateway.clock import iso
 from gateway.delivery.lifecycle.missing_partners import discard_queue
 from gateway.delivery.lifecycle.showing import should_be_showing
 from gateway.operations.requests.commands import Reasoned
-from gateway.operations.status.board import PartnerState, partner_states
+from gateway.operations.status.partners import PartnerState, partner_states
 from gateway.server.api.controls import Discarded
 from gateway.server.api.own_partner import delivery_for, require_own
 from gateway.server.http.responses import SERVICE, Problem, json_answer
