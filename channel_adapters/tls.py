@@ -17,11 +17,13 @@ class TlsSettings(Settings):
     """The partner's certificate and name are always checked: no key turns that off."""
 
     ca_file: ConfigPath | None = None
-    """Trusted in place of the system's authorities."""
+    """PEM certificates to trust in place of the system's."""
     client_certificate: ConfigPath | None = None
+    """A PEM certificate and its chain, for mutual TLS."""
     client_key: ConfigPath | None = None
-    """Needed unless the key is in the certificate's file."""
+    """Its private key, unless that is in the same file."""
     client_key_password: Secret | None = None
+    """For an encrypted key."""
 
     @property
     def has_tls_files(self) -> bool:

@@ -22,12 +22,19 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 class CarrierSettings(HttpSettings):
     max_shapes: Annotated[int, Field(ge=1)] = 10
+    """The most shapes in one message. This is a cautious guess: ask the carrier."""
     max_points: Annotated[int, Field(ge=5)] = 100
+    """The most points in one message. Ask for this too."""
     circles: bool = True
+    """`false` sends circles as polygons."""
     probe_interval: Seconds | None = None
+    """Seconds between link tests. Set it once the receiver is ready for them."""
     signing_certificate: ConfigPath | None = None
+    """A PEM file. With it, each message gets an XML signature."""
     signing_key: ConfigPath | None = None
+    """Its private key, in PEM."""
     signing_key_password: Secret | None = None
+    """For an encrypted key."""
 
     @property
     def shape_limits(self) -> ShapeLimits:

@@ -21,8 +21,9 @@ BUILT_IN_TEMPLATES = "cell_broadcast/cbc-cap"
 
 class CbcCapSettings(CarrierSettings):
     sender: str = "cap-gateway"
+    """The `<sender>` of each message."""
     templates: str = BUILT_IN_TEMPLATES
-    """The folder of templates that holds message.xml and link-test.xml."""
+    """The folder of templates that holds `message.xml` and `link-test.xml`."""
 
     @field_validator("sender")
     @classmethod

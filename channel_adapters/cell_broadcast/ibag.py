@@ -27,6 +27,7 @@ _MESSAGE_NUMBER = re.compile("[0-9A-F]{8}")
 
 class IbagSettings(CarrierSettings):
     gateway_id: Annotated[str, Field(pattern=r"^[A-Za-z0-9:/._@-]+$")] = "cap-gateway"
+    """Our `sending_gateway_id`."""
     channel_categories: dict[int, str] = Field(default={})
     """The carrier's name for each message identifier. By default, the number itself."""
 

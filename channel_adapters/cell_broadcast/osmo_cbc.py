@@ -37,14 +37,21 @@ _MOST_BROADCASTS = 65535
 
 class OsmoCbcSettings(HttpSettings):
     whole_network: bool = False
+    """Must be `true`, to accept that the centre ignores areas."""
     # The centre answers any other name with a 409 that looks like a taken identifier.
     cbe_name: Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,24}$")] = "cap-gateway"
+    """Our name at the centre: up to 24 letters, digits, `-` and `_`."""
     category: Literal["high_priority", "normal", "background"] = "high_priority"
+    """Or `normal`, or `background`."""
     repetition_period: Annotated[int, Field(ge=1, le=4095)] = 30
-    """On 2G also the number of pages that all live messages together may have."""
+    """Seconds on LTE; units of 1.883 s on 2G. On 2G it also limits the pages of all live messages
+    together, so it is raised for a longer text."""
     vty_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    """The centre's text console, on the host of `url`. Set it, to notice faults."""
     min_airtime: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 30
+    """How long a message keeps its identifier from an alert that is no more severe."""
     probe_interval: Seconds | None = None
+    """Seconds between link tests. By default 60, if `vty_port` is set."""
 
     @model_validator(mode="after")
     def _is_meant(self) -> Self:

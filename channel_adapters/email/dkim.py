@@ -21,7 +21,9 @@ _HEADER_NAME = re.compile(rb"^([\w-]+):", re.MULTILINE)
 
 class DkimSettings(Settings):
     dkim_key: ConfigPath | None = None
+    """An RSA key of 2048 bits with no password, to sign each mail."""
     dkim_selector: DnsName | None = None
+    """Its public key is in DNS, at `SELECTOR._domainkey.DOMAIN`."""
     dkim_domain: DnsName | None = None
     """By default, the sender's."""
 

@@ -15,9 +15,11 @@ _LINK = re.compile(r"(https://|mailto:)([^\s<>{}]|\{address\}|\{token\}){1,500}"
 
 class ListSettings(Settings):
     list_id: DnsName | None = None
+    """For the `List-Id` header."""
     list_unsubscribe: OneOrSeveral[str] = ()
-    """Links, which may hold `{address}` and `{token}`."""
+    """`https://` or `mailto:` links, which may hold `{address}` and `{token}`."""
     unsubscribe_secret: Secret | None = None
+    """The key of `{token}`."""
 
     @property
     def has_personal_links(self) -> bool:

@@ -34,18 +34,28 @@ def is_loopback(host: str) -> bool:
 
 class EmailSettings(TlsSettings, DkimSettings, ListSettings):
     url: Secret
+    """`smtp://host` (port 25) or `smtps://host` (TLS, port 465)."""
     sender: HeaderMailbox = Field(alias="from")
+    """The sender. The name may be Chinese."""
     to: OneOrSeveral[Address] = ()
+    """Addresses."""
     to_file: MailingList = MailingList()
-    """Written as a path, and read with the config, so that a reload sees a changed list."""
+    """A file of more addresses. It is read with the config, so reload after a change."""
     reply_to: HeaderMailbox | None = None
+    """Where replies go."""
     username: str | None = None
+    """The login may be in the URL instead."""
     password: Secret | None = None
+    """It goes unencrypted only to a loopback address."""
     starttls: Literal["auto", "required", "never"] = "auto"
+    """`auto` encrypts if the server offers it; or `required`, or `never`. Any TLS key makes it
+    required."""
     helo: str | None = Field(default=None, pattern=r"^[A-Za-z0-9.:\[\]-]+$")
+    """The name in EHLO. By default the host's if it has a dot, or else the sender's domain."""
     batch_size: int = Field(default=100, ge=1, le=1000)
-    """Every server must take 100 recipients for one message (RFC 5321, 4.5.3.1.8)."""
+    """Recipients in one delivery. Every server must take 100 (RFC 5321, 4.5.3.1.8)."""
     probe_interval: Seconds | None = None
+    """Seconds between link tests."""
 
     @property
     def server(self) -> URL:

@@ -13,7 +13,7 @@ from channel_adapters.tls import diagnose
 
 class ProxySettings(Settings):
     proxy: Secret | None = None
-    """`http://[USER:PASSWORD@]HOST:PORT`. An https:// address is reached through CONNECT."""
+    """`http://[USER:PASSWORD@]HOST:PORT`. HTTPS passes through it by CONNECT, unread."""
 
     @property
     def proxy_url(self) -> URL | None:

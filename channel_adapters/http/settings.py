@@ -17,8 +17,9 @@ _SHORTEST_PATH_SECRET = 16
 
 class HttpSettings(TlsSettings, ProxySettings):
     url: OneOrSeveral[Secret]
-    """One or several, in order of preference. Each may hold credentials."""
+    """One URL, or a list for failover. `user:password@` in one is sent as Basic login."""
     token: Secret | None = None
+    """Sent to every URL as `Authorization: Bearer …`."""
 
     @property
     def urls(self) -> list[URL]:

@@ -14,12 +14,19 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 class MqttSettings(TlsSettings):
     url: Secret
+    """`mqtts://host` (TLS, port 8883) or `mqtt://host` (unencrypted, port 1883)."""
     topic: str
+    """Where to publish, at QoS 1 and not retained."""
     username: str | None = None
+    """The login may be in the URL instead."""
     password: Secret | None = None
+    """For `username`."""
     version: Literal["5", "3.1.1"] = "5"
+    """Or `"3.1.1"`, in which a broker cannot say that it refused a message."""
     metadata_id: str | None = None
+    """Your data set's record in WIS2."""
     probe_interval: Seconds | None = None
+    """Seconds between link tests."""
 
     @property
     def broker(self) -> URL:

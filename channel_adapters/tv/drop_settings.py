@@ -29,19 +29,32 @@ class DropAddress(NamedTuple):
 
 class DropSettings(TlsSettings):
     path: ConfigPath | None = None
+    """A folder on this machine, in place of `url`."""
     url: str | None = None
+    """`ftp://`, `ftps://` or `sftp://HOST[:PORT]/FOLDER`. `/~/in` is below the login's folder."""
     username: str | None = None
+    """On FTP, anonymous by default."""
     password: Secret | None = None
+    """Plain `ftp://` sends it unencrypted."""
     implicit_tls: bool = False
+    """FTPS: TLS from the first byte (port 990), in place of `AUTH TLS` (port 21)."""
     host_key: OneOrSeveral[str] = ()
+    """SFTP needs the server's key, as `ssh-keyscan` prints it. Give a list while it changes."""
     private_key: ConfigPath | None = None
+    """SFTP: our key's file. Nothing in `~/.ssh` is used."""
     private_key_password: Secret | None = None
+    """For an encrypted key."""
 
     encoding: Literal["utf-8", "utf-8-sig", "cp950"] = "utf-8"
+    """Or `utf-8-sig` (with a byte-order mark), or `cp950`."""
     crlf: bool = False
+    """End lines with CR LF."""
     template: str = CONTENT_TEMPLATE
+    """Makes the content."""
     name_template: str = NAME_TEMPLATE
+    """Makes the file name."""
     clear_files: bool = False
+    """Also write a file when a text ends."""
 
     @property
     def scheme(self) -> str:

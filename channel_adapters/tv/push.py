@@ -17,8 +17,9 @@ CONTENT_TYPE = "application/json; charset=utf-8"
 
 class TvPushSettings(HttpSettings):
     template: str = TEMPLATE
+    """Makes the body."""
     probe_interval: Seconds | None = None
-    """Between heartbeats."""
+    """Seconds between heartbeats."""
 
 
 class TvPush(Adapter[TvPushSettings]):

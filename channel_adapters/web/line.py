@@ -27,7 +27,9 @@ _JSON = "application/json"
 
 class LineSettings(HttpSettings):
     to: OneOrSeveral[str]
+    """Ids of users (`U…`), groups (`C…`) and rooms (`R…`), as LINE's webhook gives them."""
     probe_interval: Seconds | None = None
+    """Seconds between link tests."""
 
     @field_validator("to")
     @classmethod

@@ -29,8 +29,9 @@ _NAMING = ("identifier", "sender", "sent", "status", "msgType", "scope", "refere
 
 class WebhookSettings(HttpSettings):
     secret: OneOrSeveral[Secret] = ()
-    """One, or the old and the new while a partner changes over. Each signs every request."""
+    """Signs each request. Give the old and the new while a partner changes it."""
     probe_interval: Seconds | None = None
+    """Seconds between pings."""
 
     def secrets(self) -> Iterator[str]:
         yield from super().secrets()

@@ -1,4 +1,4 @@
-"""The `[audit]` table. `docs/audit-format.md` explains each key."""
+"""The `[audit]` table."""
 
 from pydantic import SecretStr, field_validator
 
@@ -8,11 +8,15 @@ from channel_adapters.settings import Seconds
 
 class AuditSettings(Settings):
     folder: ConfigPath | None = None
-    """Of the keys and the checkpoint file. By default that of the SQLite file, or the config."""
+    """For keys and checkpoints. By default that of the SQLite file, or else of the config."""
     key: Secret | None = None
+    """An Ed25519 private key in PEM. By default `audit.key` in the folder."""
     checkpoint_interval: Seconds = 10
+    """Seconds between checkpoints."""
     witness: Secret | None = None
+    """A URL to which each checkpoint is POSTed."""
     witness_token: Secret | None = None
+    """Sent to the witness as a bearer token."""
 
     @field_validator("key")
     @classmethod

@@ -30,9 +30,11 @@ class ListenerTls(Settings):
     """
 
     certificate: ConfigPath
+    """The certificate and its chain, in PEM."""
     key: ConfigPath | None = None
-    """Needed unless the key is in the certificate's file."""
+    """Its private key, unless that is in the same file."""
     key_password: Secret | None = None
+    """For an encrypted key."""
 
     @cached_property
     def context(self) -> ssl.SSLContext:
@@ -72,7 +74,7 @@ class ListenerTls(Settings):
 
 class IntakeTls(ListenerTls):
     client_ca: ConfigPath | None = None
-    """If it is given, a source must show a certificate from one of these authorities."""
+    """Sources, or readers of the stream, must show a certificate from these authorities."""
 
     def _new_context(self) -> ssl.SSLContext:
         context = super()._new_context()

@@ -10,9 +10,13 @@ from channel_adapters.settings import Seconds
 
 class OperationsSettings(Settings):
     second_approval: bool = True
-    """Whether what makes phones sound by hand waits for a second operator."""
+    """An operator's request that rings phones waits for a second operator."""
     approval_lapses_after: Seconds = 600
+    """A request that nobody has approved by then ends."""
     least_free_mb: Annotated[int, Field(ge=0)] = 1024
-    """A disk with less room is a problem of the gateway."""
+    """Less free disk space is a problem on the board. A PostgreSQL server is not watched."""
     require_totp: bool = False
-    """Whether the console is closed to a user until they have set up a second factor."""
+    """Users must set up two-step log-in before they use the console."""
+    strict_two_people: bool = False
+    """Also refuse an approval if the approver, or any third user, may know the credentials of both
+    sides."""

@@ -1,4 +1,4 @@
-"""A partner's `service_target`. `docs/auditors.md` explains each key."""
+"""A partner's `service_target`."""
 
 from typing import Annotated
 
@@ -12,8 +12,8 @@ class ServiceTarget(Settings):
     """What a month's report holds the partner to. A key that is left out is not judged."""
 
     availability: Annotated[float, Field(gt=0, le=100)] | None = None
-    """In percent, at least."""
+    """The least percentage of the month with no outage."""
     missed: Annotated[int, Field(ge=0)] | None = None
-    """Alerts, at most."""
+    """The most alerts missed."""
     latency: Seconds | None = None
-    """For 95% of the deliveries, without the time held or paused."""
+    """Seconds for 95% of the deliveries, without the time held or paused."""

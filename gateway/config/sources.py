@@ -29,16 +29,19 @@ _REDIRECTS_TO = {"opendata.cwa.gov.tw": {"cwaopendata.s3.ap-northeast-1.amazonaw
 
 class SourceSettings(Settings):
     name: Name
+    """Shown in the audit log and the metrics."""
     senders: SenderPatterns
-    """Whom it may speak for."""
+    """The senders that it may speak for; `*` is a wildcard."""
     channels: frozenset[Channel] = frozenset(Channel) - {Channel.CELL_BROADCAST}
+    """The channels that its alerts may use."""
     zone: ZoneInfo = Field(default_factory=lambda: TAIPEI)
-    """Of times that name none."""
+    """The zone of times that name none."""
     strict: bool = False
+    """Refuse an alert that has a warning among its findings."""
     certificates: tuple[ConfigPath, ...] = ()
-    """If there are any, each alert must be signed with one of them."""
+    """PEM or DER files. Each alert must be signed with one of them."""
     stale_after: Seconds | None = None
-    """How long it may be silent before it shows as stale."""
+    """Seconds of silence after which it is stale."""
 
     @property
     def silence_allowed(self) -> float | None:
@@ -62,13 +65,15 @@ class SourceSettings(Settings):
 class PushSettings(SourceSettings):
     kind: Literal["push"] = "push"
     token: Secret
+    """The bearer token with which it POSTs."""
     channels: frozenset[Channel] = frozenset(Channel)
+    """By default, it may ring phones too."""
 
 
 class NcdrPushSettings(SourceSettings):
     kind: Literal["ncdr-push"] = "ncdr-push"
     token: Secret
-    """The last part of the callback's path."""
+    """The end of the callback's path: 16 or more letters, digits, `-` or `_`."""
 
     @field_validator("token")
     @classmethod
@@ -81,9 +86,11 @@ class NcdrPushSettings(SourceSettings):
 class FolderSettings(SourceSettings):
     kind: Literal["folder"] = "folder"
     path: ConfigPath
+    """The folder. It is created if its parent exists."""
     interval: Seconds = 0.25
+    """Seconds between scans."""
     patience: Seconds = 30
-    """How long a file that is cut off may stay unchanged before it is refused."""
+    """An empty or incomplete file is refused when it has not changed for this long."""
 
     @property
     def silence_allowed(self) -> float:
@@ -93,16 +100,20 @@ class FolderSettings(SourceSettings):
 class FeedSettings(SourceSettings, TlsSettings, ProxySettings):
     kind: Literal["feed"] = "feed"
     url: Secret
+    """The index. Its query and password are never logged."""
     key: Secret | None = None
-    """Sent as it is in the Authorization header, to the feed's own host only."""
+    """The value of the `Authorization` header. It goes only to the feed's own host."""
     interval: Seconds = 30
+    """Seconds between polls. At least 3.1 for NCDR."""
     deadline: Seconds = 15
+    """For one request."""
     gap: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0
-    """The least time between any two requests to the feed's host."""
+    """Seconds between any two requests to the host. At least 3.1 for NCDR."""
     hosts: frozenset[str] = frozenset()
-    """Where links may lead, beside the feed's own host: "host" or "host:port"."""
+    """Other hosts to which links may lead, as `host` or `host:port`. CWA's file store is allowed
+    for `opendata.cwa.gov.tw`."""
     backlog_age: Seconds = 1800
-    """What is older than this at the first poll is not sent to partners."""
+    """At the first poll, older alerts go to the website and to no partner."""
     max_pages: Annotated[int, Field(ge=1, le=1000)] = 10
     """How many pages of the index one poll reads."""
 

@@ -22,10 +22,13 @@ class StreamTls(IntakeTls):
 
 class StreamSettings(Settings):
     listen: ListenAddress
+    """Where readers connect."""
     tls: StreamTls | None = None
     allow: Annotated[tuple[Network, ...], Field(min_length=1)] | None = None
-    """The networks from which readers may connect. Any, if it is left out."""
+    """The addresses and networks that may connect. By default, all."""
     max_readers: Annotated[int, Field(ge=1, le=1000)] = 100
+    """More readers are refused. Set `allow` or `client_ca`, so that strangers cannot fill it."""
     heartbeat_interval: Annotated[float, Field(gt=0, le=60)] = 30
+    """Up to 60 seconds."""
     heartbeat_sender: Annotated[str, Field(pattern=r"^[\w.@-]{1,100}$")] = "NAADS-Heartbeat"
-    """Canada's readers know a heartbeat by this very name."""
+    """Canada's readers recognise a heartbeat only by this name."""

@@ -1,4 +1,4 @@
-"""Every finding that reading can make. Codes are stable; docs/reading.md lists them."""
+"""Every finding that reading can make. Codes are stable, and the manual links to this list."""
 
 from collections import defaultdict
 from collections.abc import Callable

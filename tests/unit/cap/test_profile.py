@@ -97,15 +97,11 @@ def test_a_finding_points_at_the_line_of_its_element():
     assert tags == ["urgency", "expires", "web"]
 
 
-def test_the_manual_lists_every_finding_as_the_code_has_it():
+def test_the_manual_lists_every_refusal_under_its_status():
     manual = (ROOT / "docs/reading.md").read_text(encoding="utf-8")
-    rows = re.findall(
-        r"^\| `([\w-]+)` \| (error|warning|note)(?: (\d+))? \| .+ \| (.+) \|$", manual, re.M
-    )
-    assert rows == [
-        (code, rule.level, str(rule.status) if rule.level == "error" else "", rule.clause)
-        for code, rule in RULES.items()
-    ]
+    rows = re.findall(r"^\| (4\d\d) \| (.+) \|$", manual, re.M)
+    listed = {code: int(status) for status, codes in rows for code in re.findall("`(.+?)`", codes)}
+    assert listed == {code: rule.status for code, rule in RULES.items() if rule.level == "error"}
 
 
 def test_every_rule_is_used():
