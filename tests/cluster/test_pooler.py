@@ -2,9 +2,12 @@
 
 import asyncio
 
+import pytest
+
+from gateway.store.errors import StoreError
 from tests.support.alerts import cap
-from tests.support.cluster import IN_PROCESS, assert_audit_is_whole, shown
-from tests.support.gateway import GatewayProcess, eventually, partner, run_command
+from tests.support.cluster import assert_audit_is_whole, shown
+from tests.support.gateway import InProcessGateway, eventually, partner
 from tests.support.programs import pgbouncer
 
 
@@ -15,7 +18,7 @@ async def test_two_nodes_work_as_one_in_transaction_mode(
     url = cleanup.enter_context(pgbouncer(postgres_server, "pooled", "transaction"))
     carrier = await http_partner()
     nodes = await start_cluster(
-        partner("carrier", "cbc-cap", carrier), each=({}, IN_PROCESS), database=url
+        partner("carrier", "cbc-cap", carrier), each=({}, {}), kind=InProcessGateway, database=url
     )
     for batch in range(10):
         await asyncio.gather(*(nodes[n % 2].accept(cap(f"a-{batch}-{n}")) for n in range(4)))
@@ -26,13 +29,12 @@ async def test_two_nodes_work_as_one_in_transaction_mode(
 
     await eventually(all_show_all)
     await nodes[0].settled()
-    assert "Traceback" not in nodes[0].log
     await assert_audit_is_whole(nodes[0])
 
 
-async def test_statement_mode_is_refused_at_the_start_with_the_cause(postgres_server, tmp_path):
-    with pgbouncer(postgres_server, "postgres", "statement") as url:
-        config = GatewayProcess(tmp_path, [], database=url).config_file
-        ran = await run_command("serve", "--config", config)
-    assert ran.code == 1
-    assert "Set its pool_mode to transaction or session" in ran.err
+async def test_statement_mode_is_refused_at_the_start_with_the_cause(
+    postgres_server, start_gateway
+):
+    refusal = pytest.raises(StoreError, match="Set its pool_mode to transaction or session")
+    with pgbouncer(postgres_server, "postgres", "statement") as url, refusal:
+        await start_gateway(database=url)

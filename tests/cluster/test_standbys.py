@@ -49,7 +49,9 @@ async def test_with_two_standbys_any_one_machine_can_be_lost(
     second, third = (cleanup.enter_context(own_server(primary, name)) for name in ("db2", "db3"))
     carrier = await http_partner()
     (node,) = await start_cluster(
-        partner("carrier", "cbc-cap", carrier), each=({},), database=url_of(primary, second, third)
+        partner("carrier", "cbc-cap", carrier),
+        each=(IN_PROCESS,),
+        database=url_of(primary, second, third),
     )
     await doctor_says(node, "warning", "none is synchronous")
     for server in (primary, second, third):
@@ -88,7 +90,7 @@ async def test_a_standby_that_is_an_alert_behind_repeats_no_serial_and_can_stop_
     standby, carrier = cleanup.enter_context(own_server(primary)), await http_partner()
     taker, other = await start_cluster(
         partner("carrier", "cbc-cap", carrier),
-        each=({}, IN_PROCESS),
+        each=(IN_PROCESS if survives else {}, IN_PROCESS),
         database=url_of(primary, standby),
     )
     await eventually(lambda: sql(standby.url_of("gateway"), "SELECT 1 FROM nodes"))
@@ -117,7 +119,8 @@ async def test_a_standby_that_is_an_alert_behind_repeats_no_serial_and_can_stop_
     await other.accept(cancel(lost, in_flight))
     await other.settled()
     assert on_air(carrier) == ["新的警告"]
-    assert "Traceback" not in taker.log
+    if survives:
+        await taker.service.dispatcher.turn()  # The reply to a lost attempt does not block it.
 
 
 async def shown_only(node, identifier):

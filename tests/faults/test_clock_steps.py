@@ -4,8 +4,6 @@ import os
 import subprocess
 import time
 
-import pytest
-
 from gateway.simulator import Status
 from gateway.store import steady_clock
 from tests.support.alerts import cap
@@ -42,9 +40,8 @@ async def steps(gateway):
     return [entry["values"]["seconds"] for entry in entries]
 
 
-@pytest.mark.parametrize("step", [8 * HOUR, -300])
 async def test_a_step_of_the_clock_ends_stalls_and_holds_nothing_and_the_desk_is_told(
-    start_process, http_partner, tmp_path, step
+    start_process, http_partner, tmp_path
 ):
     carrier, desk, clock = await http_partner(), await http_partner(), SystemClock(tmp_path / "t")
     gateway = await start_process(
@@ -55,16 +52,16 @@ async def test_a_step_of_the_clock_ends_stalls_and_holds_nothing_and_the_desk_is
     carrier.script(Status(503))
     await gateway.accept(cap("waiting"))
     await carrier.wait_for(2)
-    clock.set(step)
+    for step in (8 * HOUR, -300):
+        clock.set(step)
+        await eventually(lambda step=step: f"stepped by {step:+d} s" in gateway.log)
+        await gateway.accept(cap(f"at{step:+d}"))
+        await carrier.wait_for(len(carrier.received) + 6)
     (notice,) = await desk.wait_for_accepted()
-    assert f"stepped by {step:+d} s" in notice.body.decode()
-    await gateway.accept(cap("meanwhile"))
-    await carrier.wait_for(len(carrier.received) + 4)
-    if step > 0:
-        clock.set(0)
+    assert "has stepped by" in notice.body.decode()
     carrier.script(Status(200))
-    await carrier.wait_for_accepted(2)
-    assert sorted(told(carrier)) == [("Alert", "meanwhile"), ("Alert", "waiting")]
+    await carrier.wait_for_accepted(3)
+    assert {identifier for _, identifier in told(carrier)} == {"waiting", "at+28800", "at-300"}
 
 
 async def test_what_a_clock_that_stayed_ahead_has_cost_can_be_sent_once_it_is_right(

@@ -12,7 +12,8 @@ from gateway.simulator import Status
 from tests.support.acts import act_on, release_holds, stop_alert
 from tests.support.alerts import cancel, cap, info, update
 from tests.support.carriers import on_air, showing, told
-from tests.support.gateway import eventually, partner, run_command
+from tests.support.gateway import eventually, partner
+from tests.support.osmo_cbc import OsmoStandIn
 from tests.support.proof import config_of, verified
 
 # More townships, far apart, than a carrier with one shape can take in one broadcast.
@@ -75,16 +76,16 @@ async def test_a_cancel_names_exactly_what_each_partner_got_since_the_backup(
     drop.mkdir()
     more = partner("mail", "email", mail), {"name": "f", "adapter": "tv-drop", "path": str(drop)}
     gateway = await start_process(*tables, *more)
-    config, file = ("--config", gateway.config_file), tmp_path / "backup.db"
+    config, file = config_of(gateway), tmp_path / "backup.db"
     first = cap("first")
     await send(gateway, first)
-    assert (await run_command("backup", file, *config)).code == 0
+    await make_backup(config, file, actor="test")
     await send(gateway, update(first, identifier="uncited", infos=[SCATTERED]))
     assert len(on_air(carrier)) > 1 and list(drop.iterdir())
     await gateway.kill()
     gateway._backend.engine.dispose()
     gateway._backend = None
-    assert (await run_command("db", "restore", file, "--replace", *config)).code == 0
+    await restore(config, file, actor="test", replace=True)
 
     await gateway.start()
     await send(gateway, cancel(first, identifier="lifted"))
@@ -210,3 +211,16 @@ async def test_a_database_that_goes_back_under_a_running_gateway_repeats_no_seri
     assert len(set(serials)) == len(partners[0].accepted) == 4
     (held,) = await gateway.deliveries(partner="carrier")
     assert held.reason == "sent_before_restore"
+
+
+async def test_osmo_cbc_is_told_to_delete_a_message_that_the_database_has_forgotten(
+    start_gateway, cleanup
+):
+    centre = await cleanup.enter_async_context(OsmoStandIn())
+    gateway = await start_gateway(partner("centre", "osmo-cbc", centre, whole_network=True))
+    file, lost = await back_up(gateway), cap("lost")
+    await send(gateway, lost)
+    await go_back(gateway, file)
+    assert centre.on_air
+    await send(gateway, cancel(lost))
+    assert not centre.on_air
