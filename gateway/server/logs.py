@@ -93,7 +93,8 @@ class Log(logging.Handler):
                 self._write(self._line(notice))
             if b"" in lines:
                 return
-            time.sleep(_GATHERING)
+            with suppress(OSError):  # as under libfaketime; the log must outlive that
+                time.sleep(_GATHERING)
 
     def _write(self, text: bytes) -> None:
         # Not through sys.stderr: a thread that is stuck there would hang the interpreter's exit.
