@@ -46,7 +46,17 @@ async def own_token(visitor, name):
     return Person(visitor.gateway, name, page.text.partition('id="token">')[2].partition("<")[0])
 
 
-async def test_no_token_that_an_admin_has_seen_is_a_second_person(gateway):
+async def test_operators_whom_one_admin_added_approve_each_other_but_not_that_admin(gateway):
+    admin = await make_user(gateway, "admin")
+    ann, bo = await made_by(admin, "ann"), await made_by(admin, "bo")
+
+    assert await approves(bo, await ask(ann))
+    await gateway.settled()
+    assert not await approves(bo, await ask(admin))
+
+
+async def test_in_strict_mode_no_token_that_an_admin_has_seen_is_a_second_person(gateway):
+    await gateway.reload(operations={"strict_two_people": True})
     admin = await make_user(gateway, "admin")
     ann, _ = await make_user(gateway, name="ann"), await make_user(gateway, name="bo")
     as_ann, as_bo = await token_for(admin, "ann"), await token_for(admin, "bo")

@@ -20,7 +20,6 @@ from gateway.store.queries import nodes
 from gateway.store.store import backend_for
 from gateway.store.writer import reporting_outages
 
-_LEAST_FREE_BYTES = 1 << 30
 _MOST_SKEW = 1.0
 _SUBJECT = "database"
 
@@ -35,7 +34,9 @@ def check_database(config: Config) -> Iterator[Check]:
             fix = "Create its folder, and give both to the gateway's user."
             yield problem(_SUBJECT, f"{file} cannot be written", fix)
             return
-        if (free := shutil.disk_usage(file.parent).free) < _LEAST_FREE_BYTES:
+        if (
+            free := shutil.disk_usage(file.parent).free
+        ) < config.settings.operations.least_free_mb << 20:
             fix = "Make room: on a full disk every alert is refused."
             yield warning(_SUBJECT, f"its disk has only {free >> 20} MB free", fix)
         if not file.exists():

@@ -11,6 +11,7 @@ import orjson
 
 from channel_adapters import Kind
 from gateway.clock import iso
+from gateway.config.setup import Setup
 from gateway.delivery.engine import Engine
 from gateway.delivery.lifecycle.sending import is_paused
 from gateway.errors import StateConflict
@@ -94,7 +95,7 @@ async def approve(engine: Engine, request_id: int, actor: str, why: str | None =
     def begin(tx: Transaction) -> Authorization:
         current = stored_requests.find(tx, request_id, tx.now)
         _check_approvable(current, actor)
-        _require_two_people(tx, request_id, actor)
+        _require_two_people(tx, request_id, actor, engine.setup)
         author = active_user(tx, request.requested_by)
         if author is None or not author.may("operator"):
             raise StateConflict("author-gone", f"{request.requested_by} is no longer an operator")
@@ -211,9 +212,9 @@ def _check_approvable(request: Request, actor: str) -> None:
         raise Invalid(403, "own-request", "another operator must approve what you asked for")
 
 
-def _require_two_people(tx: Transaction, request_id: int, actor: str) -> None:
-    row = requests.by_id(tx, request_id)
-    if row and (names := who_could_be_both(row.requested_by, row.known_to, actor)):
+def _require_two_people(tx: Transaction, request_id: int, actor: str, setup: Setup) -> None:
+    row, strict = requests.by_id(tx, request_id), setup.config.settings.operations.strict_two_people
+    if row and (names := who_could_be_both(row.requested_by, row.known_to, actor, strict=strict)):
         raise Invalid(
             403,
             "not-a-second-person",

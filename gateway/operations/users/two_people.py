@@ -22,6 +22,13 @@ def others_behind(actor: str, *, besides: str) -> list[str] | None:
     return sorted(people_behind(actor) - {besides}) or None
 
 
-def who_could_be_both(requester: str, known_to: Iterable[str] | None, approver: str) -> list[str]:
-    """Name the users who could have made a request and also be approving it."""
-    return sorted({requester, *(known_to or ())} & people_behind(approver))
+def who_could_be_both(
+    requester: str, known_to: Iterable[str] | None, approver: str, *, strict: bool
+) -> list[str]:
+    """Name the users who could have made a request and also be approving it.
+
+    Unless `strict`, only the requester is suspected. An admin makes most accounts, and operators
+    must be able to approve each other with the tokens that they were given.
+    """
+    suspects = {requester, *(known_to or ())} if strict else {requester}
+    return sorted(suspects & people_behind(approver))
