@@ -26,8 +26,8 @@ async def told(duty, desk):
     return [json.loads(got.text)["data"] for got in desk.accepted]
 
 
-async def test_alerts_are_found_by_place_hazard_and_words_and_the_worst_lead(start_duty):
-    duty = await start_duty(password=PASSWORD)
+async def test_alerts_are_found_by_place_hazard_and_words_and_the_worst_lead(start_duty, database):
+    duty = await start_duty(password=PASSWORD, database=database)
     quake = {"event": "地震", "event_code": "earthquake", "headline": "地震速報"}
     await duty.send(
         cap("quake", **quake),
