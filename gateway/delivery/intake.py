@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import TypeVar
@@ -14,14 +15,23 @@ from gateway.clock import Clock
 from gateway.config.setup import Setup
 from gateway.config.sources import NcdrPushSettings, PushSettings, SourceSettings
 from gateway.config.values import matches_sender
-from gateway.delivery.lifecycle.admission import Admission, Arrival, admit
+from gateway.delivery.lifecycle.admission import (
+    Admission,
+    Arrival,
+    admit,
+    awaiting_broadcasts,
+    send_broadcasts,
+)
 from gateway.delivery.lifecycle.duplicates import substance_digest
-from gateway.delivery.lifecycle.outbox import Lanes
+from gateway.delivery.lifecycle.outbox import NO_LANES, Lanes
 from gateway.routing.plan import Plan
+from gateway.routing.reasons import Reason
 from gateway.routing.route import Copy
 from gateway.routing.selection import route
 from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
+from gateway.store.reader_gate import ReaderGate
+from gateway.store.records import Delivery
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
@@ -31,6 +41,8 @@ _LIGHT = 12_000
 """Bytes. A smaller alert is read on the event loop, which is quicker than a thread's hand-over."""
 _FEW_CIRCLE_TAGS = 20
 _REFUSED_BYTES_KEPT = 1 << 20
+_LEFT_OVER_AFTER = 3
+"""Seconds. If the node that took the alert is still drawing, only work is repeated."""
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +65,7 @@ class Intake:
         self._lanes = lanes
         self._setup = setup
         self._clock = clock
+        self._urgent = ReaderGate()
         self._heavy_work = ThreadPoolExecutor(4, thread_name_prefix="intake")
 
     async def submit(
@@ -105,6 +118,22 @@ class Intake:
         except StoreUnavailable as error:
             log.error("the refusal could not be audited: %s", error)
 
+    async def warm_up(self, made_up: Arrival) -> None:
+        """Start a thread and compile the statements of an admission. Nothing is stored or sent."""
+        await self._dry_run(partial(admit, arrival=made_up), urgent=False)
+
+    async def finish_left_over(self) -> None:
+        """Send the broadcasts that a crash or an outage kept from following their alert."""
+        before = self._clock() - _LEFT_OVER_AFTER
+        for alert_id in await self._store.read(partial(awaiting_broadcasts, stored_before=before)):
+            await self._send_broadcasts(alert_id)
+
+    async def keep_finishing(self) -> None:
+        while True:
+            await asyncio.sleep(1)
+            with suppress(StoreUnavailable):
+                await self.finish_left_over()
+
     def close(self) -> None:
         self._heavy_work.shutdown(wait=False, cancel_futures=True)
 
@@ -119,12 +148,42 @@ class Intake:
         plan = arrival.plan
         if news_since is not None and plan.route.alert.sent.timestamp() < news_since:
             arrival = replace(arrival, site_only=True)
-        if heavy or plan.draws_areas:
-            await self._on_thread(plan.work_ahead)
-        receipt = await self._store.write(lambda tx: admit(tx, self._lanes, arrival))
-        # Attempts have begun, and need one more turn of the loop to write. They go first.
-        await asyncio.sleep(0)
+        if plan.draws_slowly:
+            arrival = replace(arrival, carriers_later=True)
+        receipt = await self._admit(arrival, heavy=heavy)
+        if receipt.awaits_broadcasts is None:
+            return receipt
+        made, passed_over = await self._send_broadcasts(receipt.awaits_broadcasts)
+        return replace(
+            receipt,
+            deliveries=[*made, *receipt.deliveries],
+            passed_over={**receipt.passed_over, **passed_over},
+        )
+
+    async def _admit(self, arrival: Arrival, *, heavy: bool) -> Admission:
+        plan, work = arrival.plan, partial(admit, arrival=arrival)
+        urgent = plan.urgent
+        # A small alert may end a heavy one, or have the areas of its episode drawn again.
+        follows = plan.route.alert.references or plan.route.lifts
+        with self._urgent.taken() if urgent else nullcontext():
+            if follows or arrival.carriers_later or (heavy and not urgent):
+                await self._dry_run(work, urgent=urgent)
+            elif heavy or plan.draws_areas:
+                await self._on_thread(plan.work_ahead)
+            receipt = await self._store.write(lambda tx: work(tx, self._lanes), urgent=urgent)
+            # Attempts have begun, and need one more turn of the loop to write. They go first.
+            await asyncio.sleep(0)
         return receipt
+
+    async def _send_broadcasts(self, alert_id: int) -> tuple[list[Delivery], dict[str, Reason]]:
+        work = partial(send_broadcasts, setup=self._setup(), alert_id=alert_id, routed={})
+        await self._dry_run(work, urgent=False)
+        return await self._store.write(lambda tx: work(tx, self._lanes))
+
+    async def _dry_run(self, work: Callable[[Transaction, Lanes], object], *, urgent: bool) -> None:
+        """Do the slow part of `work` on a thread, so that the writer finds it done."""
+        pause = (lambda: None) if urgent else self._urgent.give
+        await self._on_thread(partial(self._store.dry_run, lambda tx: work(tx, NO_LANES), pause))
 
     async def _on_thread(self, work: Callable[[], T]) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._heavy_work, work)

@@ -45,11 +45,11 @@ def misses_of(plan: Plan, *, pushed: bool) -> Iterator[Miss]:
         if pushed or route.now - route.alert.sent.timestamp() <= route.setup.routing.hold_after:
             yield Miss(MissCause.EXPIRED_ON_ARRIVAL)
         return
-    passed_over = plan.passed_over
-    if blind := [name for name, why in passed_over.items() if why is Reason.AREA_UNPLACED]:
-        areas = dict.fromkeys(area for s in route.statements for area in s.ground.unplaced)
-        yield Miss(MissCause.AREA_UNPLACED, blind, list(areas))
-    carriers = [p for p in route.setup.partners.values() if p.channel is Channel.CELL_BROADCAST]
+    partners = route.setup.partners.values()
+    unplaced = dict.fromkeys(area for s in route.statements for area in s.ground.unplaced)
+    if blind := [p.name for p in partners if unplaced and plan.chosen(p) is Reason.AREA_UNPLACED]:
+        yield Miss(MissCause.AREA_UNPLACED, blind, list(unplaced))
+    carriers = [p for p in partners if p.channel is Channel.CELL_BROADCAST]
     if not carriers or route.gate:
         return
     lost = dict.fromkeys(

@@ -9,6 +9,7 @@ from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.alerts.bulletin.statements import Statement
 from gateway.alerts.cap.model import Severity, Urgency
 from gateway.alerts.geo.broadcast import Fitted, Target, draw
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 from gateway.alerts.geo.placement import area_of, whole_townships_of
 from gateway.alerts.geo.survey import Survey, survey
 from gateway.config.setup import Partner
@@ -16,7 +17,7 @@ from gateway.routing import corrections
 from gateway.routing.filters import Choice, choose
 from gateway.routing.reasons import Reason
 from gateway.routing.rendering import Renderer
-from gateway.routing.route import Route, Statements, live
+from gateway.routing.route import Item, Route, Statements, live
 from gateway.routing.selection import route
 
 PRIORITIES = range(10)
@@ -35,24 +36,30 @@ class Plan:
         self._skipped = skipped or {}
         self.renderer = Renderer(route)
         self._drawn: dict[Hashable, list[tuple[Fitted, ...]]] = {}
+        self._verdicts: dict[str, list[Choice] | Reason] = {}
+        self._again: dict[Hashable, Plan] = {}
 
-    @cached_property
+    def verdict(self, partner: Partner) -> list[Choice] | Reason:
+        """What the partner gets, or why it gets nothing. For a carrier this draws the areas."""
+        # Not a cached_property: in Python 3.11 its lock would make all alerts wait for this one.
+        if partner.name not in self._verdicts:
+            self._verdicts[partner.name] = self._decide(partner)
+        return self._verdicts[partner.name]
+
+    @property
     def verdicts(self) -> dict[str, list[Choice] | Reason]:
-        """For each partner, what it gets or why it gets nothing. This draws the areas."""
-        if correction := self.route.facts.correction:
-            partners = self.route.setup.partners.items()
-            return {name: corrections.choose(self.route, correction, p) for name, p in partners}
-        verdicts = {}
-        for name, partner in self.route.setup.partners.items():
-            verdict = self._skipped.get(name) or choose(self.route, partner, self.route.items)
-            if partner.channel is Channel.CELL_BROADCAST and not isinstance(verdict, Reason):
-                verdict = self.drawn(verdict) or Reason.OUTSIDE_AREA
-            verdicts[name] = verdict
-        return verdicts
+        return {name: self.verdict(partner) for name, partner in self.route.setup.partners.items()}
 
     def choices(self, partner: Partner) -> list[Choice]:
-        verdict = self.verdicts.get(partner.name)
+        own = self.route.setup.partners.get(partner.name)
+        verdict = own and self.verdict(own)
         return verdict if isinstance(verdict, list) else []
+
+    def chosen(self, partner: Partner) -> list[Choice] | Reason:
+        """The verdict of the partner's filters, before any area is drawn."""
+        if correction := self.route.facts.correction:
+            return corrections.choose(self.route, correction, partner)
+        return self._skipped.get(partner.name) or choose(self.route, partner, self.route.items)
 
     def forbidden(self, partner: Partner) -> list[Choice]:
         """What the partner would get too, if the alert's source might use its channel."""
@@ -66,8 +73,11 @@ class Plan:
     def again(self, *, facts: EpisodeFacts | None = None, key: str | None = None) -> "Plan":
         """Route the alert again, in the light of its episode or under another key."""
         old = self.route
-        copy = replace(old.copy, key=key or old.key)
-        return Plan(route(copy, old.setup, old.now, facts or old.facts), self._skipped)
+        if (facts, key) not in self._again:
+            copy = replace(old.copy, key=key or old.key)
+            routed = route(copy, old.setup, old.now, facts or old.facts)
+            self._again[facts, key] = Plan(routed, self._skipped)
+        return self._again[facts, key]
 
     @property
     def draws_areas(self) -> bool:
@@ -78,12 +88,22 @@ class Plan:
             len(items) > 1 or sum(len(p.points) for area in areas for p in area.polygons) > 100
         )
 
+    @property
+    def draws_slowly(self) -> bool:
+        """Whether its areas may take a second to draw. Counties and coasts are drawn ahead."""
+        carriers = (p for p in self.route.setup.partners.values() if p.adapter.shape_limits)
+        slow = any(map(_is_intricate, self.route.on(Channel.CELL_BROADCAST)))
+        return slow and not self.urgent and any(not p.settings.geocodes for p in carriers)
+
+    @property
+    def urgent(self) -> bool:
+        """Whether it warns of an earthquake or a tsunami on its way."""
+        return any(statement.block.minutes_count for statement in live(self.route.statements))
+
     def work_ahead(self) -> None:
-        """Do the slow work now, so that the store's writer finds it done."""
+        """Draw the areas now, so that the store's writer finds that done."""
         for partner in self.route.setup.partners.values():
-            for choice in self.choices(partner):
-                if not (choice.item.message_id or choice.only_lifts or self.route.alert.references):
-                    self.renderer.show(choice)
+            self.verdict(partner)
 
     def drawn(self, choices: Sequence[Choice], earlier: EarlierParts | None = None) -> list[Choice]:
         """One carrier's choices with their parts, and held if those would ring too many."""
@@ -105,6 +125,13 @@ class Plan:
             for choice, parts in zip(choices, self._drawn[key], strict=True)
             if parts or Reason.NO_USABLE_AREA in choice.holds
         ]
+
+    def _decide(self, partner: Partner) -> list[Choice] | Reason:
+        chosen = self.chosen(partner)
+        as_chosen = partner.channel is not Channel.CELL_BROADCAST or self.route.facts.correction
+        if as_chosen or isinstance(chosen, Reason):
+            return chosen
+        return self.drawn(chosen) or Reason.OUTSIDE_AREA
 
     def _target(self, choice: Choice, earlier: tuple[frozenset[str], ...]) -> Target:
         own = choice.statements
@@ -145,6 +172,14 @@ def _taken_by(worse: Statement, own: Statements) -> Sequence[Survey]:
         return worse.ground.surveys
     rest = frozenset[str]().union(*map(whole_townships_of, worse.ground.surveys)) - kept
     return [survey(area_of(rest))] if rest else []
+
+
+def _is_intricate(item: Item) -> bool:
+    surveys = [found for statement in item.statements for found in statement.ground.surveys]
+    codes = sum(len(code) > COUNTY_DIGITS for found in surveys for code in found.codes)
+    shapes = sum(len(found.area.polygons) + len(found.area.circles) for found in surveys)
+    points = sum(len(polygon.points) for found in surveys for polygon in found.area.polygons)
+    return codes > 4 or shapes > 10 or points > 500
 
 
 def priority_of(choice: Choice) -> int:

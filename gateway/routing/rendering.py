@@ -14,7 +14,7 @@ from gateway.clock import in_taipei
 from gateway.config.setup import Partner
 from gateway.config.templates import noting_fallbacks
 from gateway.routing.filters import Choice
-from gateway.routing.route import Route, blocks_of, townships_of
+from gateway.routing.route import Route, blocks_of
 from gateway.routing.texts import stock_crawl
 
 ANY_SERIAL = 0x4000
@@ -50,6 +50,8 @@ class Renderer:
     def __init__(self, route: Route) -> None:
         self._route = route
         self._renderings: dict[Hashable, Rendering] = {}
+        self._threads: dict[tuple[Earlier, ...], int] = {}
+        self._last_thread: tuple[tuple[Earlier, ...], int] = ((), -1)
 
     def notice_id(self, choice: Choice, suffix: str = "") -> str:
         return f"{self._route.key}-{choice.item.channel[0]}{choice.item.number}{suffix}"
@@ -92,7 +94,7 @@ class Renderer:
             )
 
         whose = (choice.partner.townships, choice.item.infos, len(choice.statements))
-        what = (notice_id, item.text, item.message_id, whose, part, past, serial)
+        what = (notice_id, item.text, item.message_id, whose, part, self._key_of(past), serial)
         return self._render(choice.partner, what, notice)
 
     def stop(
@@ -102,7 +104,7 @@ class Renderer:
         notice_id = f"{route.key}-x{partner.channel[0]}{suffix}"
         return self._render(
             partner,
-            (notice_id, cause, past, expires, partner.townships),
+            (notice_id, cause, self._key_of(past), expires, partner.townships),
             lambda _: Notice(
                 notice_id,
                 Kind.STOP,
@@ -135,9 +137,17 @@ class Renderer:
             ),
         )
 
+    def _key_of(self, past: Past) -> Hashable:
+        """A partner's messages share one thread, which may be long. It is hashed once for all."""
+        thread, number = self._last_thread
+        if past.thread is not thread:
+            number = self._threads.setdefault(past.thread, len(self._threads))
+            self._last_thread = past.thread, number
+        return past.replaces, number, past.warned, past.reached
+
     def _left(self, past: Past) -> frozenset[str]:
         """The townships that the partner was told were warned, and that this alert leaves out."""
-        return past.warned and past.warned - townships_of(self._route.statements)
+        return past.warned and past.warned - self._route.townships
 
     def _blocks_of_stop(self, partner: Partner, cause: StopCause, past: Past) -> list[Block]:
         """Where the warning is over for this partner, if the alert says so. Otherwise all."""

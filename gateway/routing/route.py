@@ -71,6 +71,7 @@ class Route:
         )
         self.statements: Statements = tuple(in_episode(self.as_written, facts))
         """What it says now, in the light of its episode."""
+        self.townships = townships_of(self.statements)
         self.lifts = alert.lifts or (
             bool(self.as_written) and all(s.block.lifted for s in self.as_written)
         )

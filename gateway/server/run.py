@@ -24,7 +24,7 @@ from gateway.server.private_app import build_api
 from gateway.server.service import Service, running_service
 from gateway.server.site.app import build_site
 from gateway.server.stream.server import serving_stream
-from gateway.server.warm_up import draw_ahead, warm_up
+from gateway.server.warm_up import draw_ahead, made_up_arrival, warm_up
 from gateway.store.timings import DEFAULT_TIMINGS, Timings
 
 
@@ -74,7 +74,10 @@ async def running_server(
             )
         )
         warm_up(service.setup)
-        service.spawn(asyncio.to_thread(draw_ahead, service.setup))
+        drawing = service.spawn(asyncio.to_thread(draw_ahead, service.setup))
+        await service.intake.warm_up(made_up_arrival(service.setup))
+        # The usual limits take a tenth of a second. Others go on behind the first alerts.
+        await asyncio.wait([drawing], timeout=0.5)
 
         def settings() -> GatewaySettings:
             return service.setup.config.settings

@@ -15,6 +15,7 @@ Values = Mapping[str, Any]
 
 class Prepared:
     def __init__(self, statement: ClauseElement) -> None:
+        self.writes = statement.is_dml
         self._statement = statement
         self._compiled: dict[str, tuple[str, Values]] = {}
 

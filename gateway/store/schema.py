@@ -81,6 +81,8 @@ def _index_where_set(name: str, *columns: str, present: str) -> Index:
     return Index(name, *columns, sqlite_where=text(f"{present} IS NOT NULL"))
 
 
+PENDING = "state || '' = 'pending'"
+"""Written so that it fits `deliveries_pending`, and not the index that holds a whole queue."""
 UNDELIVERED = text("state IN ('failed', 'expired')")
 
 metadata = MetaData()
@@ -209,6 +211,7 @@ deliveries = Table(
     Index("deliveries_by_partner", "partner"),
     Index("deliveries_by_state", "state"),
     Index("deliveries_by_time", "created_at"),
+    Index("deliveries_pending", "alert", "turn", sqlite_where=text(PENDING)),
     _index_where_set("deliveries_by_operator", "requested_by", present="requested_by"),
     _index_where_set("deliveries_waiting", "partner", "priority", "due", present="due"),
     _index_where_set("deliveries_expiring", "expires", present="due"),

@@ -18,6 +18,7 @@ from tenacity import AsyncRetrying, retry_if_exception_type, wait_fixed
 
 from gateway.clock import Clock
 from gateway.store.backend import Backend
+from gateway.store.dry_run import DryRun
 from gateway.store.errors import StoreError, StoreUnavailable
 from gateway.store.migrate import migrate
 from gateway.store.reader_gate import ReaderGate
@@ -86,13 +87,21 @@ class Store:
         self._writer = Writer(backend, self.clock, self.node, self._committed)
         self._readers = ThreadPoolExecutor(4, thread_name_prefix="store-reader")
 
-    async def write(self, work: Callable[[Transaction], T]) -> T:
+    async def write(self, work: Callable[[Transaction], T], *, urgent: bool = False) -> T:
         """Return once `work` is durable. It may be run again, so it changes only the store.
 
-        Memory that must follow the store is `Staged`.
+        Memory that must follow the store is `Staged`. Long work gives way to `urgent` work.
         """
-        result: T = await self._writer.submit(work)
+        result: T = await self._writer.submit(work, urgent=urgent)
         return result
+
+    def dry_run(self, work: Callable[[Transaction], object], pause: Callable[[], None]) -> None:
+        """Run `work` on a `DryRun`. It blocks, so call it on a thread."""
+        try:
+            self._read(lambda connection: work(DryRun(self.backend, connection, self.clock, pause)))
+        except Exception:
+            # Only time is lost. The real run meets the same fault, if it is one.
+            log.debug("a dry run failed", exc_info=True)
 
     def watch(self, watcher: Watcher) -> None:
         self._writer.watcher = watcher

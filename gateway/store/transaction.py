@@ -49,7 +49,7 @@ class Transaction:
     ) -> None:
         self._backend = backend
         self._connection = connection
-        found, self.database_time = backend.begin_write(connection)
+        found, self.database_time = self._begin()
         self._cursor = Cursor(connection)
         self._head_as_found = found
         self._last_id = found.last_id
@@ -178,6 +178,9 @@ class Transaction:
         if self._backend.shared and (self.woken or alerts_changed):
             news = [node, self.alerts_version, bool(self.woken)]
             self._backend.announce(self._connection, orjson.dumps(news).decode())
+
+    def _begin(self) -> tuple[Head, float]:
+        return self._backend.begin_write(self._connection)
 
     def _insert_new_rows(self) -> None:
         for table, rows in self._new_rows.items():

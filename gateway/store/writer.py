@@ -1,4 +1,7 @@
-"""The one thread that writes. Work that waits together commits together, with one sync."""
+"""The one thread that writes. Work that waits together commits together, with one sync.
+
+Urgent work goes first. A long transaction that is in its way is rolled back and run again.
+"""
 
 import asyncio
 import threading
@@ -6,7 +9,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from queue import Empty, SimpleQueue
+from functools import partial
+from math import inf
+from queue import PriorityQueue
 from time import monotonic
 from typing import Any, Protocol
 
@@ -19,6 +24,10 @@ from gateway.store.transaction import Transaction
 
 _LARGEST_BATCH = 32
 _LONGEST_WAIT = 2 * PATIENCE
+_HEAD_START = 1.0
+"""Seconds. Urgent work overtakes only what has waited less, so that it starves nothing."""
+_FEW_ROWS = 32
+_ROWS_KEPT_BACK = 200
 _BUGS = (exc.IntegrityError, exc.ProgrammingError, exc.DataError)
 
 
@@ -46,6 +55,34 @@ class _Job:
     work: Callable[[Transaction], Any]
     answer: asyncio.Future[Any]
     queued_at: float
+    urgent: bool = False
+
+    @property
+    def place(self) -> float:
+        return self.queued_at - _HEAD_START * self.urgent
+
+    def __lt__(self, other: "_Job") -> bool:
+        return self.place < other.place
+
+
+class _GaveWay(Exception):
+    pass
+
+
+class _Interruptible(Transaction):
+    """Once it has made many rows, it asks before each further one whether to give way."""
+
+    must_give_way: Callable[[], bool]
+    _ids_taken = 0
+
+    def next_id(self) -> int:
+        self._ids_taken += 1
+        if self._ids_taken > _FEW_ROWS and self.must_give_way():
+            raise _GaveWay
+        if self._ids_taken % _ROWS_KEPT_BACK == 0:
+            # PostgreSQL takes a writer that it does not hear from for a frozen one.
+            self._insert_new_rows()
+        return super().next_id()
 
 
 class Writer:
@@ -58,20 +95,30 @@ class Writer:
         self._node = node
         self._committed = committed
         self._loop = asyncio.get_running_loop()
-        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
+        self._jobs: PriorityQueue[_Job] = PriorityQueue()
+        self._urgent_waits = threading.Event()
         self._connection: Connection | None = None
         self._ended: Future[None] = Future()
         threading.Thread(target=self._run, name="store-writer", daemon=True).start()
 
-    def submit(self, work: Callable[[Transaction], Any]) -> asyncio.Future[Any]:
+    def submit(self, work: Callable[[Transaction], Any], *, urgent: bool) -> asyncio.Future[Any]:
         answer = self._loop.create_future()
-        self._jobs.put(_Job(work, answer, monotonic()))
+        self._put(_Job(work, answer, monotonic(), urgent))
         return answer
 
     async def close(self) -> None:
-        self._jobs.put(None)
+        self._put(_Job(lambda _: None, self._loop.create_future(), queued_at=inf))
         with suppress(TimeoutError):
             await asyncio.wait_for(asyncio.shield(asyncio.wrap_future(self._ended)), _LONGEST_WAIT)
+
+    def _put(self, job: _Job) -> None:
+        self._jobs.put(job)
+        if job.urgent:
+            self._urgent_waits.set()
+
+    def _must_give_way(self, job: _Job) -> bool:
+        young = monotonic() - job.queued_at < _HEAD_START
+        return young and not job.urgent and self._urgent_waits.is_set()
 
     def _run(self) -> None:
         for batch in self._batches():
@@ -80,15 +127,18 @@ class Writer:
         self._ended.set_result(None)
 
     def _batches(self) -> Iterator[list[_Job]]:
-        closing = False
-        while not closing:
-            waiting = [self._jobs.get()]
-            with suppress(Empty):
-                while len(waiting) < _LARGEST_BATCH:
-                    waiting.append(self._jobs.get_nowait())
-            closing = None in waiting
+        """Urgent work has a commit of its own."""
+        while (first := self._jobs.get()).place < inf:
+            self._urgent_waits.clear()
+            waiting = [first]
+            while len(waiting) < _LARGEST_BATCH and not self._jobs.empty():
+                job = self._jobs.get()
+                if job.urgent != first.urgent or job.place == inf:
+                    self._put(job)
+                    break
+                waiting.append(job)
             batch = []
-            for job in filter(None, waiting):
+            for job in waiting:
                 if monotonic() - job.queued_at < _LONGEST_WAIT:
                     batch.append(job)
                 else:
@@ -100,6 +150,9 @@ class Writer:
         try:
             with reporting_outages():
                 transaction, results = self._transact(batch)
+        except _GaveWay:
+            for job in batch:
+                self._put(job)
         except StoreUnavailable as error:
             self._fail(batch, error)
         except Exception as error:
@@ -116,6 +169,7 @@ class Writer:
         watcher = self.watcher
         try:
             connection, transaction = self._begin()
+            transaction.must_give_way = partial(self._must_give_way, batch[0])
             if watcher:
                 watcher.before_work(transaction)
             results = [job.work(transaction) for job in batch]
@@ -135,17 +189,19 @@ class Writer:
             then()
         return transaction, results
 
-    def _begin(self) -> tuple[Connection, Transaction]:
+    def _begin(self) -> tuple[Connection, _Interruptible]:
         if self._connection is not None:
             try:
-                return self._connection, Transaction(self._backend, self._connection, self._clock)
+                return self._connection, _Interruptible(
+                    self._backend, self._connection, self._clock
+                )
             except exc.DBAPIError as error:
                 # A connection that died while idle is no reason to turn an alert away.
                 if not error.connection_invalidated:
                     raise
                 self._disconnect()
         self._connection = self._backend.engine.connect()
-        return self._connection, Transaction(self._backend, self._connection, self._clock)
+        return self._connection, _Interruptible(self._backend, self._connection, self._clock)
 
     def _disconnect(self) -> None:
         """Roll back, and close the connection."""

@@ -82,7 +82,7 @@ async def test_claims_upkeep_and_chains_read_little_of_a_large_store(
 
     write, efforts = service.store.write, []
 
-    def counted(work):
+    def counted(work, **_):
         def count(tx):
             with effort(tx, efforts, repr(work)):
                 return work(tx)

@@ -7,7 +7,7 @@ from channel_adapters import Kind, Outcome, Payload, Result
 from gateway.clock import iso
 from gateway.config.setup import Setup
 from gateway.delivery.job import Finished, Job
-from gateway.delivery.lifecycle.follow_up import after_attempts, stop_again
+from gateway.delivery.lifecycle.follow_up import after_attempts, leave_to_the_last, stop_again
 from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.routing.plan import URGENT
 from gateway.routing.reasons import Reason
@@ -47,7 +47,7 @@ def settle(
         return set()
     ids = [done.job.delivery for done in finished]
     rows = queue.claims_of(tx, node, min(ids), max(ids))
-    changes, to_follow_up, late = [], [], []
+    changes, to_follow_up, awaited, late = [], [], [], []
     for done in finished:
         job, row = done.job, rows.get(done.job.delivery)
         if row is None and deliveries.by_id(tx, job.delivery) is None:
@@ -61,13 +61,15 @@ def settle(
         change = _settlement(done, row, tx.now)
         changes.append(change)
         _audit(tx, Event.ATTEMPT, done, node, state=change.state, reason=change.reason)
-        if (row.withdrawing or row.awaited) and change.due is None:
+        if row.awaited and not row.withdrawing and change.state is DeliveryState.DELIVERED:
+            awaited.append(job)
+        elif (row.withdrawing or row.awaited) and change.due is None:
             to_follow_up.append(job)
     queue.settle(tx, changes)
     for job in late:
         stop_again(tx, lanes, setup, job)
-    after_attempts(tx, lanes, setup, to_follow_up)
-    return {job.partner for job in to_follow_up}
+    after_attempts(tx, lanes, setup, [*to_follow_up, *leave_to_the_last(tx, awaited)])
+    return {job.partner for job in (*to_follow_up, *awaited)}
 
 
 def _job(row: Sendable) -> Job:

@@ -8,15 +8,23 @@ Two rules decide what becomes of a message that is out of date:
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
-from channel_adapters import Channel, Kind, StopCause
+from channel_adapters import Channel, Earlier, Kind, StopCause
 from gateway.alerts.geo.atlas import atlas
 from gateway.config.setup import Partner
 from gateway.delivery.lifecycle.episode import Episode
-from gateway.delivery.lifecycle.history import is_open, reach_of, received, slot_of, still_shown
+from gateway.delivery.lifecycle.history import (
+    as_earlier,
+    is_open,
+    reach_of,
+    received,
+    slot_of,
+    still_shown,
+)
 from gateway.delivery.lifecycle.pairing import Message, keeping_serials, messages_of, pair
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
@@ -63,6 +71,22 @@ class _Lack(NamedTuple):
     """None if its source may not use the channel."""
 
 
+class _Lacks:
+    """Finds lacks by their places. One whose places are not known may be anywhere."""
+
+    def __init__(self, lacks: Iterable[_Lack]) -> None:
+        self.all = set(lacks)
+        self._at = defaultdict[str | None, set[_Lack]](set)
+        for lack in self.all:
+            for place in lack.places or (None,):
+                self._at[place].add(lack)
+
+    def at(self, places: frozenset[str]) -> set[_Lack]:
+        if not places:
+            return self.all
+        return set().union(*(self._at.get(place, ()) for place in (None, *places)))
+
+
 class PartnerView:
     """One partner's side of an episode. `plans` routes an alert of the episode."""
 
@@ -80,6 +104,11 @@ class PartnerView:
         self._plans = plans
         self._now = now
         self._warnings = [row for row in history if row.kind is Kind.SHOW]
+
+    @cached_property
+    def thread(self) -> tuple[Earlier, ...]:
+        """The warnings of the episode that the partner has had, or may have had."""
+        return as_earlier(received(self.history))
 
     def edition(self, member: ChainMember) -> int:
         """Rises when the alert is lifted in some of the partner's places, or a stop is undone."""
@@ -104,7 +133,7 @@ class PartnerView:
         """
         if not self.history:
             return Difference(messages, self._liftings_not_told())
-        lacks = list(self._lacks(messages))
+        lacks = _Lacks(self._lacks(messages))
         withdrawn = list(self._no_longer_wanted(lacks))
         old = self._old_messages(messages, withdrawn)
         free = [row for row in old if not self._stands_in_for(row, lacks)]
@@ -162,14 +191,13 @@ class PartnerView:
         """Whether it is lifted or stopped, as against updated."""
         return self._is_outdated(row) and self._ending(row)[1] in _OVER
 
-    def _stands_in_for(self, row: Delivery, lacks: Sequence[_Lack]) -> list[_Lack]:
+    def _stands_in_for(self, row: Delivery, lacks: _Lacks) -> set[_Lack]:
         """An updated message serves for its places until the new ones for those places are up."""
-        if not lacks or not self._is_outdated(row) or self._is_over(row):
-            return []
-        own = reach_of(row)
-        return [lack for lack in lacks if not (own and lack.places and own.isdisjoint(lack.places))]
+        if not lacks.all or not self._is_outdated(row) or self._is_over(row):
+            return set()
+        return lacks.at(reach_of(row))
 
-    def _no_longer_wanted(self, lacks: Sequence[_Lack]) -> Iterator[tuple[Delivery, Reason]]:
+    def _no_longer_wanted(self, lacks: _Lacks) -> Iterator[tuple[Delivery, Reason]]:
         """A waiting message is withdrawn, unless nothing newer can go out in its place."""
         for row in filter(is_open, self.history):
             if row.kind is Kind.STOP or not self._is_outdated(row):
@@ -206,7 +234,7 @@ class PartnerView:
         return over
 
     def _outliving(
-        self, old: Sequence[Delivery], going: Sequence[Message], lacks: Sequence[_Lack]
+        self, old: Sequence[Delivery], going: Sequence[Message], lacks: _Lacks
     ) -> Iterator[tuple[int, float]]:
         """An old message comes down when its successors expire, even if they never went up."""
         last = max((message.choice.expires for message in going), default=self._now)

@@ -1,7 +1,7 @@
 """What no new alert calls for: the end of an attempt, and the passing of time."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from channel_adapters import Channel, Kind, StopCause
 from gateway.config.setup import Partner, Setup
@@ -22,34 +22,58 @@ from gateway.store.transaction import Transaction
 _LOOK_AGAIN_AFTER = 5
 _TRY_TO_TAKE_DOWN_FOR = 24 * 3600
 _AT_A_TIME = 5
+_MANY = 24
 _OVERTAKEN = (Reason.SUPERSEDED, Reason.CANCELLED)
 
 
 def after_attempts(tx: Transaction, lanes: Lanes, setup: Setup, ended: Sequence[Job]) -> None:
     """Go on from deliveries that were awaited, or were withdrawn in mid-attempt, and have ended."""
-    ids = defaultdict(set)
-    for job in ended:
-        ids[alerts.chain_of(tx, job.alert.id), job.partner].add(job.delivery)
-    for (chain, name), own in ids.items():
-        if not (partner := setup.partners.get(name)):
-            continue
-        sender = Sender.of_chain(tx, lanes, setup, chain)
+    ids = {job.delivery for job in ended}
+    concerned = {(job.alert.id, job.partner) for job in ended}
+    for sender, partner in _each_partner(tx, lanes, setup, concerned):
         history = sender.view(partner).history
-        rows = [row for row in history if row.id in own and row.kind is Kind.SHOW]
+        rows = [row for row in history if row.id in ids and row.kind is Kind.SHOW]
         for alert_id in {
             row.alert
             for row in rows
             if row.state is DeliveryState.WITHDRAWN and row.reason in _OVERTAKEN
         }:
-            record_miss(
-                tx, sender.episode.members[alert_id], Miss(MissCause.BULLETIN_MISSED, [name])
-            )
+            miss = Miss(MissCause.BULLETIN_MISSED, [partner.name])
+            record_miss(tx, sender.episode.members[alert_id], miss)
         if any(row.awaited and row.state is DeliveryState.DELIVERED for row in rows):
             sender.send_difference(partner)
-            sender.finish()
         end_deliveries(
             tx, _needless_stops(history), DeliveryState.WITHDRAWN, Reason.NOTHING_TO_STOP
         )
+
+
+def _each_partner(
+    tx: Transaction, lanes: Lanes, setup: Setup, concerned: Collection[tuple[int, str]]
+) -> Iterator[tuple[Sender, Partner]]:
+    """Go through these alerts' partners, reading each episode once and finishing it afterwards."""
+    names = defaultdict(set)
+    for alert_id, name in concerned:
+        if name in setup.partners:
+            names[alerts.chain_of(tx, alert_id)].add(name)
+    for chain, own in names.items():
+        sender = Sender.of_chain(tx, lanes, setup, chain)
+        for name in sorted(own):
+            yield sender, setup.partners[name]
+        sender.finish()
+
+
+def leave_to_the_last(tx: Transaction, delivered: Sequence[Job]) -> list[Job]:
+    """Of awaited deliveries, return those to go on from now.
+
+    Going on reads the whole episode. Where an alert has hundreds of messages for a partner, the
+    last of them does that for all, and until then `take_down_due` does it once a second.
+    """
+    pairs = {(job.alert.id, job.partner) for job in delivered}
+    counts = {pair: deliveries.count_awaited(tx, *pair) for pair in pairs}
+    busy = {pair for pair, count in counts.items() if count.pending and count.made > _MANY}
+    later = [job.delivery for job in delivered if (job.alert.id, job.partner) in busy]
+    deliveries.set_take_down(tx, later, tx.now)
+    return [job for job in delivered if (job.alert.id, job.partner) not in busy]
 
 
 def _needless_stops(history: Sequence[Delivery]) -> list[Delivery]:
@@ -78,8 +102,9 @@ def stop_again(tx: Transaction, lanes: Lanes, setup: Setup, late: Job) -> None:
 def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
     """Look at the deliveries whose `take_down_at` has come. Returns whether more may be due."""
     rows = deliveries.due_for_take_down(tx, setup.partners, tx.now, _AT_A_TIME)
-    for chain, name in {(alerts.chain_of(tx, row.alert), row.partner) for row in rows}:
-        _look_again(tx, Sender.of_chain(tx, lanes, setup, chain), setup.partners[name])
+    concerned = {(row.alert, row.partner) for row in rows}
+    for sender, partner in _each_partner(tx, lanes, setup, concerned):
+        _look_again(tx, sender, partner)
     return len(rows) == _AT_A_TIME
 
 
@@ -104,4 +129,3 @@ def _look_again(tx: Transaction, sender: Sender, partner: Partner) -> None:
             sender.stop(view, stop, until=tx.now + _TRY_TO_TAKE_DOWN_FOR)
         elif row.id not in difference.look_again:
             deliveries.set_take_down(tx, [row.id], row.expires)
-    sender.finish()

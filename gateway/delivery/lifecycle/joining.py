@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 from channel_adapters import Channel, Hazard
 from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.alerts.cap.model import MsgType, Status
+from gateway.alerts.cap.reader import read
 from gateway.delivery.lifecycle.episode import LEEWAY, Episode
 from gateway.delivery.lifecycle.history import by_partner, still_shown
-from gateway.delivery.lifecycle.stored_alerts import reread
 from gateway.routing.route import Route
 from gateway.store.queries import alerts
 from gateway.store.records import ChainMember, Citation, Delivery
@@ -118,7 +120,14 @@ def _texts_of(tx: Transaction, route: Route, members: Sequence[ChainMember]) -> 
     if not any(info.parameter("CMAMtext") for info in route.alert.infos):
         return frozenset()
     compared = [m for m in members if not m.lifts][-_TEXTS_COMPARED:]
-    infos = (info for m in compared for info in reread(alerts.by_id(tx, m.id)).infos)
+    stored = (alerts.by_id(tx, member.id) for member in compared)
+    return frozenset[str]().union(*(_texts_in(alert.body, alert.zone) for alert in stored))
+
+
+@lru_cache(_TEXTS_COMPARED)
+def _texts_in(body: bytes, zone: str) -> frozenset[str]:
+    """Remembered, so that after a dry run the write transaction need not read them again."""
+    infos = read(body, zone=ZoneInfo(zone)).alert.infos
     written = (text for info in infos if not info.all_clear for text in info.values("CMAMtext"))
     return frozenset("".join(text.split()) for text in written)
 

@@ -34,6 +34,15 @@ class Lanes(Protocol):
         """If there is room, start the job after the commit, and return this node's name."""
 
 
+class _NoLanes:
+    def claim(self, tx: Transaction, job: Job) -> None:
+        return None
+
+
+NO_LANES: Lanes = _NoLanes()
+"""For a dry run, which starts no attempt."""
+
+
 @dataclass(frozen=True, slots=True)
 class Origin:
     """What sets a replay or a release apart from a first delivery."""
@@ -75,6 +84,7 @@ class Outbox:
         self._actor = actor
         self._turn, self._last_turn = tx.next_id(), tx.next_id()
         self._serials: dict[object, int | None] = {}
+        self._extended: set[tuple[int, int, float]] = set()
         self._blobs: dict[bytes, Blob] = {}
 
     def show(
@@ -160,7 +170,10 @@ class Outbox:
         item, expires = message.choice.item, message.choice.expires
         assert item.message_id is not None
         if message.extends and message.extends.serial is not None:
-            extend_serial(self._tx, item.message_id, message.extends.serial, expires)
+            extension = (item.message_id, message.extends.serial, expires)
+            if extension not in self._extended:
+                self._extended.add(extension)
+                extend_serial(self._tx, *extension)
             return message.extends.serial
         key = (message.member.id, item.number, message.shown.part, message.shown.places)
         if key not in self._serials:

@@ -80,10 +80,14 @@ def keeping_serials(
         return messages
     drawn = _drawn_as_before(plan, choices, earlier)
     latest = [message for choice in drawn for message in messages_of(member, plan, choice, edition)]
+    had_the_serial = defaultdict[object, set[str]](set)
+    for row in received(history):
+        had_the_serial[row.message_id, row.serial] |= reach_of(row)
     for message in latest:
         if message.part and message.part.extends is not None:
             old = earlier[message.choice.item.number][message.part.extends]
-            message.extends = None if _is_news(message.shown, old, history) else old
+            news = _is_news(message.shown, old, had_the_serial[old.message_id, old.serial])
+            message.extends = None if news else old
     return [message for message in messages if message.member is not member] + latest
 
 
@@ -117,15 +121,12 @@ def _drawn_as_before(
     return matched
 
 
-def _is_news(new: Shown, old: Delivery, history: Sequence[Delivery]) -> bool:
+def _is_news(new: Shown, old: Delivery, had_the_serial: set[str]) -> bool:
     """Whether a phone that had the old serial must sound: it is worse there, or it is back."""
     assert old.shown
     added, kept = new.townships - old.shown.townships, new.townships & old.shown.townships
-    same = (
-        r for r in received(history) if (r.message_id, r.serial) == (old.message_id, old.serial)
-    )
-    back = added and any(added & reach_of(row) for row in same)
-    return bool(back) or any(new.level_at(t).rank > old.shown.level_at(t).rank for t in kept)
+    back = not added.isdisjoint(had_the_serial)
+    return back or any(new.level_at(t).rank > old.shown.level_at(t).rank for t in kept)
 
 
 def pair(messages: Sequence[Message], old: Sequence[Delivery]) -> None:
@@ -135,10 +136,15 @@ def pair(messages: Sequence[Message], old: Sequence[Delivery]) -> None:
     """
     extending = {message.extends.id: message for message in messages if message.extends}
     replaying = {message.slot: message for message in messages}
-    warned = frozenset[str]().union(*(message.shown.reach for message in messages))
+    at = defaultdict(list)
+    for message in messages:
+        for township in message.shown.reach:
+            at[township].append(message)
+    warned = frozenset(at)
     for row in old:
         needed = (reach_of(row) or warned) & warned
-        covering = (message for message in messages if needed <= message.shown.reach)
+        candidates = at[min(needed)] if needed else messages
+        covering = (message for message in candidates if needed <= message.shown.reach)
         if successor := extending.get(row.id) or next(covering, replaying.get(slot_of(row))):
             successor.replaces.append(row)
             successor.goes_last |= not needed <= successor.shown.reach

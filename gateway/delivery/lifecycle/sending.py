@@ -8,13 +8,7 @@ from gateway.config.setup import Partner, Setup
 from gateway.delivery.lifecycle.difference import HOLD_NOTICE, Difference, PartnerView, Stop
 from gateway.delivery.lifecycle.episode import Episode
 from gateway.delivery.lifecycle.forgotten import Forgotten, touches_a_gap
-from gateway.delivery.lifecycle.history import (
-    as_earlier,
-    by_partner,
-    is_open,
-    received,
-    still_shown,
-)
+from gateway.delivery.lifecycle.history import by_partner, is_open, still_shown
 from gateway.delivery.lifecycle.misses import record_miss
 from gateway.delivery.lifecycle.outbox import FIRST, Lanes, Origin, Outbox
 from gateway.delivery.lifecycle.stored_alerts import Plans
@@ -74,11 +68,12 @@ class Sender:
         history = [row for row in self._histories[partner.name] if row.id not in gone]
         return PartnerView(self.episode, partner, history, self.plans.of, self._tx.now)
 
-    def send_to_all(self) -> list[Delivery]:
+    def send_to_all(self, *, but: Channel | None = None) -> list[Delivery]:
         """Send every partner its difference, and finish."""
         partners = self.plans.setup.partners
         for partner in partners.values():
-            self.send_difference(partner)
+            if partner.channel is not but:
+                self.send_difference(partner)
         for name in self._histories.keys() - partners.keys():
             self._leave_to_other_nodes(self._histories[name])
         return self.finish()
@@ -99,8 +94,9 @@ class Sender:
             if not paused and reason is not Reason.OPERATOR_STOPPED and _was_down(row, tx.now):
                 self._missed[row.alert, MissCause.BULLETIN_MISSED][name] = None
         withdraw(tx, difference.withdrawn, actor=self._actor)
-        for id_, at in difference.look_again.items():
-            deliveries.set_take_down(tx, [id_], at)
+        for at in set(difference.look_again.values()):
+            ids = [id_ for id_, own in difference.look_again.items() if own == at]
+            deliveries.set_take_down(tx, ids, at)
         if difference.old_stays:
             under_way = (row for row in view.history if row.kind is Kind.SHOW and is_open(row))
             deliveries.set_awaited(tx, [row.id for row in under_way if not row.awaited])
@@ -111,11 +107,10 @@ class Sender:
             self._stop(view, stop)
         if paused:
             self._outbox.must_wait.add(name)
-        thread = as_earlier(received(view.history)) if difference.messages else ()
         awaited = difference.old_stays or any(message.goes_last for message in difference.messages)
         for message in difference.messages:
             origin = (origins or {}).get(message.choice.item.number, FIRST)
-            self._outbox.show(message, thread, origin, awaited=awaited)
+            self._outbox.show(message, view.thread, origin, awaited=awaited)
             if paused and not message.choice.holds:
                 self._missed[message.member.id, MissCause.WAITS_IN_PAUSE][name] = None
 
@@ -149,8 +144,7 @@ class Sender:
         if stop.targets and exclusion(plan.route.alert, view.partner):
             # The partner may not see the alert that ends its warning.
             plan = self.plans.of(self.episode.members[stop.targets[-1].alert])
-        thread = as_earlier(received(view.history))
-        self._outbox.stop(stop, plan, view.partner, thread, until, origin)
+        self._outbox.stop(stop, plan, view.partner, view.thread, until, origin)
 
     def _leave_to_other_nodes(self, history: Sequence[Delivery]) -> None:
         """A partner that this node lacks gets its difference from a node that has it."""

@@ -1,5 +1,6 @@
 """Between a routed alert and its row: what is stored of it, and routing it again."""
 
+from collections.abc import Hashable
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -19,22 +20,32 @@ from gateway.store.records import ChainMember, Coverage, Crawl, Published, Store
 from gateway.store.schema import AlertState
 from gateway.store.transaction import Transaction
 
+Routed = dict[Hashable, Plan]
+"""Stored alerts that were routed again. A dry run fills it for the write that follows."""
+
 
 class Plans:
     """Routes each alert of an episode when it is first needed."""
 
-    def __init__(self, database: Database, setup: Setup, now: float) -> None:
+    def __init__(
+        self, database: Database, setup: Setup, now: float, routed: Routed | None = None
+    ) -> None:
         self.setup = setup
         self.known: dict[int, Plan] = {}
         """By the alert's id. Whoever has routed an alert already can put it here."""
         self._database = database
         self._now = now
+        self._routed = {} if routed is None else routed
 
     def of(self, member: ChainMember) -> Plan:
-        if member.id not in self.known:
+        if member.id in self.known:
+            return self.known[member.id]
+        key = (member.key, member.facts, *member.channels, self.setup.restored_at)
+        if key not in self._routed:
             stored = alerts.by_id(self._database, member.id)
-            self.known[member.id] = replan(stored, self.setup, self._now)
-        return self.known[member.id]
+            stored = stored._replace(facts=member.facts, channels=member.channels)
+            self._routed[key] = replan(stored, self.setup, self._now)
+        return self._routed[key]
 
 
 def reread(stored: StoredAlert) -> Alert:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Executable, bindparam, delete, select, update
+from sqlalchemy import ColumnElement, Executable, bindparam, delete, func, select, update
 
 from channel_adapters import Channel, Kind, StopCause
 from gateway.store.database import Database
@@ -51,6 +51,13 @@ class Undelivered(NamedTuple):
     partner: str
 
 
+class Awaited(NamedTuple):
+    """How many of an alert's deliveries to a partner are awaited, and how many of them pending."""
+
+    made: int
+    pending: int
+
+
 def by_id(database: Database, delivery_id: int) -> Delivery | None:
     return next(iter(by_ids(database, [delivery_id])), None)
 
@@ -67,6 +74,13 @@ def of_alert(database: Database, alert_id: int) -> list[Delivery]:
 def of_chain(database: Database, chain: int) -> list[Delivery]:
     """Find the deliveries of every alert of the chain, oldest first."""
     return _read(database, _OF_CHAIN, chain=chain)
+
+
+def count_awaited(database: Database, alert_id: int, partner: str) -> Awaited:
+    query = select(func.count(), func.count().filter(_c.state == DeliveryState.PENDING)).where(
+        _c.alert == alert_id, unindexed(_c.partner) == partner, _c.awaited
+    )
+    return Awaited._make(database.execute(query).one())
 
 
 def latest_for(database: Database, partner: str, most: int) -> list[Delivery]:

@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import ColumnElement, Select, bindparam, literal_column, null, select, update
+from sqlalchemy import ColumnElement, Select, bindparam, literal_column, null, select, text, update
 
 from channel_adapters import Kind
 from gateway.store.database import Database
@@ -23,7 +23,7 @@ from gateway.store.json_values import to_json
 from gateway.store.prepared import Prepared
 from gateway.store.queries.columns import or_empty, select_fields, unindexed
 from gateway.store.records import Claim, Sendable, Settlement
-from gateway.store.schema import DeliveryState, alerts, blobs, deliveries
+from gateway.store.schema import PENDING, alerts, blobs, deliveries
 from gateway.store.transaction import Transaction
 
 _c = deliveries.c
@@ -48,7 +48,7 @@ def _waits_its_turn(*, paused: bool) -> ColumnElement[bool]:
     in_the_way = select(earlier.c.id).where(
         earlier.c.alert == relative.c.id,
         unindexed(earlier.c.partner) == _c.partner,
-        unindexed(earlier.c.state) == DeliveryState.PENDING,
+        text(f"earlier.{PENDING}"),
         (earlier.c.kind == Kind.SHOW) | earlier.c.withdrawing,
         earlier.c.turn < _c.turn,
     )

@@ -21,9 +21,9 @@ _EXTEND = Prepared(
 
 def last_number(tx: Transaction, message_id: int) -> int:
     """Find the highest number that the message identifier has used, or 0."""
-    unwritten = [row["number"] for row in tx.new_rows(serials) if row["message_id"] == message_id]
-    last = max(unwritten) if unwritten else tx.peek(_LAST, {"message_id": message_id})[0][0]
-    return last or 0
+    latest_first = reversed(tx.new_rows(serials))
+    unwritten = next((row["number"] for row in latest_first if row["message_id"] == message_id), 0)
+    return unwritten or tx.peek(_LAST, {"message_id": message_id})[0][0] or 0
 
 
 def used_until(tx: Transaction, message_id: int, number: int) -> float | None:

@@ -45,7 +45,7 @@ def earthquake():
         severity="Extreme",
         urgency="Immediate",
         expires=180,
-        areas=[area_element(name, [code]) for code, name in counties],
+        areas=[area_element(county.name, [code]) for code, county in counties],
     )
 
 

@@ -32,6 +32,14 @@ def upgrade() -> None:
     op.add_column("deliveries", sa.Column("shown", sa.Text()))
     op.add_column("head", sa.Column("gap_until", sa.Double()))
     op.add_column("deliveries", sa.Column("awaited", sa.Boolean()))
+    pending = sa.text("state || '' = 'pending'")
+    op.create_index(
+        "deliveries_pending",
+        "deliveries",
+        ["alert", "turn"],
+        sqlite_where=pending,
+        postgresql_where=pending,
+    )
     for name in ("partner", "known_to", "totp"):
         op.add_column("users", sa.Column(name, sa.Text()))
     for table in ("tokens", "requests"):
