@@ -26,12 +26,8 @@ _DELIVERIES = select_fields(
     shown=read_as(reader_of(Shown), _c.shown),
     **or_empty(alerts, "sender", "identifier", "title"),
 ).outerjoin_from(deliveries, alerts, alerts.c.id == _c.alert)
-_OPEN_STATES = (DeliveryState.PENDING, DeliveryState.HELD)
 _WAITING = _c.due.is_not(None)
 _HELD = _c.state == DeliveryState.HELD
-_NOT_IN_FLIGHT = _c.claimed_by.is_(None)
-_BROADCASTS = (_c.channel == Channel.CELL_BROADCAST) & (_c.kind == Kind.SHOW)
-_OPEN_BROADCASTS = _BROADCASTS & _c.state.in_(_OPEN_STATES)
 
 # These are on the way of every Update, or run each second, so they are built once.
 _OF_CHAIN = _DELIVERIES.where(alerts.c.chain == bindparam("chain")).order_by(_c.id)
@@ -99,11 +95,6 @@ def waiting_warnings(
     return _read(database, query.limit(most))
 
 
-def unsent_broadcasts(database: Database, most: int) -> list[Delivery]:
-    """Find cell broadcasts of any alert that are waiting or held."""
-    return _read(database, _SOME.where(_OPEN_BROADCASTS, _NOT_IN_FLIGHT), most=most)
-
-
 def unsent_for(database: Database, partner: str, most: int) -> list[Delivery]:
     """Find the partner's waiting deliveries and its held ones: up to `most` of each."""
     queries = (_SOME.where(which, _c.partner == partner) for which in (_WAITING, _HELD))
@@ -131,11 +122,6 @@ def missed_since(database: Database, partners: Collection[str], since: float) ->
     )
     misses = set(map(Undelivered._make, database.execute(query)))
     return sorted(misses, key=lambda miss: (miss.alert, miss.partner))
-
-
-def partners_with_open_deliveries(database: Database) -> set[str]:
-    query = select(_c.partner).where(_c.state.in_(_OPEN_STATES)).distinct()
-    return set(database.execute(query).scalars())
 
 
 def add(tx: Transaction, delivery: Delivery) -> None:
@@ -169,15 +155,6 @@ def forbid_retries(tx: Transaction, ids: Collection[int], reason: str) -> None:
     """Let no attempt follow those that are in flight for these deliveries."""
     if ids:
         _change(tx, _c.id.in_(ids), withdrawing=True, reason=reason)
-
-
-def forbid_retries_of_broadcasts(tx: Transaction, reason: str) -> None:
-    """Let no attempt follow those that are in flight for any cell broadcast."""
-    _change(tx, _OPEN_BROADCASTS, withdrawing=True, reason=reason)
-
-
-def assume_pending_broadcasts_arrived(tx: Transaction) -> None:
-    _change(tx, _BROADCASTS & (_c.state == DeliveryState.PENDING), reached=True)
 
 
 def _read(database: Database, query: Executable, **values: Any) -> list[Delivery]:
