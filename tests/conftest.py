@@ -1,4 +1,5 @@
 import itertools
+import os
 from contextlib import AsyncExitStack
 
 import pytest
@@ -8,6 +9,9 @@ from tests.support.gateway import GatewayProcess, InProcessGateway
 from tests.support.postgres import own_server
 
 _databases = itertools.count()
+
+# The shell follows the locale, and tests read its English.
+os.environ["LC_ALL"] = "C.UTF-8"
 
 
 @pytest.fixture(scope="session")

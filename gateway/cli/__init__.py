@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from gateway.cli.language import Failure, say
 from gateway.errors import UserError
 
 _COMMANDS = {
@@ -59,7 +60,11 @@ class _LazyGroup(click.Group):
         try:
             return super().invoke(ctx)
         except UserError as error:
-            raise click.ClickException(str(error)) from None
+            raise Failure(str(error)) from None
+        except click.UsageError as error:
+            if (message := say(error.format_message())) != error.format_message():
+                raise click.UsageError(message, error.ctx) from None
+            raise
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

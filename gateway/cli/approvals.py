@@ -5,6 +5,7 @@ import orjson
 
 from gateway.cli import confirm
 from gateway.cli.client import Client, printable, with_client
+from gateway.cli.language import ask, echo, named, say
 from gateway.cli.options import json_option
 
 _number = click.argument("number", type=click.IntRange(1))
@@ -32,11 +33,11 @@ def show_requests(found: list[confirm.Json]) -> None:
     rows = (
         (
             request["id"],
-            request["kind"],
+            named("request", request["kind"]),
             list(dict.fromkeys(step["identifier"] for step in request["steps"]))[:3],
             request["requested_by"],
             request["order"]["reason"],
-            confirm.moment(request["lapses_at"]) if request["lapses_at"] else "(running)",
+            confirm.moment(request["lapses_at"]) if request["lapses_at"] else say("(running)"),
         )
         for request in found
     )
@@ -53,11 +54,11 @@ async def approve(client: Client, number: int, reason: str | None, yes: bool) ->
     """Show what request NUMBER would broadcast, ask, and send it."""
     request = await client.get(f"/api/v1/requests/{number}")
     if request["state"] == "awaiting_approval":
-        asked = f"{request['requested_by']} asks for: {request['kind'].replace('_', ' ')}"
+        asked = say(f"{request['requested_by']} asks for: {request['kind'].replace('_', ' ')}")
         click.echo(printable(f"{asked}: {request['order']['reason']}"))
         confirm.show_steps([s for s in request["steps"] if s["outcome"] == "awaiting_approval"])
         if not yes:
-            click.confirm("Make phones sound now?", abort=True)
+            ask("Make phones sound now?")
     path = f"/api/v1/requests/{number}/approve"
     confirm.report(await confirm.post_showing_steps(client, path, confirm.given(reason=reason)))
 
@@ -69,4 +70,4 @@ async def approve(client: Client, number: int, reason: str | None, yes: bool) ->
 async def reject(client: Client, number: int, reason: str) -> None:
     """Turn down request NUMBER, or halt it if it is running."""
     await client.post(f"/api/v1/requests/{number}/reject", {"reason": reason})
-    click.echo(f"Request {number} sends nothing more.")
+    echo(f"Request {number} sends nothing more.")

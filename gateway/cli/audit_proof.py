@@ -14,6 +14,7 @@ from gateway.audit.proof.signed_report import is_report, verify_report
 from gateway.audit.proof.verify_database import verify_database
 from gateway.audit.proof.verify_file import verify_file
 from gateway.cli.client import printable
+from gateway.cli.language import echo, listed, say
 from gateway.cli.options import config_option, json_option
 from gateway.clock import TAIPEI
 from gateway.config.load import load_config
@@ -116,28 +117,28 @@ def archive(file: Path, before: date, config_file: Path) -> None:
     moment = datetime.combine(before, time(), TAIPEI).timestamp()
     report = run(make_archive(load_config(config_file), file, moment, actor=shell_actor()))
     if report is None:
-        click.echo("Nothing had ended by then that is not archived already. No file was written.")
+        echo("Nothing had ended by then that is not archived already. No file was written.")
         return
-    click.echo(f"Moved entries {report.first} to {report.last} to {click.format_filename(file)}.")
+    echo(f"Moved entries {report.first} to {report.last} to {click.format_filename(file)}.")
     show(report)
 
 
 def show(report: VerifyResult) -> None:
     if report.fault:
-        click.secho(printable(f"NOT WHOLE. {report.fault.headline}"), fg="red", bold=True)
+        click.secho(printable(say(f"NOT WHOLE. {report.fault.headline}")), fg="red", bold=True)
     else:
         extent = f"entries {report.first} to {report.last}" if report.last else "no entries yet"
-        click.secho(f"Whole: {extent}.", fg="green")
+        click.secho(say(f"Whole: {extent}."), fg="green")
         counts = {"alerts": report.alerts, "deliveries": report.deliveries}
         counts |= {"stored messages": report.blobs, "checkpoints": report.checkpoints}
-        if checked := ", ".join(f"{what} {n}" for what, n in counts.items() if n):
-            click.echo(f"Checked: {checked}.")
+        if checked := listed(f"{what} {n}" for what, n in counts.items() if n):
+            echo(f"Checked: {checked}.")
         if report.signed is None:
-            click.echo("No checkpoint by a trusted key covers it: a rewrite would not show.")
+            echo("No checkpoint by a trusted key covers it: a rewrite would not show.")
         else:
-            click.echo(f"Signed up to entry {report.signed}.")
+            echo(f"Signed up to entry {report.signed}.")
     for note in report.notes:
-        click.echo(printable(note))
+        click.echo(printable(say(note)))
 
 
 def _verify_report(file: Path, keys: Sequence[str], *, as_json: bool) -> int:
@@ -146,13 +147,13 @@ def _verify_report(file: Path, keys: Sequence[str], *, as_json: bool) -> int:
         seal = verify_report(file.read_bytes(), keys)
     except ChainFault as fault:
         refusal = orjson.dumps(VerifyResult(fault=fault).as_json())
-        click.echo(refusal if as_json else printable(f"NOT WHOLE. {fault} ({fault.code})."))
+        click.echo(refusal if as_json else printable(say(f"NOT WHOLE. {fault} ({fault.code}).")))
         return 1
     if as_json:
         click.echo(orjson.dumps(VerifyResult().as_json() | {"report": seal}))
     else:
-        click.secho(printable(f"Whole: the report on {seal.subject}."), fg="green")
-        click.echo(printable(f"By {seal.author} at {seal.at}; the log had {seal.seq} entries."))
+        click.secho(printable(say(f"Whole: the report on {seal.subject}.")), fg="green")
+        echo(printable(f"By {seal.author} at {seal.at}; the log had {seal.seq} entries."))
     return 0
 
 

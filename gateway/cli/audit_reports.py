@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from gateway.cli.client import Client, with_client
+from gateway.cli.language import echo
 from gateway.cli.search_options import output_option, writing
 
 language_option = click.option(
@@ -42,4 +43,4 @@ async def _save(
     with writing(output) as file:
         file.write(document)
     if output:
-        click.echo(f"Wrote {output}. `cap-gateway audit verify` checks its signature.", err=True)
+        echo(f"Wrote {output}. `cap-gateway audit verify` checks its signature.", err=True)

@@ -9,6 +9,7 @@ from click.core import ParameterSource
 
 from gateway.cli import search_options
 from gateway.cli.client import Client, connect, token_option, url_option, with_client
+from gateway.cli.language import cells, echo, say
 from gateway.cli.options import config_option, json_option
 from gateway.cli.search_options import print_json, print_table, short_time
 from gateway.errors import UserError
@@ -37,7 +38,7 @@ async def search(client: Client, limit: int, as_json: bool, **filters: str | Non
     elif rows := [_row(entry) async for entry in entries]:
         print_table(("Seq", "Time (Taipei)", *map(str.capitalize, _LISTED), "Detail"), rows)
     else:
-        click.echo("No entry matches.", err=True)
+        echo("No entry matches.", err=True)
 
 
 @click.command()
@@ -52,7 +53,7 @@ async def report(client: Client, as_json: bool, **filters: str | None) -> None:
         return
     rows = [
         (
-            figures.get("partner", "(all)"),
+            figures.get("partner", say("(all)")),
             *(f"{figures[name]:,}" for name in _COUNTED),
             *(f"{ms[rank]:,.1f}" if (ms := figures["latency_ms"]) else "" for rank in _RANKS),
             f"{net['p95']:,.1f}" if (net := figures["net_latency_ms"]) else "",
@@ -137,6 +138,6 @@ def _typed(option: str) -> bool:
 
 
 def _row(entry: dict[str, Any]) -> tuple[Any, ...]:
-    details = (entry.get(name) for name in ("reply", "message", "why", "reason", "user", "subject"))
+    details = cells(entry, ("reply", "message", "why", "reason", "user", "subject"))
     detail = next(filter(None, details), None)
-    return (entry["seq"], short_time(entry["at"]), *map(entry.get, _LISTED), detail)
+    return (entry["seq"], short_time(entry["at"]), *cells(entry, _LISTED), detail)

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from gateway.cli.audit_proof import NEW_FILE, show
+from gateway.cli.language import echo
 from gateway.cli.options import config_option
 from gateway.config.load import load_config
 from gateway.operations.database.backup import make_backup
@@ -23,6 +24,6 @@ def backup(file: Path, config_file: Path) -> None:
     or the signing key. The exit status is 1 if its audit log is not whole.
     """
     report = run(make_backup(load_config(config_file), file, actor=shell_actor()))
-    click.echo(f"Wrote {click.format_filename(file)}.")
+    echo(f"Wrote {click.format_filename(file)}.")
     show(report)
     sys.exit(1 if report.fault else 0)

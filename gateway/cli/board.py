@@ -7,8 +7,9 @@ import orjson
 
 from gateway.cli.approvals import show_requests
 from gateway.cli.client import Client, with_client
-from gateway.cli.confirm import Json, because, moment, show_table
+from gateway.cli.confirm import Json, moment, show_table
 from gateway.cli.holds import show_holds
+from gateway.cli.language import advice, because, echo, listed, named, say
 
 _TROUBLES = ("conflicts", "refusals", "failures")
 _LINKS = {"up": "green", "down": "bold red", "unknown": "dim"}
@@ -59,7 +60,7 @@ async def _acknowledge(client: Client, what: str, shown: Any) -> None:
 
 def _show_attention(state: Json) -> None:
     if state["cell_broadcast_paused"]:
-        click.secho("All cell broadcast is paused.\n", fg="red", bold=True)
+        click.secho(say("All cell broadcast is paused.\n"), fg="red", bold=True)
     for part, show in (
         ("misses", _show_misses),
         ("problems", _show_problems),
@@ -75,7 +76,7 @@ def _show_attention(state: Json) -> None:
         show_table(headings, map(_trouble, state[what]["latest"]), "")
         click.echo()
     if not (troubles or any(state[part] for part in ("misses", "problems", "holds", "requests"))):
-        click.echo("Nothing waits for a decision.\n")
+        echo("Nothing waits for a decision.\n")
 
 
 def _show_misses(misses: list[Json]) -> None:
@@ -84,7 +85,7 @@ def _show_misses(misses: list[Json]) -> None:
             [moment(m["at"]), f"#{m['seq']}"],
             m["identifier"],
             ["、".join(m["places"]), *m["partners"]],
-            [m["what"], m["action"]],
+            advice("misses.toml", m["cause"], m),
         )
         for m in misses
     )
@@ -92,32 +93,37 @@ def _show_misses(misses: list[Json]) -> None:
 
 
 def _show_problems(problems: list[Json]) -> None:
-    rows = (
-        (moment(p["at"]), [p["what"], *p["values"].get("detail", "").splitlines()], p["action"])
-        for p in problems
-    )
+    rows = []
+    for problem in problems:
+        what, action = advice("problems.toml", problem["code"], problem)
+        detail = problem["values"].get("detail", "")
+        if problem["code"] in ("reload_refused", "list_lines_skipped"):  # others quote a person
+            detail = say(detail)
+        rows.append((moment(problem["at"]), [what, *detail.splitlines()], action))
     show_table((f"Problems: {len(problems)}", "What is wrong", "What to do"), rows, "")
 
 
 def _trouble(entry: Json) -> tuple[object, ...]:
     who = entry.get("partner") or entry.get("source") or entry.get("origin", "")
-    causes = [entry.get("reason") and because(entry["reason"]), entry.get("reply")]
-    causes.append(entry.get("message"))
+    causes = [
+        entry.get("reason") and because(entry["reason"]),
+    ]
+    causes += (say(entry.get(name) or "") for name in ("reply", "message"))
     return moment(entry["at"]), entry.get("identifier", ""), who, list(filter(None, causes))
 
 
 def _partner(partner: Json) -> tuple[object, ...]:
-    link = (partner["link"], _LINKS[partner["link"]])
+    link = (named("link", partner["link"]), _LINKS[partner["link"]])
     if partner["paused"]:
-        link = (f"{partner['link']}, paused", "bold yellow")
+        link = (listed([link[0], "paused"]), "bold yellow")
     error = partner["last_error"]
-    last_error = f"{moment(error['at'])} {error['reply']}" if error else ""
+    last_error = f"{moment(error['at'])} {say(error['reply'])}" if error else ""
     queue = partner["waiting"] + partner["in_flight"]
-    return partner["name"], partner["channel"], link, queue, last_error
+    return partner["name"], named("channel", partner["channel"]), link, queue, last_error
 
 
 def _source(source: Json) -> tuple[object, ...]:
     trouble = source["problem"] or (source["stale"] and "silent for too long")
     link = "up" if source["heard_at"] else "unknown"
-    state = (trouble, "bold red") if trouble else (link, _LINKS[link])
+    state = (say(trouble), "bold red") if trouble else (named("link", link), _LINKS[link])
     return source["name"], state, moment(source["heard_at"]), moment(source["alert_at"])

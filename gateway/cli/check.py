@@ -14,6 +14,7 @@ from rich.text import Text
 from gateway.alerts.cap.limits import MAX_BYTES
 from gateway.alerts.cap.rules import finding
 from gateway.alerts.geo.atlas import atlas
+from gateway.cli.language import echo, language, listed, say
 from gateway.cli.options import json_option
 from gateway.config.load import load_config, parse_config
 from gateway.config.setup import build_setup
@@ -64,7 +65,7 @@ def check(files: Sequence[Path], config_file: Path | None, strict: bool, as_json
         else:
             screen.show(result)
     if len(paths) > 1 and not as_json:
-        click.echo(f"{len(paths)} files: {len(paths) - failures} accepted, {failures} refused")
+        echo(f"{len(paths)} files: {len(paths) - failures} accepted, {failures} refused")
     sys.exit(1 if failures else 0)
 
 
@@ -93,25 +94,28 @@ class _CheckOutput:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # a Big5 console lacks some names
         self._console = Console(highlight=False)
-        self._reasons = {code: words["en"] for code, words in reasons.items()}
+        self._reasons = {code: words[language()] for code, words in reasons.items()}
 
     def show(self, result: Json) -> None:
         verdict, style = ("accepted", "green") if result["accepted"] else ("refused", "red")
         counts = Counter(one["level"] for one in result["findings"])
-        summary = "".join(f", {_count(counts[level], level)}" for level in _STYLES if counts[level])
-        heading = Text.assemble(_text(result["file"], "bold"), ": ", (verdict, style), summary)
+        summary = listed(
+            ["", *(_count(counts[level], level) for level in _STYLES if counts[level])]
+        )
+        heading = Text.assemble(_text(result["file"], "bold"), ": ", (say(verdict), style), summary)
         self._console.print(heading, soft_wrap=True)
         for label, content in (*_finding_rows(result), *self._route_rows(result)):
             self._row(label, content)
         self._console.print()
 
     def _row(self, label: str, content: Text) -> None:
-        console, margin = self._console, _text(f"  {label}  ".ljust(_MARGIN), "cyan")
+        console, margin = self._console, _text(f"  {say(label)}  ", "cyan")
+        margin.pad_right(max(_MARGIN - margin.cell_len, 0))
         # Only a terminal gets wrapped lines: in a file or a pipe, each text stays searchable.
-        room = max(console.width - len(margin), _MARGIN)
+        room = max(console.width - margin.cell_len, _MARGIN)
         for line in content.wrap(console, room) if console.is_terminal else content.split():
             console.print(Text.assemble(margin, line), soft_wrap=True)
-            margin = Text(" " * len(margin))
+            margin = Text(" " * margin.cell_len)
 
     def _route_rows(self, result: Json) -> Iterator[tuple[str, Text]]:
         if not result["accepted"]:
@@ -119,53 +123,57 @@ class _CheckOutput:
         yield "identifier", _text(result["identifier"])
         yield "townships", _text(_places(result["townships"]))
         if result["ends"]:
-            yield "ends", _text(", ".join(result["ends"]) + ", wherever it was delivered")
+            yield "ends", _text(say(f"{', '.join(result['ends'])}, wherever it was delivered"))
         if not result["channels"]:
-            why = self._reasons.get(result["gate"], "It selects no channel of its own")
+            why = self._reasons.get(result["gate"], say("It selects no channel of its own"))
             yield "no channel", _text(why, "yellow")
         earlier: dict[str, str] = {}
         for channel, items in result["channels"].items():
             label = channel.replace("_", " ")
             for item in items:
                 first = earlier.setdefault(item["text"], label)
-                yield label, _text(_opening(item["text"]) if first == label else f"as {first}")
+                yield label, _text(_opening(item["text"]) if first == label else say(f"as {first}"))
                 yield from (("", remark) for remark in self._remarks(item))
         for name, partner in result["partners"].items():
-            yield f"→ {name}", _text("\n".join([self._outcome(partner), *partner["notes"]]))
+            yield (
+                f"→ {name}",
+                _text("\n".join([self._outcome(partner), *map(say, partner["notes"])])),
+            )
 
     def _remarks(self, item: Json) -> Iterator[Text]:
         if "pages" in item:
             pages = _count(len(item["pages"]), "page")
-            yield _text(f"message identifier {item['message_id']}, {pages}", "dim")
+            yield _text(listed([f"message identifier {item['message_id']}", pages]), "dim")
         for hold in item.get("holds", ()):
-            yield _text(f"Held for an operator: {self._reasons[hold]}", "bold yellow")
+            yield _text(say(f"Held for an operator: {self._reasons[hold]}"), "bold yellow")
         for note in item["notes"]:
-            yield _text(note, "yellow")
+            yield _text(say(note), "yellow")
 
     def _outcome(self, partner: Json) -> str:
         if partner["passed_over"]:
-            return f"nothing: {self._reasons[partner['passed_over']]}"
-        held = f", {partner['held']} held" if partner["held"] else ""
+            return say(f"nothing: {self._reasons[partner['passed_over']]}")
+        held = [f"{partner['held']} held"] if partner["held"] else []
         people = ""
         if partner.get("people_meant"):
             people = (
                 f"; {partner['people_meant']:,} people meant, {partner['people_added']:,} added"
             )
-        return _count(partner["messages"], "message") + held + people
+        return say(listed([_count(partner["messages"], "message"), *held]) + people)
 
 
 def _finding_rows(result: Json) -> Iterator[tuple[str, Text]]:
     for one in result["findings"]:
-        source = ", ".join(filter(None, (one["code"], one["clause"])))
-        content = Text.assemble((one["level"], _STYLES[one["level"]]), ": ", _text(one["message"]))
-        content += _text("\n" + f"{one['fix'] or ''} ({source})".lstrip(), "dim")
+        source = ", ".join(filter(None, (one["code"], say(one["clause"] or ""))))
+        level = (say(one["level"]), _STYLES[one["level"]])
+        content = Text.assemble(level, ": ", _text(say(one["message"])))
+        content += _text("\n" + f"{say(one['fix'] or '')} ({source})".lstrip(), "dim")
         yield f"line {one['line']}" if one["line"] else "", content
 
 
 def _places(codes: Sequence[str]) -> str:
     townships = atlas().townships
     if len(codes) <= _MOST_NAMES:
-        return "、".join(townships[code].full_name for code in codes) or "none in Taiwan"
+        return "、".join(townships[code].full_name for code in codes) or say("none in Taiwan")
     counties = Counter(townships[code].county.name for code in codes)
     return f"{len(codes)}: " + "、".join(f"{name} {count}" for name, count in counties.items())
 
@@ -174,7 +182,9 @@ def _opening(text: str) -> str:
     lines = text.split("\n")
     if len(lines) <= _MOST_LINES + 1:
         return text
-    return "\n".join([*lines[:_MOST_LINES], f"… {len(lines) - _MOST_LINES} more lines in --json"])
+    return "\n".join(
+        [*lines[:_MOST_LINES], say(f"… {len(lines) - _MOST_LINES} more lines in --json")]
+    )
 
 
 def _count(number: int, noun: str) -> str:

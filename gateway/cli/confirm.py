@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
 from typing import Any
 
 import click
@@ -13,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gateway.cli.client import ApiProblem, Client, printable
-from gateway.config.templates import Templates
+from gateway.cli.language import ask, because, echo, listed, say
 from gateway.errors import UserError
 
 Json = Mapping[str, Any]
@@ -66,13 +65,13 @@ async def confirm_and_send(
     body = given(**terms)
     answer = await client.post(path, body | {"dry_run": True})
     if not as_json:
-        click.echo("Dry run:")
+        echo("Dry run:")
         show_steps(answer["steps"])
     if not dry_run:
         if all(step["outcome"] == "skipped" for step in answer["steps"]):
             raise UserError("there is nothing to send")
         if not yes:
-            click.confirm("Go ahead?", abort=True)
+            ask("Go ahead?")
         answer = await post_showing_steps(client, path, body | {"expect": answer["digest"]})
     if as_json:
         click.echo(orjson.dumps(answer))
@@ -92,16 +91,14 @@ async def post_showing_steps(client: Client, path: str, body: Json) -> Any:
 def report(request: Json) -> None:
     number, counts = request["id"], Counter(step["outcome"] for step in request["steps"])
     if request["repeated"]:
-        click.echo(f"This was asked a moment ago, as request {number}. Nothing more was sent.")
+        echo(f"This was asked a moment ago, as request {number}. Nothing more was sent.")
     if request["state"] == "running":
-        click.echo(
-            f"Request {number} is running. To halt it: cap-gateway approvals reject {number}"
-        )
+        echo(f"Request {number} is running. To halt it: cap-gateway approvals reject {number}")
     else:
-        summary = ", ".join(f"{counts[o]} {o.replace('_', ' ')}" for o in _OUTCOMES if counts[o])
-        click.echo(f"Request {number}: {summary}.")
+        summary = listed(f"{counts[o]} {o.replace('_', ' ')}" for o in _OUTCOMES if counts[o])
+        echo(f"Request {number}: {summary}.")
     if request["state"] == "awaiting_approval":
-        click.echo(
+        echo(
             f"No phone sounds unless another operator, by {moment(request['lapses_at'])}, runs:\n"
             f"  cap-gateway approvals approve {number}"
         )
@@ -113,7 +110,7 @@ def show_steps(steps: Sequence[Json]) -> None:
         outcome, style = _OUTCOMES[step["outcome"]]
         if step["paused"] and step["outcome"] == "queued":
             outcome, style = "waits: paused", "yellow"
-        rows.append((step["identifier"], step["partner"], (outcome, style), _details(step)))
+        rows.append((step["identifier"], step["partner"], (say(outcome), style), _details(step)))
     identifiers = {step["identifier"] for step in steps}
     first = len(identifiers) == 1
     if first:
@@ -131,28 +128,29 @@ def _details(step: Json) -> list[str]:
     if step["outcome"] == "skipped":
         return lines
     if step["action"] == "stop":
-        lines.append("A stop: it takes the earlier warning down")
+        lines.append(say("A stop: it takes the earlier warning down"))
     if step["follows_state"] == "delivered":
-        lines.append("The partner has had it already")
+        lines.append(say("The partner has had it already"))
     if step["area"]:
-        facts = f"townships: {step['townships']}, identifier {step['message_id']}"
+        facts = [f"townships: {step['townships']}", f"identifier {step['message_id']}"]
         if step.get("people_meant"):
-            facts += f", people: {step['people_meant'] + step['people_added']:,}"
-        lines += f"Phones sound in {step['area']} ({facts})", f"Issued {moment(step['sent'])}"
-    return [*lines, *filter(None, [step["text"]]), *step["notes"]]
+            facts.append(f"people: {step['people_meant'] + step['people_added']:,}")
+        lines.append(say(f"Phones sound in {step['area']} ({listed(facts)})"))
+        lines.append(say(f"Issued {moment(step['sent'])}"))
+    return [*lines, *filter(None, [step["text"]]), *map(say, step["notes"])]
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], if_empty: str) -> None:
     """Print a table. A cell is a value, a list of lines, or (text, style)."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
-        table.add_column(heading, overflow="fold")
+        table.add_column(say(heading), overflow="fold")
     for row in rows:
         table.add_row(*map(_cell, row))
     console = Console(highlight=False)
     if not console.is_terminal:
         console.width = 1000  # in a file or a pipe, each text stays searchable
-    console.print(table if table.row_count else if_empty)
+    console.print(table if table.row_count else say(if_empty))
 
 
 def _cell(content: Any) -> Text:
@@ -162,13 +160,4 @@ def _cell(content: Any) -> Text:
 
 
 def moment(written: str | None) -> str:
-    return written[5:19].replace("T", " ") if written else "never"
-
-
-def because(code: str) -> str:
-    return str(_reasons().get(code, {"en": code})["en"])
-
-
-@cache
-def _reasons() -> Json:
-    return Templates().words("reasons.toml")
+    return written[5:19].replace("T", " ") if written else say("never")

@@ -6,6 +6,7 @@ import click
 
 from gateway.cli import confirm
 from gateway.cli.client import Client, printable, with_client
+from gateway.cli.language import ask, echo
 
 _name = click.argument("name", required=False)
 _every_carrier = click.option(
@@ -22,10 +23,10 @@ _every_carrier = click.option(
 async def stop(client: Client, yes: bool, **terms: Any) -> None:
     """Take a live alert off every channel. It needs no approval; `undo-stop` does."""
     if not yes:
-        click.confirm(f"Stop {printable(terms['identifier'])} on every channel?", abort=True)
+        ask(f"Stop {printable(terms['identifier'])} on every channel?")
     partners = (await client.post("/api/v1/stops", confirm.given(**terms)))["partners"]
     told = f"Stops are queued for {', '.join(partners)}." if partners else "No partner had it."
-    click.echo(f"Stopped. {told}")
+    echo(f"Stopped. {told}")
 
 
 @click.command()
@@ -36,7 +37,7 @@ async def stop(client: Client, yes: bool, **terms: Any) -> None:
 async def pause(client: Client, name: str | None, carriers: bool, reason: str) -> None:
     """Keep a partner's warnings in the queue. Stops still go out."""
     changed = await _switch(client, "pause", name, carriers, reason)
-    click.echo("Paused. Warnings wait, and stops still go out." if changed else "Already paused.")
+    echo("Paused. Warnings wait, and stops still go out." if changed else "Already paused.")
 
 
 @click.command()
@@ -47,12 +48,12 @@ async def pause(client: Client, name: str | None, carriers: bool, reason: str) -
 async def resume(client: Client, name: str | None, carriers: bool, reason: str) -> None:
     """End a pause. Every warning that waits and is still live goes out at once."""
     changed = await _switch(client, "resume", name, carriers, reason)
-    click.echo("Resumed." if changed else "That pause was not in force.")
+    echo("Resumed." if changed else "That pause was not in force.")
     for partner in (await client.get("/api/v1/board"))["partners"]:
         meant = partner["channel"] == "cell_broadcast" if carriers else partner["name"] == name
         if meant and partner["paused"]:
             other = "its own pause" if carriers else "the pause of all cell broadcast"
-            click.echo(f"{partner['name']} is still under {other}.")
+            echo(f"{partner['name']} is still under {other}.")
 
 
 async def _switch(client: Client, verb: str, name: str | None, carriers: bool, why: str) -> bool:

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.verify_database import verify_served
 from gateway.cli.audit_proof import EXISTING_FILE, show
+from gateway.cli.language import echo
 from gateway.cli.options import config_option
 from gateway.config.load import load_config
 from gateway.config.settings import GatewaySettings
@@ -45,7 +46,7 @@ def copy(target: str, config_file: Path) -> None:
         copy_database(config.database_url, url)
         report = verify_served(url, key_files)
     show(report)
-    click.echo(
+    echo(
         "Copied. Set `database` to the target, and serve the old database no more.\n"
         f'To keep the signing key, set folder = "{key_files.folder}" under [audit].'
     )
@@ -63,7 +64,7 @@ def restore(file: Path, replace: bool, config_file: Path) -> None:
     show(report)
     if report.fault:
         raise UserError("nothing was restored")
-    click.echo("Restored. Broadcasts that were waiting in it are withdrawn.")
+    echo("Restored. Broadcasts that were waiting in it are withdrawn.")
 
 
 @db.command("mark-restored")

@@ -7,6 +7,7 @@ import click
 
 from gateway.cli import search_options
 from gateway.cli.client import Client, printable, with_client
+from gateway.cli.language import cells, echo, listed, named
 from gateway.cli.options import json_option
 from gateway.cli.search_options import print_json, print_table, short_time
 
@@ -55,11 +56,11 @@ async def deliveries(
     elif rows := [_row(item) async for item in search_options.found(client, _PATH, filters, limit)]:
         print_table(("Id", "Queued (Taipei)", *map(str.capitalize, _LISTED)), rows)
     else:
-        click.echo("No delivery matches.", err=True)
+        echo("No delivery matches.", err=True)
 
 
 def _row(item: dict[str, Any]) -> tuple[Any, ...]:
-    return (item["id"], short_time(item["created_at"]), *(item[name] for name in _LISTED))
+    return (item["id"], short_time(item["created_at"]), *cells(item, _LISTED))
 
 
 def _show(item: dict[str, Any]) -> None:
@@ -68,17 +69,18 @@ def _show(item: dict[str, Any]) -> None:
         verdict = f"{partner} accepted it at {item['ended_at']}, after {item['latency_ms']} ms."
     else:
         got = "may have got it" if item["reached"] else "has not got it"
-        verdict = f"{partner} {got}: {', '.join(filter(None, (item['state'], item['reason'])))}."
-    click.echo(printable(f"{item['identifier']} {item['title']} ({item['kind']})"))
-    click.echo(verdict)
+        why = listed(filter(None, cells(item, ("state", "reason"))))
+        verdict = f"{partner} {got}: {why}."
+    click.echo(printable(f"{item['identifier']} {item['title']} ({named('kind', item['kind'])})"))
+    echo(verdict)
     if payload := item["payload"]:
         check = "as in the audit log" if payload["matches_log"] else "NOT AS IN THE AUDIT LOG"
-        click.echo(f"{payload['size']:,} bytes, SHA-256 {item['digest']}, {check}.")
+        echo(f"{payload['size']:,} bytes, SHA-256 {item['digest']}, {check}.")
     if others := item["other_deliveries"]:
-        click.echo(f"Other deliveries of this alert to {partner}: {', '.join(map(str, others))}")
+        echo(f"Other deliveries of this alert to {partner}: {', '.join(map(str, others))}")
     click.echo()
     names = ("kind", "actor", "outcome", "reply")
     print_table(
         ("Seq", "Time (Taipei)", *map(str.capitalize, names)),
-        ((e["seq"], short_time(e["at"]), *map(e.get, names)) for e in item["entries"]),
+        ((e["seq"], short_time(e["at"]), *cells(e, names)) for e in item["entries"]),
     )

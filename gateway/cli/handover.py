@@ -5,6 +5,7 @@ import orjson
 
 from gateway.cli.client import Client, with_client
 from gateway.cli.confirm import moment, show_table
+from gateway.cli.language import language, named, say
 from gateway.cli.options import json_option
 
 
@@ -23,17 +24,24 @@ async def handover(client: Client, hours: int, note: str | None, as_json: bool) 
         return
     notes = ((moment(n["at"]), n["actor"], n["text"].splitlines()) for n in shift["notes"])
     show_table(("Noted", "By", "Note"), notes, "There is no note.")
-    waiting = [(item["what"]["en"], item["title"]) for item in shift["open"]]
+    waiting = [(item["what"][language()], item["title"]) for item in shift["open"]]
     waiting += [
-        (f"{p['partner'] or 'Cell broadcast'} is paused", p["why"]) for p in shift["pauses"]
+        (say(f"{p['partner'] or 'Cell broadcast'} is paused"), p["why"]) for p in shift["pauses"]
     ]
     show_table(("Open", "About"), waiting, "Nothing is open.")
     alerts = (
-        (a["identifier"], a["level"], a["title"], a["place"]["zh"]) for a in shift["in_force"]
+        (a["identifier"], named("level", a["level"]), a["title"], a["place"]["zh"])
+        for a in shift["in_force"]
     )
     show_table(("In force", "Level", "Title", "Place"), alerts, "No alert is in force.")
     events = (
-        (moment(e["at"]), e["kind"], e.get("actor", ""), e["title"] or "", e.get("why") or "")
+        (
+            moment(e["at"]),
+            named("kind", e["kind"]),
+            e.get("actor", ""),
+            e["title"] or "",
+            e.get("why") or "",
+        )
         for e in shift["events"]
     )
     show_table(("Happened", "What", "By", "Alert", "Why"), events, "Nothing happened.")

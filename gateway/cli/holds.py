@@ -7,6 +7,7 @@ import orjson
 
 from gateway.cli import confirm
 from gateway.cli.client import Client, with_client
+from gateway.cli.language import because, echo
 from gateway.cli.options import json_option
 
 
@@ -33,7 +34,7 @@ def show_holds(found: list[confirm.Json]) -> None:
         (
             [hold["identifier"], hold["place"]["zh"]],
             hold["partners"],
-            list(map(confirm.because, hold["reasons"])),
+            list(map(because, hold["reasons"])),
             confirm.moment(hold["expires"]),
             hold["text"],
         )
@@ -70,4 +71,4 @@ async def release(client: Client, **options: Any) -> None:
 async def discard(client: Client, **terms: Any) -> None:
     """Withdraw what is held of an alert. Its other channels go on."""
     answer = await client.post("/api/v1/holds/discard", confirm.given(**terms))
-    click.echo(f"Discarded deliveries: {', '.join(map(str, answer['deliveries']))}.")
+    echo(f"Discarded deliveries: {', '.join(map(str, answer['deliveries']))}.")

@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 
 from channel_adapters import Outcome, Probe, Result
+from gateway.cli.language import say
 from gateway.cli.options import config_option, json_option
 from gateway.config.errors import suggest
 from gateway.config.load import Config, PartnerConfig, load_config
@@ -62,9 +63,9 @@ async def _test_one(partner: Partner, as_json: bool) -> bool:
         report = {"partner": partner.name, "adapter": adapter, "ok": ok, "reply": outcome.reply}
         click.echo(json.dumps(report | {"seconds": round(seconds, 3), "details": outcome.details}))
     else:
-        head = f"{'✓' if ok else '✗'} {partner.name} ({adapter}) {verdict}"
+        head = f"{'✓' if ok else '✗'} {partner.name} ({adapter}) {say(verdict)}"
         head = click.style(head, "green" if ok else "red")
-        click.echo(f"{head}, {seconds * 1000:.0f} ms: {outcome.reply}")
+        click.echo(f"{head}, {seconds * 1000:.0f} ms: {say(outcome.reply)}")
     return ok
 
 

@@ -7,6 +7,7 @@ import click
 from gateway.cli import confirm
 from gateway.cli.client import Client, with_client
 from gateway.cli.controls import pause, resume
+from gateway.cli.language import ask, echo
 from gateway.cli.link_test import test
 
 
@@ -18,10 +19,10 @@ from gateway.cli.link_test import test
 async def discard(client: Client, name: str, reason: str, yes: bool) -> None:
     """Discard the queue of a partner that is no longer in the config."""
     if not yes:
-        click.confirm(f"Never send the warnings and stops that wait for {name}?", abort=True)
+        ask(f"Never send the warnings and stops that wait for {name}?")
     path = f"/api/v1/partners/{quote(name, safe='')}/discard"
     withdrawn = (await client.post(path, {"reason": reason}))["deliveries"]
-    click.echo(f"Deliveries withdrawn: {len(withdrawn)}.")
+    echo(f"Deliveries withdrawn: {len(withdrawn)}.")
 
 
 @click.group(commands=[discard, pause, resume, test])

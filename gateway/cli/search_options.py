@@ -14,6 +14,7 @@ from rich.table import Table
 from yarl import URL
 
 from gateway.cli.client import Client, printable
+from gateway.cli.language import echo, say
 from gateway.errors import UserError
 
 CommandT = TypeVar("CommandT", bound=Callable[..., Any])
@@ -66,7 +67,7 @@ async def found(
         if not page["next"]:
             return
         if limit and left <= 0:
-            click.echo(f"These are the newest {limit}. --limit 0 lists all.", err=True)
+            echo(f"These are the newest {limit}. --limit 0 lists all.", err=True)
             return
         query = dict(URL(page["next"]).query)
 
@@ -78,7 +79,7 @@ def print_json(value: Any) -> None:
 def print_table(headings: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
     table = Table(box=None, pad_edge=False)
     for heading in headings:
-        table.add_column(heading, overflow="fold")
+        table.add_column(say(heading), overflow="fold")
     for row in rows:
         table.add_row(*("" if cell is None else printable(cell) for cell in row))
     # Into a pipe, a row stays on one line.
@@ -107,13 +108,13 @@ async def save(chunks: AsyncIterable[bytes], rows: int, layout: str, output: Pat
         *columns, console=Console(stderr=True), redirect_stdout=False, disable=not watched
     )
     with writing(output) as file, progress:
-        task, done = progress.add_task("Exporting", total=rows), 0
+        task, done = progress.add_task(say("Exporting"), total=rows), 0
         async for chunk in chunks:
             file.write(chunk)
             done += chunk.count(b"\r\n" if layout == "csv" else b"\n")
             progress.update(task, completed=min(done, rows))
     if output:
-        click.echo(f"Wrote {rows:,} rows to {output}.", err=True)
+        echo(f"Wrote {rows:,} rows to {output}.", err=True)
 
 
 @contextmanager

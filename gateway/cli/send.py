@@ -6,6 +6,7 @@ from typing import IO, Any
 import click
 
 from gateway.cli.client import ApiProblem, connect, printable, url_option
+from gateway.cli.language import because, cells, language, named, say
 from gateway.cli.options import config_option, json_option
 from gateway.cli.search_options import print_json, print_table
 from gateway.errors import UserError
@@ -50,7 +51,7 @@ def send(
                     answer = await client.call("POST", "/api/v1/alerts", **options)
                 except ApiProblem as refusal:
                     accepted, answer = False, refusal.problem
-                    click.echo(f"{file.name}: {refusal}", err=True)
+                    click.echo(f"{file.name}: {say(str(refusal))}", err=True)
                 if as_json:
                     print_json(answer)
                 elif "result" in answer:
@@ -81,12 +82,12 @@ def _token_of(name: str | None, config_file: Path) -> str:
 
 
 def _show(receipt: dict[str, Any]) -> None:
-    why = f" ({receipt['reason']})" if receipt["reason"] else ""
-    click.echo(printable(f"{receipt['identifier']}: {receipt['result']}{why}"))
+    why = f" ({named('reason', receipt['reason'])})" if receipt["reason"] else ""
+    click.echo(printable(f"{receipt['identifier']}: {say(receipt['result'])}{why}"))
     for finding in receipt["findings"]:
-        click.echo(printable(f"  {finding['level']}: {finding['message']}"))
+        click.echo(printable(f"  {say(finding['level'])}: {say(finding['message'])}"))
     if made := receipt["deliveries"]:
-        print_table(map(str.capitalize, _LISTED), (map(row.get, _LISTED) for row in made))
+        print_table(map(str.capitalize, _LISTED), (cells(row, _LISTED) for row in made))
 
 
 def _why_nobody_gets(receipt: dict[str, Any]) -> str | None:
@@ -98,12 +99,11 @@ def _why_nobody_gets(receipt: dict[str, Any]) -> str | None:
     if any(row["state"] in ("pending", "delivered") for row in made):
         return None
     if receipt["result"] == "duplicate" and not receipt["reason"]:
-        return "nobody will get this alert again. The gateway has had it before."
-    from gateway.cli.confirm import because  # Slow to import, and seldom needed.
-
+        return say("nobody will get this alert again. The gateway has had it before.")
     codes = [receipt["reason"], *(row["reason"] for row in made), *receipt["passed_over"].values()]
     causes = [because(code) for code in dict.fromkeys(codes) if code]
     who = "no partner" if receipt["state"] == "live" else "nobody"
     held = any(row["state"] == "held" for row in made)
     opening = f"{who} will get this alert{' unless an operator releases it' if held else ''}"
-    return ". ".join([opening, *(causes or ["No partner is configured for it"])]) + "."
+    sentences = [say(opening), *(causes or [say("No partner is configured for it")])]
+    return "。".join(sentences) + "。" if language() == "zh" else ". ".join(sentences) + "."

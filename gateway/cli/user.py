@@ -9,6 +9,7 @@ import click
 from rich.console import Console
 from rich.table import Table
 
+from gateway.cli.language import echo, say
 from gateway.cli.options import config_option
 from gateway.clock import in_taipei
 from gateway.config.load import load_config
@@ -66,8 +67,8 @@ def add(
         create=True,
     )
     if secret is None and not partner:
-        click.echo(f"For the console, run: cap-gateway user password {name}", err=True)
-    click.echo(f"Added the {role} {name}. This API token is shown only once:", err=True)
+        echo(f"For the console, run: cap-gateway user password {name}", err=True)
+    echo(f"Added the {role} {name}. This API token is shown only once:", err=True)
     click.echo(issued.secret)
 
 
@@ -75,12 +76,12 @@ def add(
 @config_option
 def list_users(config_file: Path) -> None:
     """List the users and their tokens."""
-    table = Table("Name", "Role", "Access", "Tokens (id, issued, label)", box=None)
+    table = Table(*map(say, ("Name", "Role", "Access", "Tokens (id, issued, label)")), box=None)
     for row, tokens in _on_store(config_file, lambda store: store.read(users_with_tokens)):
         access = "disabled" if row.disabled else "console and API" if row.password else "API"
         held = (f"{t.id}  {in_taipei(t.created_at):%Y-%m-%d}  {t.label}" for t in tokens)
-        role = f"{row.role} {row.partner}" if row.partner else row.role
-        table.add_row(row.name, role, access + (", TOTP" if row.totp else ""), "\n".join(held))
+        role = f"{say(row.role)} {row.partner}" if row.partner else say(row.role)
+        table.add_row(row.name, role, say(access) + (", TOTP" if row.totp else ""), "\n".join(held))
     Console(markup=False, emoji=False).print(table)
 
 
@@ -102,7 +103,7 @@ def password(name: str, config_file: Path) -> None:
 def reset_totp(name: str, config_file: Path) -> None:
     """Remove a user's second factor, after a lost phone."""
     _on_store(config_file, lambda store: set_totp(store, name, None, actor=shell_actor()))
-    click.echo(f"{name} can log in with the password alone, and set up a new phone.")
+    echo(f"{name} can log in with the password alone, and set up a new phone.")
 
 
 @user.command("role")
@@ -139,7 +140,7 @@ def token(name: str, label: str, config_file: Path) -> None:
     issued = _on_store(
         config_file, lambda store: add_token(store, name, label, actor=shell_actor())
     )
-    click.echo(f"Token {issued.id} is shown only once:", err=True)
+    echo(f"Token {issued.id} is shown only once:", err=True)
     click.echo(issued.secret)
 
 
@@ -153,12 +154,12 @@ def revoke(name: str, token_id: int, config_file: Path) -> None:
         config_file,
         lambda store: store.write(lambda tx: revoke_token(tx, name, token_id, actor=shell_actor())),
     )
-    click.echo(f"Token {token_id} is revoked.")
+    echo(f"Token {token_id} is revoked.")
 
 
 def _change(config_file: Path, name: str, done: str, **changes: Any) -> None:
     _on_store(config_file, lambda store: change_user(store, name, **changes, actor=shell_actor()))
-    click.echo(done)
+    echo(done)
 
 
 def _on_store(config_file: Path, work: Callable[[Store], Awaitable[T]], create: bool = False) -> T:
@@ -170,7 +171,9 @@ def _on_store(config_file: Path, work: Callable[[Store], Awaitable[T]], create: 
 
 
 def _typed_password(prompt: str) -> str:
-    typed = click.prompt(prompt, "", hide_input=True, confirmation_prompt=True, show_default=False)
+    typed = click.prompt(
+        say(prompt), "", hide_input=True, confirmation_prompt=True, show_default=False
+    )
     return str(typed)
 
 

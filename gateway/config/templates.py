@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from datetime import datetime
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, TemplateError
 from markupsafe import Markup, escape
 
 from gateway.clock import in_taipei
+from gateway.config.sentences import Sentences
 
 _PACKAGE = Path(__file__).parents[1]
 _IN_WHEEL = _PACKAGE / "_templates"
@@ -52,6 +53,7 @@ class Templates:
     """Finds and renders templates. Files are read once; a reload builds a new instance.
 
     Templates can call `words("site/words.toml")`, and the filter `taipei` formats a time.
+    The filter `worded(lang)` puts one of the gateway's English sentences into that language.
     """
 
     def __init__(self, overrides: Path | None = None) -> None:
@@ -92,6 +94,22 @@ class Templates:
                     log.error("%s cannot be read (%s); the built-in one is used", own, error)
             self._words[name] = words
         return self._words[name]
+
+    def worded(self, text: object, language: str) -> str:
+        """Put a finding, a refusal, a note or a link error into the reader's language."""
+        english = "" if text is None else str(text)
+        if language != "zh":
+            return english
+        return "\n".join(map(self._sentences.in_chinese, english.split("\n")))
+
+    @cached_property
+    def _sentences(self) -> Sentences:
+        # A refusal may quote a reason.
+        chinese = {why["en"]: why["zh"] for why in _built_in_words("reasons.toml").values()}
+        for path in sorted((BUILT_IN / "sentences").glob("*.toml")):
+            words = self.words(f"sentences/{path.name}")
+            chinese |= {form: text for form, text in words.items() if isinstance(text, str)}
+        return Sentences(chinese)
 
     def path(self, name: str) -> Path:
         """Find a file that is served as it is, such as a style sheet."""
@@ -140,8 +158,9 @@ class Templates:
             return self._overrides / name
         return None
 
-    @staticmethod
-    def _environment(folders: list[Path], words: Callable[[str], dict[str, Any]]) -> Environment:
+    def _environment(
+        self, folders: list[Path], words: Callable[[str], dict[str, Any]]
+    ) -> Environment:
         environment = _Environment(
             loader=FileSystemLoader(folders, encoding="utf-8-sig"),
             autoescape=select_autoescape(_MARKUP),
@@ -152,6 +171,7 @@ class Templates:
         )
         environment.filters["taipei"] = _taipei
         environment.filters["lines"] = _lines
+        environment.filters["worded"] = self.worded
         environment.globals["words"] = words
         environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False}
         return environment
