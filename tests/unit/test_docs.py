@@ -9,8 +9,12 @@ import pytest
 from gateway.cli import main
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+READMES = [ROOT / "README.md", ROOT / "README.zh-TW.md"]
+MANUAL = sorted((ROOT / "docs").rglob("*.md"))
+RUNBOOK = [page for page in MANUAL if page.parent.name == "zh-TW"]
+each_page = pytest.mark.parametrize(
+    "page", [*READMES, *MANUAL], ids=lambda page: str(page.relative_to(ROOT))
+)
 
 
 def anchors(page):
@@ -29,9 +33,31 @@ def test_links_lead_to_a_file_and_a_heading(page):
     assert broken == []
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if str(page.relative_to(ROOT)) not in readme] == []
+def test_the_readme_or_the_runbooks_first_page_lists_every_page():
+    for index, pages in (
+        (READMES[0], set(MANUAL) - set(RUNBOOK)),
+        (ROOT / "docs/zh-TW/README.md", set(RUNBOOK)),
+    ):
+        links = re.findall(r"\]\(([^)#]+)", index.read_text(encoding="utf-8"))
+        assert pages - {index} - {index.parent / link for link in links} == set()
+
+
+def test_both_readmes_print_the_same_commands():
+    def commands(page):
+        blocks = re.findall(r"```sh\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+        return re.sub(r" +#.*", "", "".join(blocks))
+
+    english, chinese = map(commands, READMES)
+    assert "cap-gateway serve" in english
+    assert chinese == english
+
+
+def test_the_runbook_names_only_buttons_that_the_console_has():
+    words = "".join(file.read_text("utf-8") for file in (ROOT / "templates/console").glob("*.toml"))
+    runbook = "".join(page.read_text(encoding="utf-8") for page in RUNBOOK)
+    buttons = re.findall("按下?「(.+?)…?」", runbook)
+    assert buttons
+    assert [name for name in buttons if not re.search(f'"{name}…?"', words)] == []
 
 
 @each_page
