@@ -10,6 +10,7 @@ from gateway.server.route_table import ROUTES
 from tests.support.alerts import cap
 from tests.support.bad_night import bad_night
 from tests.support.duty import duty_fixture  # noqa: F401
+from tests.support.gateway import eventually
 from tests.support.sentences import english_in
 from tests.support.users import make_user
 
@@ -46,7 +47,7 @@ async def test_no_page_shows_an_english_sentence(start_duty, mail_server, new_pa
         *(f"{act}?alert={duty.held}" for act in ("release", "replay", "undo_stop")),
         f"requests/{duty.request['id']}",
         *(f"received/{entry['seq']}" for entry in received),
-        *(f"partners/{name}" for name in ("carrier", "desk", "portal", "tv/discard")),
+        *(f"partners/{name}" for name in ("carrier", "desk", "portal")),
         *(f"deliveries/{number}" for number in deliveries.values()),
         # Wrong forms
         *("deliveries?since=4/5", "audit?county=火星&state=x", "handover?hours=x", "nowhere"),
@@ -64,6 +65,15 @@ async def test_no_page_shows_an_english_sentence(start_duty, mail_server, new_pa
     await expect(page.locator(".phone")).to_be_visible()
     await read()
 
+    await gateway.reload(partner=[p for p in gateway.keys["partner"] if p["name"] != "portal"])
+
+    async def portal_is_missed():
+        return "partner_missing" in (await duty.first.get("/api/v1/board")).text
+
+    await eventually(portal_is_missed)
+    for path in ("", "partners/portal/discard"):
+        await page.goto(f"{gateway.url}/console/{path}")
+        await read()
     month = f"month?partner=tv&month={duty.request['requested_at'][:7]}"
     for report in ("episode?identifier=live", month):  # these are downloads
         answer = await duty.first.get(f"/api/v1/reports/{report}")

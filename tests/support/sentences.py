@@ -25,6 +25,8 @@ def _walk(node):
             return
         case ast.Call(ast.Attribute(ast.Name("log")) | ast.Attribute(ast.Name("re"))):
             return
+        case ast.Call(ast.Attribute(ast.Name("routes"))):  # the OpenAPI document
+            return
         case ast.JoinedStr() | ast.Constant(str()):
             for text in _spellings(node):
                 if _PROSE.search(text) and not _NOT_WORDS.search(text):

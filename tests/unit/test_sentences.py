@@ -24,7 +24,7 @@ FORMS = {english: chinese for file in FILES for english, chinese in file.items()
 
 # A new file is checked unless it is named here.
 ENGLISH_ONLY = re.compile(
-    r"gateway/(store|simulator|server/(?!console|http/(auth|inputs|responses|client_c))"
+    r"gateway/(store|simulator|server/(?!api|console|http/(auth|inputs|responses|client_c))"
     r"|operations/(database|doctor)|alerts/geo/(build|county_outlines|cover)"
     r"|cli/(demo|sample|daemon|doctor|init|simulate|site|stream))"
 )
@@ -39,6 +39,14 @@ NOT_SHOWN = (
     "truncated data",
     "Excessive depth",
     "awaiting broadcasts",
+    "sandbox; default-src",
+    "<?xml ",
+    "There is no such alert",
+    "There is no such partner",
+    "Several senders have",
+    "The log does not continue its",
+    "It is no longer live (see",
+    "An unknown partner, area",
     "Value error, ",
     "yyyy-mm-dd",
     "{}: attempt {}: ",
