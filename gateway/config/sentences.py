@@ -18,7 +18,7 @@ Sentences that "; " joins are read one by one. Of two readings, the one that kno
 
 import re
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 VALUE = re.compile(r"\{(\w+)(!r|:w|:d|:03d|:t)?\}")
@@ -62,9 +62,8 @@ class _Form:
 class Sentences:
     def __init__(self, chinese: Mapping[str, str]) -> None:
         self._forms = [_Form(*pair) for pair in chinese.items()]
-
-    def in_chinese(self, text: str) -> str:
-        return self._read(text, {}).text
+        # A partner that is down gives the same reply in every row of every page.
+        self.in_chinese = lru_cache(1024)(lambda text: self._read(text, {}).text)
 
     def _read(self, text: str, seen: dict[str, _Reading]) -> _Reading:
         if text not in seen:

@@ -182,6 +182,12 @@ def test_each_idea_has_one_word():
         assert not re.findall("夥伴|已被取代|暫停中的廣播", path.read_text(encoding="utf-8")), path
 
 
+def test_a_hold_is_never_called_a_pause_in_mail():
+    hold = str(TEMPLATES.words("message/words.toml")["situation"]["hold"])
+    assert "暫留" in hold
+    assert "暫停" not in hold
+
+
 def said_in(value, key=None):
     """The gateway's own sentences in a preview or an audit entry."""
     if isinstance(value, dict):
