@@ -30,5 +30,8 @@ class StreamSettings(Settings):
     """More readers are refused. Set `allow` or `client_ca`, so that strangers cannot fill it."""
     heartbeat_interval: Annotated[float, Field(gt=0, le=60)] = 30
     """Up to 60 seconds."""
-    heartbeat_sender: Annotated[str, Field(pattern=r"^[\w.@-]{1,100}$")] = "NAADS-Heartbeat"
+    # A counted repeat of \w would compile to 8 MB.
+    heartbeat_sender: Annotated[str, Field(pattern=r"^[\w.@-]+$", max_length=100)] = (
+        "NAADS-Heartbeat"
+    )
     """Canada's readers recognise a heartbeat only by this name."""

@@ -43,6 +43,8 @@ class Patch:
         """Those whose people it holds, and at least one in each township that it meets."""
         found = residents().villages_at(self.dots)
         grazed = self.townships - {village[:TOWNSHIP_DIGITS] for village in found}
+        if not grazed:
+            return frozenset(found)
         nearest = [residents().nearest(self.shape, township) for township in grazed]
         return frozenset(found + residents().villages_at(np.array(nearest, dtype=np.intp)))
 
@@ -92,7 +94,7 @@ class Ground:
         counts = Counter(code[:TOWNSHIP_DIGITS] for code in codes if len(code) == VILLAGE_DIGITS)
         if not (counts or self.patches):
             return self.geocodes
-        whole = [t for t, count in counts.items() if count == len(residents().villages_in(t))]
+        whole = [t for t, count in counts.items() if count == residents().count_villages(t)]
         return _with_counties(_outermost(codes.union(whole)))
 
     @cached_property
@@ -123,6 +125,8 @@ class Ground:
 
     @cached_property
     def _patch_dots(self) -> Dots:
+        if len(self.patches) == 1:
+            return self.patches[0].dots
         return distinct(patch.dots for patch in self.patches) if self.patches else NO_DOTS
 
     def shape(self) -> BaseGeometry:

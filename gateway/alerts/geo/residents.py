@@ -37,6 +37,9 @@ class Residents:
         townships, of_village = self._codes[opens] // 1000, np.cumsum(opens) - 1
         self.townships = [str(code).zfill(TOWNSHIP_DIGITS) for code in townships.tolist()]
         self.township = np.repeat(of_village.astype(np.int16), counts)
+        self._villages_a_township = dict(
+            zip(self.townships, np.bincount(of_village).tolist(), strict=True)
+        )
         self.in_township = np.bincount(self.township, self.people)
         self._spans: dict[str, slice] = {}
 
@@ -86,6 +89,9 @@ class Residents:
         span = self.of(code)
         return self._written(np.arange(*np.searchsorted(self._firsts, [span.start, span.stop])))
 
+    def count_villages(self, township: str) -> int:
+        return self._villages_a_township[township]
+
     def count(self, dots: Dots | slice) -> float:
         return float(self.people[dots].sum())
 
@@ -96,7 +102,7 @@ class Residents:
 def distinct(several: Iterable[Dots]) -> Dots:
     """Several times quicker than `np.unique`, which also takes 10 ms to load."""
     dots = np.sort(np.concatenate([NO_DOTS, *several]))
-    return dots.compress(np.diff(dots, prepend=-1) > 0)
+    return np.concatenate([dots[:1], dots[1:].compress(dots[1:] != dots[:-1])])
 
 
 @cache
