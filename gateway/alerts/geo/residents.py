@@ -37,7 +37,7 @@ class Residents:
         townships, of_village = self._codes[opens] // 1000, np.cumsum(opens) - 1
         self.townships = [str(code).zfill(TOWNSHIP_DIGITS) for code in townships.tolist()]
         self.township = np.repeat(of_village.astype(np.int16), counts)
-        self._villages_a_township = dict(
+        self._villages_a_township: dict[str, int] = dict(
             zip(self.townships, np.bincount(of_village).tolist(), strict=True)
         )
         self.in_township = np.bincount(self.township, self.people)
