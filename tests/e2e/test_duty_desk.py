@@ -22,7 +22,12 @@ async def text_of(visitor, path, **query):
 
 async def told(duty, desk):
     await duty.gateway.pass_time(0)
-    await duty.gateway.settled(partner="desk")
+
+    async def none_pending():  # `settled` sees only the deliveries of alerts
+        found = await duty.first.get("/api/v1/deliveries", partner="desk", state="pending")
+        return not found.json["items"]
+
+    await eventually(none_pending)
     return [json.loads(got.text)["data"] for got in desk.accepted]
 
 
