@@ -55,12 +55,12 @@ def verify(
     config_file: Path,
     as_json: bool,
 ) -> None:
-    """Check that the audit log is whole, and name the first entry that is not.
+    """Check that the audit log is complete and unchanged, or name the first bad entry.
 
     Without FILE it checks the config's database, which may be in use. FILE is an export, an
     archive, a backup or a signed report; with --key, no config is needed.
 
-    The exit status is 0 if it is whole, and 1 if not.
+    The exit status is 0 if it passes, and 1 if not.
     """
     keys = [key for key_file in key_files for key in _required_keys(key_file)]
     outside, url = list(checkpoints), f"sqlite:///{file}"
@@ -125,10 +125,12 @@ def archive(file: Path, before: date, config_file: Path) -> None:
 
 def show(report: VerifyResult) -> None:
     if report.fault:
-        click.secho(printable(say(f"NOT WHOLE. {report.fault.headline}")), fg="red", bold=True)
+        click.secho(
+            printable(say(f"VERIFICATION FAILED. {report.fault.headline}")), fg="red", bold=True
+        )
     else:
         extent = f"entries {report.first} to {report.last}" if report.last else "no entries yet"
-        click.secho(say(f"Whole: {extent}."), fg="green")
+        click.secho(say(f"Verified: {extent}."), fg="green")
         counts = {"alerts": report.alerts, "deliveries": report.deliveries}
         counts |= {"stored messages": report.blobs, "checkpoints": report.checkpoints}
         if checked := listed(f"{what} {n}" for what, n in counts.items() if n):
@@ -142,17 +144,19 @@ def show(report: VerifyResult) -> None:
 
 
 def _verify_report(file: Path, keys: Sequence[str], *, as_json: bool) -> int:
-    """Say whether a signed report is whole. Returns the exit status."""
+    """Say whether a signed report is unchanged. Returns the exit status."""
     try:
         seal = verify_report(file.read_bytes(), keys)
     except ChainFault as fault:
         refusal = orjson.dumps(VerifyResult(fault=fault).as_json())
-        click.echo(refusal if as_json else printable(say(f"NOT WHOLE. {fault} ({fault.code}).")))
+        click.echo(
+            refusal if as_json else printable(say(f"VERIFICATION FAILED. {fault} ({fault.code})."))
+        )
         return 1
     if as_json:
         click.echo(orjson.dumps(VerifyResult().as_json() | {"report": seal}))
     else:
-        click.secho(printable(say(f"Whole: the report on {seal.subject}.")), fg="green")
+        click.secho(printable(say(f"Verified: the report on {seal.subject}.")), fg="green")
         echo(printable(f"By {seal.author} at {seal.at}; the log had {seal.seq} entries."))
     return 0
 

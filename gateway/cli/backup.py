@@ -21,7 +21,7 @@ def backup(file: Path, config_file: Path) -> None:
     """Write the database to FILE, a new SQLite file, and verify it. Safe while serving.
 
     The copy is marked, so that restoring it sounds no phone again. It does not hold the config
-    or the signing key. The exit status is 1 if its audit log is not whole.
+    or the signing key. The exit status is 1 if its audit log fails verification.
     """
     report = run(make_backup(load_config(config_file), file, actor=shell_actor()))
     echo(f"Wrote {click.format_filename(file)}.")

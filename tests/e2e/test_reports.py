@@ -213,7 +213,7 @@ async def test_a_report_from_the_shell_verifies_offline_and_is_audited(one_carri
     assert (whole.code, json.loads(whole.out)["report"]["author"]) == (0, "auditor")
     file.write_bytes(document.replace(b"carrier", b"carriex", 1))
     changed = await run_command("audit", "verify", file, "--key", key)
-    assert (changed.code, changed.out[:9]) == (1, "NOT WHOLE")
+    assert (changed.code, changed.out[:19]) == (1, "VERIFICATION FAILED")
 
     this_month = f"{in_taipei(gateway.clock()):%Y-%m}"
     month = await run_command("audit", "month-report", "carrier", this_month, *auditor.options)

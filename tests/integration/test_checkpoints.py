@@ -178,4 +178,4 @@ async def test_an_auditor_sees_the_proof_and_has_the_log_verified(start_gateway)
     visitor = await auditor.visit()
     assert (await visitor.post("/console/proof")).status == 303
     page = (await visitor.get("/console/proof")).text
-    assert "The log is not whole" in page and "&lt;b&gt;bold" in page
+    assert "Verification failed" in page and "&lt;b&gt;bold" in page

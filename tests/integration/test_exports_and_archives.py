@@ -230,7 +230,7 @@ async def test_nothing_is_archived_that_is_recent_or_was_changed(aged, tmp_path)
         await archive_of(aged, age=DAY)
     with tampering(aged.database_url) as sql:
         sql("UPDATE deliveries SET state = 'delivered' WHERE state = 'failed'")
-    with pytest.raises(UserError, match="not whole"):
+    with pytest.raises(UserError, match="failed verification"):
         await archive_of(aged)
     assert len(await aged.alerts()) == 5
     assert not (tmp_path / "old.jsonl").exists()

@@ -285,7 +285,7 @@ async def test_a_log_of_several_pages_is_checked_throughout_with_its_search_inde
 async def test_the_command_exits_0_only_for_a_whole_log_and_never_creates_a_database(past):
     command = ("audit", "verify", "--config", past.file)
     ran = await run_command(*command)
-    assert (ran.code, ran.out[:20]) == (0, "Whole: entries 1 to "), ran.err
+    assert (ran.code, ran.out[:23]) == (0, "Verified: entries 1 to "), ran.err
 
     with tampering(past.url) as sql:
         sql("DELETE FROM audit WHERE seq = 9")

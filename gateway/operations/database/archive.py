@@ -95,7 +95,9 @@ async def archive(
 
 def _require_whole(report: VerifyResult, what: str) -> None:
     if report.fault:
-        raise UserError(f"nothing was archived, since {what} is not whole. {report.fault.headline}")
+        raise UserError(
+            f"nothing was archived, since {what} failed verification. {report.fault.headline}"
+        )
 
 
 def _period(connection: Connection, before: float) -> _Period | None:
