@@ -20,7 +20,7 @@ from tests.benchmarks.speed import systems, timeline
 from tests.benchmarks.speed.loads import burst, one_by_one, post_all, spans, spread
 from tests.benchmarks.speed.receivers import listening
 from tests.benchmarks.speed.systems import thunderstorm
-from tests.benchmarks.speed.urgent import first_alert, urgent
+from tests.benchmarks.speed.urgent import first_alert, heavy_update, urgent
 from tests.support.gateway import COMMAND, free_port
 from tests.support.postgres import own_server
 from tests.support.tools import tool
@@ -176,6 +176,7 @@ async def long_queue(rounds):
 SCENARIOS = [
     urgent,
     first_alert,
+    heavy_update,
     side_by_side,
     stages,
     one_carrier,

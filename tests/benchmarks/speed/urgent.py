@@ -17,6 +17,7 @@ from tests.benchmarks.speed.loads import post
 from tests.benchmarks.speed.receivers import listening
 from tests.benchmarks.speed.systems import marked, thunderstorm
 from tests.support.alerts import area_element, info, township_infos, update
+from tests.support.postgres import own_server
 
 _ADAPTERS = ["cbc-cap"] * 3 + ["tv-push", "webhook"]
 _CARRIERS = {0, 1, 2}
@@ -99,14 +100,32 @@ async def first_alert(rounds):
     return {name: _middle_and_most(each) for name, each in times.items()}
 
 
+async def heavy_update(rounds):
+    """An Update with a text for each township, until its last broadcast. Default timeouts."""
+    figures = {}
+    with own_server() as server:
+        postgres = {"database": server.create_database("heavy")}
+        for name, keys in {"SQLite": {}, "PostgreSQL": postgres}.items():
+            async with _three_carriers(**keys) as run:
+                for infos in (92, 368):
+                    under_way = await run.start_an_update(infos)
+                    before, took = run.system.cpu_seconds(), await under_way
+                    figures[f"{infos} infos, {name}"] = {
+                        "ms": round(took),
+                        "cpu_s": round(run.system.cpu_seconds() - before, 2),
+                        "peak_mb": round(run.system.peak_mb()),
+                    }
+    return figures
+
+
 class _Run:
     def __init__(self, session, system, receivers):
-        self._session, self._system, self._receivers = session, system, receivers
+        self._session, self.system, self._receivers = session, system, receivers
 
     async def time(self, number, document):
         """Milliseconds until the last broadcast has arrived. Returns when all else has too."""
         began = time.perf_counter()
-        deliveries = json.loads(await post(self._session, self._system, document))["deliveries"]
+        deliveries = json.loads(await post(self._session, self.system, document))["deliveries"]
         assert {row["state"] for row in deliveries} == {"pending"}, deliveries
         arrivals = self._receivers.arrivals[number]
         async with asyncio.timeout(_PATIENCE):
@@ -118,16 +137,16 @@ class _Run:
 
     async def behind_an_update(self, infos, moments):
         """Time one earthquake warning at each of so many moments in the course of an Update."""
-        lasts = await (await self._start_an_update(infos)) / 1000
+        lasts = await (await self.start_an_update(infos)) / 1000
         times = []
         for moment in range(moments):
-            under_way = await self._start_an_update(infos)
+            under_way = await self.start_an_update(infos)
             await asyncio.sleep(lasts * moment / moments)
             times.append(await self.time(*earthquake()))
             await under_way
         return times
 
-    async def _start_an_update(self, infos):
+    async def start_an_update(self, infos):
         number, alert = marked(infos=township_infos(infos, "first"))
         await self.time(number, alert)
         number, identifier = systems.next_mark()
@@ -136,10 +155,10 @@ class _Run:
 
 
 @asynccontextmanager
-async def _three_carriers():
+async def _three_carriers(**keys):
     async with (
         listening(len(_ADAPTERS)) as receivers,
-        systems.gateway(receivers.urls, adapters=_ADAPTERS, rule=[_TSUNAMI_RULE]) as system,
+        systems.gateway(receivers.urls, adapters=_ADAPTERS, rule=[_TSUNAMI_RULE], **keys) as system,
         aiohttp.ClientSession() as session,
     ):
         yield _Run(session, system, receivers)
