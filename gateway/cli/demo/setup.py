@@ -85,7 +85,7 @@ async def running_demo(folder: Path, port: int, public_port: int) -> AsyncIterat
 async def add_users(setup: DemoSetup) -> dict[str, str]:
     """Add a user for each role, named after it. Returns their passwords."""
     store, passwords = setup.server.service.store, {}
-    for role in Role:
+    for role in (Role.AUDITOR, Role.OPERATOR, Role.ADMIN):
         password, _ = await add_user_with_random_password(store, role.value, role, actor="demo")
         passwords[role.value] = password
     return passwords
