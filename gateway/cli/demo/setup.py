@@ -15,7 +15,7 @@ from gateway.alerts.sample_sender import SAMPLE_SENDER
 from gateway.cli.demo.script import PARTNERS
 from gateway.config.load import load_config
 from gateway.operations.users.accounts import add_user_with_random_password
-from gateway.operations.users.roles import Role
+from gateway.operations.users.roles import STAFF
 from gateway.server.run import Server, running_server
 from gateway.simulator import Received, StandIn
 from gateway.simulator.partners import partner_table
@@ -83,9 +83,9 @@ async def running_demo(folder: Path, port: int, public_port: int) -> AsyncIterat
 
 
 async def add_users(setup: DemoSetup) -> dict[str, str]:
-    """Add a user for each role, named after it. Returns their passwords."""
+    """Add a user for each role of the staff, named after it. Returns their passwords."""
     store, passwords = setup.server.service.store, {}
-    for role in (Role.AUDITOR, Role.OPERATOR, Role.ADMIN):
+    for role in STAFF:
         password, _ = await add_user_with_random_password(store, role.value, role, actor="demo")
         passwords[role.value] = password
     return passwords
