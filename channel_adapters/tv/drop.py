@@ -17,7 +17,7 @@ from channel_adapters.notice import Channel, Kind, Notice
 from channel_adapters.tls import diagnose
 from channel_adapters.tv.charset import to_cp950
 from channel_adapters.tv.drop_settings import CONTENT_TEMPLATE, NAME_TEMPLATE, DropSettings
-from channel_adapters.tv.folder import UNFINISHED, Broken, FileRefused, LocalFolder, Place
+from channel_adapters.tv.folder import UNFINISHED, Broken, DropSite, FileRefused, LocalFolder
 from channel_adapters.tv.message import TvFormat, concerns_a_station, message
 
 LONGEST_STEM = 120
@@ -121,7 +121,7 @@ def safe_name(wanted: str, notice_id: str) -> str:
     return stem + suffix
 
 
-def _place(settings: DropSettings) -> Place:
+def _place(settings: DropSettings) -> DropSite:
     # Each client library is loaded only for a partner that needs it: asyncssh is large.
     if settings.path:
         return LocalFolder(settings.path)

@@ -32,7 +32,7 @@ class Folder(Protocol):
         """A file that is gone already is no error: the station may have taken it."""
 
 
-class Place(Protocol):
+class DropSite(Protocol):
     def open(self) -> AbstractAsyncContextManager[Folder]: ...
 
 

@@ -39,7 +39,7 @@ class _Reading(NamedTuple):
     """How many of the English letters a form accounts for."""
 
 
-class _Form:
+class _SentenceForm:
     def __init__(self, english: str, chinese: str) -> None:
         self.chinese = chinese
         pieces = VALUE.split(english)
@@ -61,7 +61,7 @@ class _Form:
 
 class Sentences:
     def __init__(self, chinese: Mapping[str, str]) -> None:
-        self._forms = [_Form(*pair) for pair in chinese.items()]
+        self._forms = [_SentenceForm(*pair) for pair in chinese.items()]
         # A partner that is down gives the same reply in every row of every page.
         self.in_chinese = lru_cache(1024)(lambda text: self._read(text, {}).text)
 
@@ -91,7 +91,9 @@ class Sentences:
         if joined and (head := self._read(first, seen)).known:
             yield _Reading(f"{head.text}; {rest}", head.known)
 
-    def _filled(self, form: _Form, match: re.Match[str], seen: dict[str, _Reading]) -> _Reading:
+    def _filled(
+        self, form: _SentenceForm, match: re.Match[str], seen: dict[str, _Reading]
+    ) -> _Reading:
         values = {}
         for (name, kind), value in zip(form.values, match.groups(), strict=True):
             if kind == ":t":

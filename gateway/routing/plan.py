@@ -16,7 +16,7 @@ from gateway.config.setup import Partner
 from gateway.routing import corrections
 from gateway.routing.filters import Choice, choose
 from gateway.routing.reasons import Reason
-from gateway.routing.rendering import Renderer
+from gateway.routing.rendering import NoticeRenderer
 from gateway.routing.route import Item, Route, Statements, live
 from gateway.routing.selection import route
 
@@ -34,7 +34,7 @@ class Plan:
         """The partners in `skipped` get nothing, whatever the alert says."""
         self.route = route
         self._skipped = skipped or {}
-        self.renderer = Renderer(route)
+        self.renderer = NoticeRenderer(route)
         self._drawn: dict[Hashable, list[tuple[Fitted, ...]]] = {}
         self._verdicts: dict[str, list[Choice] | Reason] = {}
         self._again: dict[Hashable, Plan] = {}

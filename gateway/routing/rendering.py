@@ -46,7 +46,7 @@ class Past:
 NO_PAST = Past()
 
 
-class Renderer:
+class NoticeRenderer:
     def __init__(self, route: Route) -> None:
         self._route = route
         self._renderings: dict[Hashable, Rendering] = {}

@@ -10,21 +10,21 @@ BROADCAST_TEMPLATE = "cell_broadcast/text.txt"
 CRAWL_TEMPLATE = "tv/text.txt"
 
 
-class Text(NamedTuple):
+class ShortText(NamedTuple):
     text: str
     notes: list[str]
     """A sentence for each user's template that failed."""
 
 
-def own_text(templates: Templates, text: str, *, exercise: bool) -> Text:
+def own_text(templates: Templates, text: str, *, exercise: bool) -> ShortText:
     """The agency's text unchanged, but marked if it is an exercise."""
     with noting_fallbacks() as notes:
         if exercise:
             text = templates.render("message/exercise.txt", text=text).strip()
-    return Text(text, notes)
+    return ShortText(text, notes)
 
 
-def stock_text(templates: Templates, bulletin: Bulletin, template: str, built_in: str) -> Text:
+def stock_text(templates: Templates, bulletin: Bulletin, template: str, built_in: str) -> ShortText:
     """What a template makes of the bulletin. If it fails, `built_in` is used."""
     values = {"bulletin": bulletin, "block": bulletin.blocks[0]}
     with noting_fallbacks() as notes:
@@ -36,8 +36,8 @@ def stock_text(templates: Templates, bulletin: Bulletin, template: str, built_in
     if bulletin.sender == SAMPLE_SENDER:
         text = SAMPLE_MARK + text.replace(SAMPLE_MARK, "")
     marked = own_text(templates, text, exercise=bulletin.exercise)
-    return Text(marked.text, notes + marked.notes)
+    return ShortText(marked.text, notes + marked.notes)
 
 
-def stock_crawl(templates: Templates, bulletin: Bulletin) -> Text:
+def stock_crawl(templates: Templates, bulletin: Bulletin) -> ShortText:
     return stock_text(templates, bulletin, CRAWL_TEMPLATE, CRAWL_TEMPLATE)

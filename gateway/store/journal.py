@@ -37,7 +37,7 @@ class LogPlace(NamedTuple):
     at: float
 
 
-class Line(NamedTuple):
+class JournalLine(NamedTuple):
     place: LogPlace
     alerts: Sequence[NotedAlert] = ()
     messages: Sequence[NotedMessage] = ()
@@ -48,13 +48,13 @@ class Line(NamedTuple):
 
 
 class Lost(NamedTuple):
-    lines: Sequence[Line]
+    lines: Sequence[JournalLine]
     """Oldest first."""
     whole: bool
     """The journal reaches back to what the database still knows."""
 
 
-def line_for(tx: Transaction) -> Line | None:
+def line_for(tx: Transaction) -> JournalLine | None:
     """Note what the transaction has done, if any of it matters."""
     rows = tx.inserted
     shown = [row for row in rows[schema.deliveries] if row["kind"] == Kind.SHOW and row["blob"]]
@@ -69,7 +69,7 @@ def line_for(tx: Transaction) -> Line | None:
         else forgotten.note_alert(tx, id_)
         for id_ in ids
     }
-    return Line(
+    return JournalLine(
         LogPlace(tx.audit_seq, tx.audit_hash, tx.now),
         list(alerts.values()),
         [
@@ -87,7 +87,7 @@ class Journal:
         self._older = file.with_name(file.name + ".1")
         self._failing = False
 
-    def add(self, line: Line) -> None:
+    def add(self, line: JournalLine) -> None:
         """Append a line. A failure is logged, and costs no alert."""
         try:
             # A line end first too, since a crash may have torn the last line.
@@ -101,7 +101,7 @@ class Journal:
 
     def lost(self, is_in_log: Callable[[LogPlace], bool]) -> Lost:
         """Find the last lines, of which the database knows nothing."""
-        lines: list[Line] = []
+        lines: list[JournalLine] = []
         for line in self._newest_first():
             if is_in_log(line.place):
                 return Lost(lines[::-1], whole=True)
@@ -119,8 +119,8 @@ class Journal:
         finally:
             os.close(descriptor)
 
-    def _newest_first(self) -> Iterator[Line]:
-        reader = TypeAdapter(Line)
+    def _newest_first(self) -> Iterator[JournalLine]:
+        reader = TypeAdapter(JournalLine)
         for file in (self._file, self._older):
             lines: list[bytes] = []
             with suppress(OSError):
@@ -130,6 +130,6 @@ class Journal:
                     yield reader.validate_json(written)
 
 
-def _has_a_stop(line: Line) -> bool:
+def _has_a_stop(line: JournalLine) -> bool:
     """An operator's stop is rare, and the one thing that no source will repeat."""
     return any(alert.state == schema.AlertState.STOPPED for alert in line.alerts)

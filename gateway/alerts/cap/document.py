@@ -8,7 +8,7 @@ from lxml import etree
 from gateway.alerts.cap import limits
 from gateway.alerts.cap.decoding import Undecodable, codec_name, decode, with_line_feeds
 from gateway.alerts.cap.findings import Unreadable
-from gateway.alerts.cap.rules import Report, quoted, refusal
+from gateway.alerts.cap.rules import FindingCollector, quoted, refusal
 
 Element = etree._Element
 
@@ -52,7 +52,7 @@ class _Parsers(threading.local):
 _parsers = _Parsers()
 
 
-def parse(raw: bytes, report: Report) -> Element:
+def parse(raw: bytes, report: FindingCollector) -> Element:
     """Parse an XML document, and give its root. Raises Unreadable."""
     if len(raw) > limits.MAX_BYTES:
         raise past_limit("bytes", limits.MAX_BYTES)
@@ -74,7 +74,7 @@ def parse(raw: bytes, report: Report) -> Element:
     return root
 
 
-def find_alert(root: Element, report: Report) -> Element:
+def find_alert(root: Element, report: FindingCollector) -> Element:
     """Find the alert: the root itself, or the one inside an envelope such as an Atom entry."""
     if root.tag == f"{{{CAP_1_2}}}alert":
         return root
@@ -104,7 +104,7 @@ def past_limit(what: str, limit: int, line: int | None = None) -> Unreadable:
     return refusal("too-large", f"the message is over the limit of {limit:,} {what}", line)
 
 
-def _decode(raw: bytes, report: Report) -> str:
+def _decode(raw: bytes, report: FindingCollector) -> str:
     for sign, kind in _SIGNS_OF_OTHER_FILES.items():
         if raw.startswith(sign):
             raise refusal("not-xml", f"this is {kind}, not XML")
@@ -125,7 +125,7 @@ def _decode(raw: bytes, report: Report) -> str:
     return text
 
 
-def _without_declaration(text: str, report: Report) -> str:
+def _without_declaration(text: str, report: FindingCollector) -> str:
     """Drop the XML declaration. Its line breaks stay, so line numbers hold."""
     start = _DECLARATION.match(text)
     assert start
@@ -149,7 +149,7 @@ def _refuse_other_content(text: str) -> None:
         raise refusal("not-xml", f"this is not XML: it starts with {quoted(opening[:20])}", line)
 
 
-def _parse_mended(text: str, report: Report) -> Element:
+def _parse_mended(text: str, report: FindingCollector) -> Element:
     """Try again without the faults that cannot change the meaning."""
     mended = _PADDED_NAMESPACE.sub(r"\1\2\3", text)
     if mended != text:
@@ -194,7 +194,7 @@ def _is_alert(element: Element) -> bool:
     return name.lower() == "alert" and namespace.lower() in NAMESPACES
 
 
-def _unwrap(root: Element, report: Report) -> Element:
+def _unwrap(root: Element, report: FindingCollector) -> Element:
     namespace, name = split_tag(root)
     alerts = [element for element in root.iter(etree.Element) if _is_alert(element)]
     if len(alerts) == 1:

@@ -9,7 +9,7 @@ from gateway.alerts.cap import values
 from gateway.alerts.cap.document import CAP_1_2, NAMESPACES, XMLDSIG, Element, split_tag
 from gateway.alerts.cap.findings import Unreadable
 from gateway.alerts.cap.prose import flatten
-from gateway.alerts.cap.rules import RULES, Report, quoted, refusal
+from gateway.alerts.cap.rules import RULES, FindingCollector, quoted, refusal
 from gateway.clock import in_taipei
 
 Code = TypeVar("Code", bound=StrEnum)
@@ -28,7 +28,9 @@ class Layout:
 
 
 class Children:
-    def __init__(self, parent: Element, layout: Layout, report: Report, zone: tzinfo) -> None:
+    def __init__(
+        self, parent: Element, layout: Layout, report: FindingCollector, zone: tzinfo
+    ) -> None:
         self.line = parent.sourceline
         self._parent = parent
         self._report = report
@@ -211,7 +213,7 @@ class Children:
         return code
 
 
-def text_of(element: Element, report: Report) -> str:
+def text_of(element: Element, report: FindingCollector) -> str:
     """Give an element's text without padding, comments or markup."""
     if not len(element):
         return (element.text or "").strip(_PADDING)

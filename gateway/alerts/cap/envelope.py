@@ -14,7 +14,7 @@ from lxml import etree
 
 from gateway.alerts.cap.document import Element, local_name
 from gateway.alerts.cap.model import Alert, Status
-from gateway.alerts.cap.rules import Report, quoted, refusal
+from gateway.alerts.cap.rules import FindingCollector, quoted, refusal
 
 EDXL_ROOT = "edxldistribution"
 
@@ -40,7 +40,7 @@ class Unpacked(NamedTuple):
     """The same without the envelope's id and time, which a list renews at each request."""
 
 
-def with_envelope_status(alert: Alert, element: Element, report: Report) -> Alert:
+def with_envelope_status(alert: Alert, element: Element, report: FindingCollector) -> Alert:
     """Give the alert the strictest of its own status and its envelopes'. Raises Unreadable."""
     for envelope in _envelopes(element):
         for name, value, line in _head(envelope):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from gateway.alerts.cap.model import Alert, Info, MsgType, NamedValue
-from gateway.alerts.cap.rules import LineOf, Report, quoted
+from gateway.alerts.cap.rules import FindingCollector, LineOf, quoted
 from gateway.alerts.sample_sender import SAMPLE_MARK
 
 Parameters = dict[str, list[NamedValue]]
@@ -99,7 +99,7 @@ _SPECIFICATIONS = {
 
 
 def check(
-    alert: Alert, info: Info, parameters: Parameters, report: Report, line_of: LineOf
+    alert: Alert, info: Info, parameters: Parameters, report: FindingCollector, line_of: LineOf
 ) -> None:
     codes = (code.value.lower() for code in info.event_codes if "CAP-TWP" in code.name)
     spec = _SPECIFICATIONS.get(next(codes, ""))
@@ -125,7 +125,11 @@ def check(
 
 
 def _check_values(
-    info: Info, parameters: Parameters, spec: Specification, report: Report, line_of: LineOf
+    info: Info,
+    parameters: Parameters,
+    spec: Specification,
+    report: FindingCollector,
+    line_of: LineOf,
 ) -> None:
     elements = {
         "category": info.categories[0],

@@ -8,7 +8,7 @@ from gateway.alerts.cap import hazards
 from gateway.alerts.cap.channel import CELL_BROADCAST, WEB, parse_channel
 from gateway.alerts.cap.decoding import looks_garbled
 from gateway.alerts.cap.model import Alert, Info, MsgType, NamedValue, Scope, Status
-from gateway.alerts.cap.rules import LineOf, Report, quoted
+from gateway.alerts.cap.rules import FindingCollector, LineOf, quoted
 
 _FORBIDDEN_IN_NAMES = re.compile(r"[\s,<&]")
 _ABSOLUTE_URI = re.compile(r"[a-z][a-z0-9+.-]*:\S", re.I)
@@ -18,7 +18,9 @@ _COLOURS = ("紅色", "橙色", "黃色", "綠色")
 _LONGEST_HEADLINE = 160
 
 
-def check(alert: Alert, report: Report, in_alert: LineOf, in_infos: Sequence[LineOf]) -> None:
+def check(
+    alert: Alert, report: FindingCollector, in_alert: LineOf, in_infos: Sequence[LineOf]
+) -> None:
     _check_names(alert, report, in_alert)
     _check_conditions(alert, report, in_alert)
     first_in_language: dict[str, Info] = {}
@@ -37,7 +39,7 @@ def check(alert: Alert, report: Report, in_alert: LineOf, in_infos: Sequence[Lin
         hazards.check(alert, info, parameters, report, line_of)
 
 
-def _check_names(alert: Alert, report: Report, line_of: LineOf) -> None:
+def _check_names(alert: Alert, report: FindingCollector, line_of: LineOf) -> None:
     for name, value in (("identifier", alert.identifier), ("sender", alert.sender)):
         if found := _FORBIDDEN_IN_NAMES.search(value):
             report.add("name-characters", f"<{name}> holds {quoted(found[0])}", line_of(name))
@@ -46,7 +48,7 @@ def _check_names(alert: Alert, report: Report, line_of: LineOf) -> None:
         report.add("identifier-form", message, line_of("identifier"))
 
 
-def _check_conditions(alert: Alert, report: Report, line_of: LineOf) -> None:
+def _check_conditions(alert: Alert, report: FindingCollector, line_of: LineOf) -> None:
     if alert.sent.utcoffset() != _TAIPEI_OFFSET:
         report.add("time-not-taipei", "<sent> is not in Taiwan's zone", line_of("sent"))
     if alert.scope is Scope.RESTRICTED and not alert.restriction:
@@ -66,7 +68,7 @@ def _check_conditions(alert: Alert, report: Report, line_of: LineOf) -> None:
         report.add("info-missing", "the alert has no <info>", line_of("info"))
 
 
-def _check_times(alert: Alert, info: Info, report: Report, line_of: LineOf) -> None:
+def _check_times(alert: Alert, info: Info, report: FindingCollector, line_of: LineOf) -> None:
     times = {"effective": info.effective, "onset": info.onset, "expires": info.expires}
     for name, moment in times.items():
         if moment and moment.utcoffset() != _TAIPEI_OFFSET:
@@ -81,7 +83,7 @@ def _check_times(alert: Alert, info: Info, report: Report, line_of: LineOf) -> N
         report.add("expires-early", "<expires> is not after <effective>", line_of("expires"))
 
 
-def _check_content(info: Info, report: Report, line_of: LineOf) -> None:
+def _check_content(info: Info, report: FindingCollector, line_of: LineOf) -> None:
     counts = (len(info.categories), len(info.event_codes), len(info.resources))
     for name, count in zip(("category", "eventCode", "resource"), counts, strict=True):
         if count > 1:
@@ -102,7 +104,7 @@ def _check_content(info: Info, report: Report, line_of: LineOf) -> None:
             report.add("resource-size", "a resource with <uri> has no <size>", resource.line)
 
 
-def _check_channel(parameters: hazards.Parameters, report: Report) -> None:
+def _check_channel(parameters: hazards.Parameters, report: FindingCollector) -> None:
     channels = parameters.get("channel", [])
     media = set()
     for channel in channels:
@@ -123,7 +125,7 @@ def _check_channel(parameters: hazards.Parameters, report: Report) -> None:
 
 
 def _check_public_text(
-    info: Info, parameters: hazards.Parameters, report: Report, line_of: LineOf
+    info: Info, parameters: hazards.Parameters, report: FindingCollector, line_of: LineOf
 ) -> None:
     for name in ("channel", "cmamtext", "tvtext"):
         given = parameters.get(name, [])

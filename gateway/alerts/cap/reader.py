@@ -32,7 +32,7 @@ from gateway.alerts.cap.model import (
     Urgency,
 )
 from gateway.alerts.cap.resources import OPAQUE, embedded_content
-from gateway.alerts.cap.rules import RULES, LineOf, Report, quoted, refusal
+from gateway.alerts.cap.rules import RULES, FindingCollector, LineOf, quoted, refusal
 from gateway.clock import TAIPEI
 
 # <password> is CAP 1.0's. It is known, so that it is dropped without being repeated anywhere.
@@ -61,11 +61,11 @@ class Reading:
 
 def read(raw: bytes, *, zone: tzinfo = TAIPEI) -> Reading:
     """Read one CAP message; times without a zone are in `zone`. Raises Unreadable."""
-    report = Report()
+    report = FindingCollector()
     return read_element(find_alert(parse(raw, report), report), report, zone)
 
 
-def read_element(element: Element, report: Report, zone: tzinfo) -> Reading:
+def read_element(element: Element, report: FindingCollector, zone: tzinfo) -> Reading:
     reader = _Reader(report, zone)
     children = Children(element, _ALERT, report, zone)
     alert = reader.alert(children)
@@ -75,7 +75,7 @@ def read_element(element: Element, report: Report, zone: tzinfo) -> Reading:
 
 
 class _Reader:
-    def __init__(self, report: Report, zone: tzinfo) -> None:
+    def __init__(self, report: FindingCollector, zone: tzinfo) -> None:
         self._report = report
         self._zone = zone
         self._counts: defaultdict[str, int] = defaultdict(int)

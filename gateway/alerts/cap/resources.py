@@ -6,7 +6,7 @@ import re
 from contextlib import suppress
 
 from gateway.alerts.cap.model import Resource
-from gateway.alerts.cap.rules import Report
+from gateway.alerts.cap.rules import FindingCollector
 
 OPAQUE = "application/octet-stream"
 
@@ -37,7 +37,7 @@ def safe_type(resource: Resource) -> str:
 
 
 def embedded_content(
-    encoded: str, digest: str | None, size: int | None, line: int | None, report: Report
+    encoded: str, digest: str | None, size: int | None, line: int | None, report: FindingCollector
 ) -> bytes | None:
     """Decode a derefUri, or report it as damaged. The alert then goes on without it."""
     compact = "".join(encoded.split()).rstrip("=")

@@ -149,7 +149,7 @@ def quoted(value: str) -> str:
     return repr(value if len(value) <= 60 else value[:60] + "…")
 
 
-class Report:
+class FindingCollector:
     """Collects findings. Repeats are counted, so a large file cannot make a large answer."""
 
     def __init__(self) -> None:

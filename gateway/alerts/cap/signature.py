@@ -14,7 +14,7 @@ from signxml.verifier import SignatureConfiguration, XMLVerifier
 from gateway.alerts.cap.document import XMLDSIG, Element, find_alert, parse
 from gateway.alerts.cap.findings import Unreadable
 from gateway.alerts.cap.reader import Reading, read_element
-from gateway.alerts.cap.rules import Report, finding, refusal
+from gateway.alerts.cap.rules import FindingCollector, finding, refusal
 from gateway.clock import TAIPEI
 
 MAX_SIGNATURES = 4
@@ -64,7 +64,7 @@ def verify(raw: bytes, certificates: Sequence[Path], *, zone: tzinfo = TAIPEI) -
 
     The result equals `read(raw)`, so the stored bytes can be read again without the certificates.
     """
-    report = Report()
+    report = FindingCollector()
     element = find_alert(parse(raw, report), report)
     reading = read_element(element, report, zone)
     try:
@@ -188,7 +188,9 @@ def _says_the_same(signed: Element | None, alert: Element, zone: tzinfo) -> bool
     if signed is None:
         return False
     try:
-        first, second = (read_element(copy.deepcopy(e), Report(), zone) for e in (signed, alert))
+        first, second = (
+            read_element(copy.deepcopy(e), FindingCollector(), zone) for e in (signed, alert)
+        )
     except Unreadable:
         return False
     return first.alert == second.alert

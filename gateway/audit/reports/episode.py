@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, select
 
 from channel_adapters import Channel, Kind
-from gateway.audit.search.contents import CONTENTS, Content, content_of
+from gateway.audit.search.contents import CONTENTS, DeliveryContent, content_of
 from gateway.audit.search.outages import find_outages, missed_among
 from gateway.audit.search.queries import ENTRIES
 from gateway.audit.search.results import entry_as_json
@@ -39,11 +39,11 @@ class Sent(NamedTuple):
     """Seconds held or paused, if it was accepted."""
 
 
-class Text(NamedTuple):
+class ReportedText(NamedTuple):
     """One text of an alert, on one channel, with all the places that any partner had it for."""
 
     channel: str
-    content: Content
+    content: DeliveryContent
     people_meant: int | None
     people_added: int | None
     """Both at the carrier with the most. None where the log does not have them."""
@@ -59,11 +59,11 @@ class Summary(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Message:
+class ReportedMessage:
     number: int
     alert: Any
     """A row of `alerts`."""
-    texts: Sequence[Text]
+    texts: Sequence[ReportedText]
     sent: Sequence[Sent]
     summaries: Mapping[str, Summary]
     """By partner."""
@@ -71,7 +71,7 @@ class Message:
 
 @dataclass(frozen=True, kw_only=True)
 class EpisodeReport:
-    messages: Sequence[Message]
+    messages: Sequence[ReportedMessage]
     partners: Sequence[str]
     """Carriers come first."""
     period: Span
@@ -155,7 +155,7 @@ def _acts(entries: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
 
 def _message(
     number: int, alert: Any, rows: Sequence[Any], missed: set[int], waits: Waits, counted: Entries
-) -> Message:
+) -> ReportedMessage:
     places: dict[tuple[str, str], frozenset[str]] = {}
     alike, sent = defaultdict(list), []
     for row in rows:
@@ -169,10 +169,12 @@ def _message(
         kept_back = waits.kept_back(_tried(row), row.ended_at) if accepted else 0
         sent.append(Sent(row, "missed" if row.id in missed else row.state, text, kept_back))
     texts = [
-        Text(channel, Content(words, townships), *_people(alike[channel, words], counted))
+        ReportedText(
+            channel, DeliveryContent(words, townships), *_people(alike[channel, words], counted)
+        )
         for (channel, words), townships in places.items()
     ]
-    return Message(number, alert, texts, sent, _summaries(sent))
+    return ReportedMessage(number, alert, texts, sent, _summaries(sent))
 
 
 def _people(rows: Sequence[Any], counted: Entries) -> tuple[int | None, int | None]:

@@ -36,7 +36,7 @@ class ContentSearch(DeliverySearch):
     rows = CONTENTS
 
 
-class Content(NamedTuple):
+class DeliveryContent(NamedTuple):
     text: str = ""
     townships: frozenset[str] = frozenset()
 
@@ -44,10 +44,10 @@ class Content(NamedTuple):
         return _named(self.townships, language)
 
 
-def content_of(row: Any) -> Content:
+def content_of(row: Any) -> DeliveryContent:
     """Read a row of `CONTENTS`. A stop, or a notice to a desk, has no content."""
     if row.kind != Kind.SHOW:
-        return Content()
+        return DeliveryContent()
     if row.told:
         townships, text, title = row.told.reach, row.told.text, row.told.title
     else:
@@ -58,7 +58,7 @@ def content_of(row: Any) -> Content:
         for crawl in row.crawls or ()
         if not (townships and crawl["townships"]) or townships.intersection(crawl["townships"])
     )
-    return Content(text or "\n".join(there) or title, townships)
+    return DeliveryContent(text or "\n".join(there) or title, townships)
 
 
 def _old_broadcast_text(row: Any) -> str | None:

@@ -25,7 +25,7 @@ from gateway.delivery.lifecycle.history import (
     slot_of,
     still_shown,
 )
-from gateway.delivery.lifecycle.pairing import Message, keeping_serials, messages_of, pair
+from gateway.delivery.lifecycle.pairing import WantedMessage, keeping_serials, messages_of, pair
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import live
@@ -44,7 +44,7 @@ _SILENT_STOPS = (StopCause.REPLACED, StopCause.OPERATOR, StopCause.EXPIRED)
 _NOT_UP = (DeliveryState.PENDING, DeliveryState.HELD, DeliveryState.FAILED)
 
 
-class Stop(NamedTuple):
+class WantedStop(NamedTuple):
     by: ChainMember
     cause: StopCause
     targets: Sequence[Delivery]
@@ -52,8 +52,8 @@ class Stop(NamedTuple):
 
 @dataclass(slots=True)
 class Difference:
-    messages: list[Message]
-    stops: list[Stop]
+    messages: list[WantedMessage]
+    stops: list[WantedStop]
     withdrawn: list[tuple[Delivery, Reason]] = field(default_factory=list)
     """Deliveries of which no further attempt is to be made."""
     look_again: dict[int, float] = field(default_factory=dict)
@@ -116,7 +116,7 @@ class PartnerView:
         here = len(lifted & self.partner.townships if self.partner.townships else lifted)
         return here + _EDITIONS_A_RESTART * len(member.facts.restarts)
 
-    def missing(self) -> list[Message]:
+    def missing(self) -> list[WantedMessage]:
         """Find what the partner should be showing, and has never been given."""
         given = {(row.alert, slot_of(row).edition) for row in self._warnings}
         return [
@@ -126,7 +126,7 @@ class PartnerView:
             for message in self._messages_of(member)
         ]
 
-    def difference(self, messages: list[Message], *, ring: bool = False) -> Difference:
+    def difference(self, messages: list[WantedMessage], *, ring: bool = False) -> Difference:
         """Say what to do so that the partner shows these messages too, and nothing out of date.
 
         With `ring`, no broadcast keeps the serial of an earlier one.
@@ -152,7 +152,7 @@ class PartnerView:
 
     # What is new
 
-    def _messages_of(self, member: ChainMember) -> Iterator[Message]:
+    def _messages_of(self, member: ChainMember) -> Iterator[WantedMessage]:
         plan, edition = self._plans(member), self.edition(member)
         went_out = edition and any(row.alert == member.id for row in received(self.history))
         for choice in plan.choices(self.partner):
@@ -162,7 +162,7 @@ class PartnerView:
             if not choice.only_lifts:
                 yield from messages_of(member, plan, choice, edition)
 
-    def _lacks(self, messages: Sequence[Message]) -> Iterator[_Lack]:
+    def _lacks(self, messages: Sequence[WantedMessage]) -> Iterator[_Lack]:
         """Find the warnings that are about to be held, are not delivered, or are forbidden."""
         for message in messages:
             if message.choice.holds and message.warns:
@@ -213,7 +213,7 @@ class PartnerView:
                 yield row, _OVER.get(self._ending(row)[1], Reason.SUPERSEDED)
 
     def _old_messages(
-        self, messages: Sequence[Message], withdrawn: Sequence[tuple[Delivery, Reason]]
+        self, messages: Sequence[WantedMessage], withdrawn: Sequence[tuple[Delivery, Reason]]
     ) -> list[Delivery]:
         """Find what the partner may be showing that is out of date, or is being sent again."""
         # What a withdrawn delivery was going to replace is still there.
@@ -222,7 +222,7 @@ class PartnerView:
         again = {message.slot for message in messages if not message.choice.holds}
         return [row for row in shown if self._is_outdated(row) or slot_of(row) in again]
 
-    def _replace_with(self, going: Sequence[Message], old: list[Delivery]) -> list[Delivery]:
+    def _replace_with(self, going: Sequence[WantedMessage], old: list[Delivery]) -> list[Delivery]:
         """Let new messages take the place of old ones. Returns those that need a stop instead."""
         if not going:
             return old
@@ -234,7 +234,7 @@ class PartnerView:
         return over
 
     def _outliving(
-        self, old: Sequence[Delivery], going: Sequence[Message], lacks: _Lacks
+        self, old: Sequence[Delivery], going: Sequence[WantedMessage], lacks: _Lacks
     ) -> Iterator[tuple[int, float]]:
         """An old message comes down when its successors expire, even if they never went up."""
         last = max((message.choice.expires for message in going), default=self._now)
@@ -245,12 +245,15 @@ class PartnerView:
 
     # Stops
 
-    def _stops(self, rows: Sequence[Delivery]) -> list[Stop]:
+    def _stops(self, rows: Sequence[Delivery]) -> list[WantedStop]:
         alike = defaultdict(list)
         for row in rows:
             by, cause = self._ending(row)
             alike[by.id, cause].append(row)
-        return [Stop(self._episode.members[by], cause, rows) for (by, cause), rows in alike.items()]
+        return [
+            WantedStop(self._episode.members[by], cause, rows)
+            for (by, cause), rows in alike.items()
+        ]
 
     def _ending(self, row: Delivery) -> tuple[ChainMember, StopCause]:
         """Find the alert that makes this delivery out of date, and what it means for its places."""
@@ -269,20 +272,20 @@ class PartnerView:
         left = served and by.coverage.reach and not by.coverage.unplaced and not still & served
         return by, StopCause.OUT_OF_AREA if left else StopCause.REPLACED
 
-    def _liftings_not_told(self) -> list[Stop]:
+    def _liftings_not_told(self) -> list[WantedStop]:
         """A partner that has nothing to take down may still have to hear that it is over."""
         told = {row.alert for row in self.history if row.kind is Kind.STOP}
         standing = (m for m in self._episode.members.values() if m.state is AlertState.LIVE)
         liftings = [member for member in standing if member.lifts and member.id not in told]
         if not (liftings and (got := received(self.history))):
-            return [Stop(m, StopCause.CANCELLED, []) for m in liftings if self._is_news(m)]
+            return [WantedStop(m, StopCause.CANCELLED, []) for m in liftings if self._is_news(m)]
         # Its text came down earlier, as for a milder Update, with no word of a lifting.
         said = [r for r in self.history if r.kind is not Kind.HOLD and (r.reached or is_open(r))]
         last = self._episode.last_word(self._episode.members[got[-1].alert])
         ended = last.state is not AlertState.LIVE
         own = [m for m in liftings if m is last or (ended and last in self._episode.before(m))]
         silent = said and said[-1].cause in _SILENT_STOPS
-        return [Stop(own[0], StopCause.CANCELLED, got[-1:])] if own and silent else []
+        return [WantedStop(own[0], StopCause.CANCELLED, got[-1:])] if own and silent else []
 
     def _is_news(self, lifting: ChainMember) -> bool:
         """Its warning never passed through here, but readers may have had that elsewhere."""
@@ -293,7 +296,7 @@ class PartnerView:
         return unseen and reads and not vague and bool(self._plans(lifting).choices(self.partner))
 
     def _overtake_stops(
-        self, going: Sequence[Message], stops: list[Stop]
+        self, going: Sequence[WantedMessage], stops: list[WantedStop]
     ) -> list[tuple[Delivery, Reason]]:
         """A reader must not be told 解除 after newer news, so that news does the stop's work."""
         waiting = [row for row in self.history if row.kind is Kind.STOP and is_open(row)]

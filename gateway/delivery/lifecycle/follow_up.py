@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from channel_adapters import Channel, Kind, StopCause
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.job import Job
-from gateway.delivery.lifecycle.difference import Stop
+from gateway.delivery.lifecycle.difference import WantedStop
 from gateway.delivery.lifecycle.history import may_have_arrived, still_shown
 from gateway.delivery.lifecycle.misses import record_miss
 from gateway.delivery.lifecycle.outbox import Lanes
@@ -96,7 +96,7 @@ def stop_again(tx: Transaction, lanes: Lanes, setup: Setup, late: Job) -> None:
         return
     warning = [row for row in view.history if row.id == late.delivery]
     by = sender.episode.members[stops[-1].alert]
-    sender.stop(view, Stop(by, stops[-1].cause or StopCause.REPLACED, warning))
+    sender.stop(view, WantedStop(by, stops[-1].cause or StopCause.REPLACED, warning))
 
 
 def take_down_due(tx: Transaction, lanes: Lanes, setup: Setup) -> bool:
@@ -125,7 +125,7 @@ def _look_again(tx: Transaction, sender: Sender, partner: Partner) -> None:
         elif row.id not in shown or not partner.adapter.stops_at_expiry:
             continue
         elif row.expires <= tx.now:
-            stop = Stop(sender.episode.members[row.alert], StopCause.EXPIRED, [row])
+            stop = WantedStop(sender.episode.members[row.alert], StopCause.EXPIRED, [row])
             sender.stop(view, stop, until=tx.now + _TRY_TO_TAKE_DOWN_FOR)
         elif row.id not in difference.look_again:
             deliveries.set_take_down(tx, [row.id], row.expires)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from channel_adapters import Channel, Kind, StopCause
 from gateway.alerts.cap.model import Reference
 from gateway.config.setup import Partner
-from gateway.delivery.lifecycle.difference import Difference, PartnerView, Stop
+from gateway.delivery.lifecycle.difference import Difference, PartnerView, WantedStop
 from gateway.delivery.lifecycle.episode import LEEWAY, Episode
 from gateway.delivery.lifecycle.history import received
 from gateway.delivery.lifecycle.stored_alerts import Plans
@@ -253,7 +253,7 @@ def _take_down(
     # Whether a guessed alert concerned a reader's area is not known, and 解除 would puzzle them.
     guessed_for_an_area = view.partner.townships and not any(row.expires for row in rows)
     if not (view.partner.channel in READ_AT_LEISURE and guessed_for_an_area):
-        difference.stops.append(Stop(by, _cause(by), rows))
+        difference.stops.append(WantedStop(by, _cause(by), rows))
 
 
 def _cause(by: ChainMember) -> StopCause:

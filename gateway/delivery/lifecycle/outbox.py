@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol
 from channel_adapters import Earlier, Kind, Payload
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.job import Job
-from gateway.delivery.lifecycle.difference import Stop
+from gateway.delivery.lifecycle.difference import WantedStop
 from gateway.delivery.lifecycle.history import past_of
-from gateway.delivery.lifecycle.pairing import Message
+from gateway.delivery.lifecycle.pairing import WantedMessage
 from gateway.delivery.lifecycle.serials import extend_serial, take_serial
 from gateway.delivery.problems import notice_of
 from gateway.routing.plan import URGENT, Plan, priority_of
@@ -88,7 +88,7 @@ class Outbox:
         self._blobs: dict[bytes, Blob] = {}
 
     def show(
-        self, message: Message, thread: tuple[Earlier, ...], origin: Origin, *, awaited: bool
+        self, message: WantedMessage, thread: tuple[Earlier, ...], origin: Origin, *, awaited: bool
     ) -> None:
         """`awaited` says that something must happen as soon as this delivery has ended."""
         choice, shown, part = message.choice, message.shown, message.part
@@ -122,7 +122,7 @@ class Outbox:
 
     def stop(
         self,
-        stop: Stop,
+        stop: WantedStop,
         worded_by: Plan,
         partner: Partner,
         thread: tuple[Earlier, ...],
@@ -165,7 +165,7 @@ class Outbox:
                 rendering = render(desk, lambda _: notice)
                 self._queue(desk, rendering, row, Reason.HOLD_NOTICE, problem=problem.id)
 
-    def _serial(self, message: Message) -> int | None:
+    def _serial(self, message: WantedMessage) -> int | None:
         """Carriers get the same serial for the same text and places. None if none is free."""
         item, expires = message.choice.item, message.choice.expires
         assert item.message_id is not None
@@ -205,7 +205,12 @@ class Outbox:
         )
 
     def _hold(
-        self, message: Message, holds: Sequence[Reason], row: Delivery, suffix: str, why: Reason
+        self,
+        message: WantedMessage,
+        holds: Sequence[Reason],
+        row: Delivery,
+        suffix: str,
+        why: Reason,
     ) -> None:
         choice, item = message.choice, message.choice.item
         notice = message.plan.renderer.notice_id(choice, suffix)

@@ -14,7 +14,7 @@ from gateway.store.records import ChainMember, Delivery, Shown
 
 
 @dataclass(slots=True, eq=False)
-class Message:
+class WantedMessage:
     """One message that a partner should be showing: a page, a mail, a crawl or a broadcast."""
 
     member: ChainMember
@@ -37,11 +37,13 @@ class Message:
         return Slot(self.member.id, self.choice.item.number, self.shown.part, self.shown.edition)
 
 
-def messages_of(member: ChainMember, plan: Plan, choice: Choice, edition: int) -> list[Message]:
+def messages_of(
+    member: ChainMember, plan: Plan, choice: Choice, edition: int
+) -> list[WantedMessage]:
     """One message for each part of a broadcast. One for a held text, and on other channels."""
     parts: Sequence[Fitted | None] = (None,) if choice.holds else choice.parts or (None,)
     return [
-        Message(member, plan, choice, _shown(choice, part, number, edition), part)
+        WantedMessage(member, plan, choice, _shown(choice, part, number, edition), part)
         for number, part in enumerate(parts)
     ]
 
@@ -67,8 +69,8 @@ def _shown(choice: Choice, part: Fitted | None, number: int, edition: int) -> Sh
 
 
 def keeping_serials(
-    messages: list[Message], on_air: Sequence[Delivery], history: Sequence[Delivery]
-) -> list[Message]:
+    messages: list[WantedMessage], on_air: Sequence[Delivery], history: Sequence[Delivery]
+) -> list[WantedMessage]:
     """Let each broadcast of the latest alert keep the serial of one on air, if it has no news."""
     if not (messages and on_air) or messages[-1].plan.route.setup.routing.ring_on_every_update:
         return messages
@@ -129,7 +131,7 @@ def _is_news(new: Shown, old: Delivery, had_the_serial: set[str]) -> bool:
     return back or any(new.level_at(t).rank > old.shown.level_at(t).rank for t in kept)
 
 
-def pair(messages: Sequence[Message], old: Sequence[Delivery]) -> None:
+def pair(messages: Sequence[WantedMessage], old: Sequence[Delivery]) -> None:
     """Let each old text be replaced by the message that keeps its serial, or covers its places.
 
     If no one message does, it comes down only when all are up. A replay replaces its original.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from channel_adapters import Channel, Kind
 from gateway.config.setup import Partner, Setup
-from gateway.delivery.lifecycle.difference import HOLD_NOTICE, Difference, PartnerView, Stop
+from gateway.delivery.lifecycle.difference import HOLD_NOTICE, Difference, PartnerView, WantedStop
 from gateway.delivery.lifecycle.episode import Episode
 from gateway.delivery.lifecycle.forgotten import Forgotten, touches_a_gap
 from gateway.delivery.lifecycle.history import by_partner, is_open, still_shown
@@ -115,7 +115,12 @@ class Sender:
                 self._missed[message.member.id, MissCause.WAITS_IN_PAUSE][name] = None
 
     def stop(
-        self, view: PartnerView, stop: Stop, *, until: float | None = None, origin: Origin = FIRST
+        self,
+        view: PartnerView,
+        stop: WantedStop,
+        *,
+        until: float | None = None,
+        origin: Origin = FIRST,
     ) -> None:
         """Send one stop. It takes its turn in the queue if anything is under way."""
         if any(map(_goes_first, view.history)):
@@ -138,7 +143,11 @@ class Sender:
         return self._outbox.made
 
     def _stop(
-        self, view: PartnerView, stop: Stop, until: float | None = None, origin: Origin = FIRST
+        self,
+        view: PartnerView,
+        stop: WantedStop,
+        until: float | None = None,
+        origin: Origin = FIRST,
     ) -> None:
         plan = self.plans.of(stop.by)
         if stop.targets and exclusion(plan.route.alert, view.partner):

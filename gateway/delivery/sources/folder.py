@@ -15,7 +15,7 @@ from typing import NamedTuple
 from gateway.alerts.cap.document import parse
 from gateway.alerts.cap.findings import Unreadable
 from gateway.alerts.cap.limits import MAX_BYTES
-from gateway.alerts.cap.rules import Report
+from gateway.alerts.cap.rules import FindingCollector
 from gateway.config.sources import FolderSettings
 from gateway.delivery.sources.context import SourceContext, Submitted
 from gateway.store.errors import StoreUnavailable
@@ -104,7 +104,7 @@ class FolderSource:
 
     def _wait_for(self, raw: bytes) -> float:
         try:
-            parse(raw, Report())
+            parse(raw, FindingCollector())
         except Unreadable as error:
             # Windows gives a copy its full length first, filled with zeros.
             unfinished = error.finding.code in ("empty", "cut-off") or raw.endswith(b"\0\0")

@@ -19,7 +19,7 @@ from gateway.alerts.cap.decoding import decode
 from gateway.alerts.cap.document import Element, local_name, parse
 from gateway.alerts.cap.envelope import EDXL_ROOT, Unpacker
 from gateway.alerts.cap.findings import Unreadable
-from gateway.alerts.cap.rules import Report, quoted
+from gateway.alerts.cap.rules import FindingCollector, quoted
 
 _CAP_TYPES = ("application/cap+xml", "application/common-alerting-protocol+xml")
 _UNFINISHED = ("empty", "cut-off", "html")
@@ -116,7 +116,7 @@ def read_linked_file(body: bytes, zone: tzinfo) -> list[IndexEntry]:
 
 
 def _xml(body: bytes) -> Element:
-    root = parse(body, Report())
+    root = parse(body, FindingCollector())
     if local_name(root) == "warningmessage":
         raise _refusal("".join(root.itertext()))
     return root

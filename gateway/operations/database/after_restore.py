@@ -26,7 +26,7 @@ from gateway.operations.database import serial_leap
 from gateway.routing.reasons import Reason
 from gateway.store.audit_entry import Event
 from gateway.store.backend import Backend
-from gateway.store.journal import Journal, Line, LogPlace, Lost, line_for
+from gateway.store.journal import Journal, JournalLine, LogPlace, Lost, line_for
 from gateway.store.key_values import recall, recall_all, remember
 from gateway.store.problems import ProblemCode, raise_problem
 from gateway.store.queries import deliveries, forgotten
@@ -82,7 +82,7 @@ class RestoreWatch:
         place = LogPlace(tx.audit_seq, tx.audit_hash, tx.now)
         self._seen.set(tx, place)
         # Even an empty line says that all before it has been dealt with.
-        line = line_for(tx) or (Line(place) if self._has_looked else None)
+        line = line_for(tx) or (JournalLine(place) if self._has_looked else None)
         return partial(self._journal.add, line) if line else None
 
     def _look(self, tx: Transaction, gone: LogPlace | None, *, starting: bool) -> None:
@@ -137,7 +137,7 @@ def _lost_checkpoint(tx: Transaction, key_files: KeyFiles) -> list[float]:
     return [signed.time]
 
 
-def _take_in(tx: Transaction, lines: Sequence[Line]) -> None:
+def _take_in(tx: Transaction, lines: Sequence[JournalLine]) -> None:
     """Give the database what the journal knows, so that every node can act on it."""
     messages = defaultdict(list)
     for line in lines:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 from channel_adapters import Channel, Kind, StopCause
 from gateway.config.setup import Partner, Setup
-from gateway.delivery.lifecycle.difference import PartnerView, Stop
+from gateway.delivery.lifecycle.difference import PartnerView, WantedStop
 from gateway.delivery.lifecycle.episode import Episode
 from gateway.delivery.lifecycle.history import (
     by_partner,
@@ -21,7 +21,7 @@ from gateway.delivery.lifecycle.history import (
     still_shown,
 )
 from gateway.delivery.lifecycle.outbox import Lanes, Origin
-from gateway.delivery.lifecycle.pairing import Message, messages_of
+from gateway.delivery.lifecycle.pairing import WantedMessage, messages_of
 from gateway.delivery.lifecycle.sending import Sender
 from gateway.delivery.lifecycle.stored_alerts import replan
 from gateway.operations.requests.commands import Replay
@@ -44,8 +44,8 @@ class PlannedStep:
     """A step, and what carrying it out sends: messages, a stop, or nothing if it is skipped."""
 
     step: Step
-    messages: Sequence[Message] = ()
-    stop: Stop | None = None
+    messages: Sequence[WantedMessage] = ()
+    stop: WantedStop | None = None
     skip_batches: Collection[str | None] = ()
 
 
@@ -171,7 +171,9 @@ class AlertReplay:
             if _overtaken(earlier[0], view, member.lifts):
                 yield PlannedStep(replace(step, replay_of=earlier[0].id).skipped(Reason.OVERTAKEN))
                 continue
-            stop = Stop(member, StopCause(cause), [row for row in view.history if row.id in ids])
+            stop = WantedStop(
+                member, StopCause(cause), [row for row in view.history if row.id in ids]
+            )
             rendering = self._plan.renderer.stop(
                 partner,
                 stop.cause,
@@ -251,7 +253,7 @@ def _pieces(rows: Sequence[Delivery]) -> set[str | None]:
     }
 
 
-def _piece_of(message: Message) -> str | None:
+def _piece_of(message: WantedMessage) -> str | None:
     return to_json([message.shown.part, message.shown.places])
 
 

@@ -16,7 +16,7 @@ from gateway.alerts.cap.export import as_xml
 from gateway.alerts.cap.model import Alert, MsgType, Reference, Scope, Status
 from gateway.alerts.cap.reader import read
 from gateway.clock import in_taipei
-from gateway.server.stream.messages import Message
+from gateway.server.stream.messages import StreamMessage
 from gateway.store.database import ReadConnection
 from gateway.store.queries import alerts
 from gateway.store.queries.stream import StreamAlert
@@ -27,13 +27,13 @@ _OPENING = re.compile(rb"(\xef\xbb\xbf)?(<\?xml\s[^>]*>)?\s*")
 _SOURCE = "cap-gateway"
 
 
-class Document(NamedTuple):
-    message: Message
+class StreamDocument(NamedTuple):
+    message: StreamMessage
     reference: Reference
     body: bytes
 
 
-def document_of(connection: ReadConnection, message: Message) -> Document:
+def document_of(connection: ReadConnection, message: StreamMessage) -> StreamDocument:
     if message.cancels:
         cited = [_stored(connection, each)[0] for each in message.cancels]
         references = list(map(_reference, cited))
@@ -44,7 +44,7 @@ def document_of(connection: ReadConnection, message: Message) -> Document:
     else:
         alert, raw = _stored(connection, message.alert)
         body = _as_signed(raw) or _written(alert)
-    return Document(message, _reference(alert), body)
+    return StreamDocument(message, _reference(alert), body)
 
 
 def heartbeat(sender: str, latest: Sequence[Reference], now: float) -> bytes:
@@ -63,7 +63,7 @@ def _stored(connection: ReadConnection, wanted: StreamAlert) -> tuple[Alert, byt
     alert = read(stored.body, zone=ZoneInfo(stored.zone)).alert
     if not wanted.facts.restarts:
         return alert, stored.body
-    name = Message(wanted, 0, 0).identifier
+    name = StreamMessage(wanted, 0, 0).identifier
     copy = replace(alert, identifier=name, msg_type=MsgType.ALERT, references=(), source=_SOURCE)
     return copy, b""
 

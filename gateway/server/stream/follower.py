@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 
 from gateway.alerts.cap.findings import Unreadable
 from gateway.alerts.cap.model import Reference
-from gateway.server.stream.documents import Document, document_of
-from gateway.server.stream.messages import LIFTING_LASTS, Message, messages_of
+from gateway.server.stream.documents import StreamDocument, document_of
+from gateway.server.stream.messages import LIFTING_LASTS, StreamMessage, messages_of
 from gateway.store.database import ReadConnection
 from gateway.store.queries import stream
 from gateway.store.store import Store
@@ -33,7 +33,9 @@ class Follower:
         """Begin at the present. Readers learn of the past from the heartbeat."""
         now = self._store.clock()
 
-        def read(connection: ReadConnection) -> tuple[int, list[Message], list[Document]]:
+        def read(
+            connection: ReadConnection,
+        ) -> tuple[int, list[StreamMessage], list[StreamDocument]]:
             version = stream.version(connection)
             current = stream.unexpired_or_sent_after(connection, now, now - 2 * LIFTING_LASTS)
             return version, messages_of(current), _latest(connection, version)
@@ -42,11 +44,13 @@ class Follower:
         self._given = {message.name: message.until for message in current}
         self.latest = [each.reference for each in latest]
 
-    async def news(self) -> list[Document]:
+    async def news(self) -> list[StreamDocument]:
         """Give each message once, in order."""
         now = self._store.clock()
 
-        def read(connection: ReadConnection) -> tuple[int, list[Document], list[Document] | None]:
+        def read(
+            connection: ReadConnection,
+        ) -> tuple[int, list[StreamDocument], list[StreamDocument] | None]:
             version = stream.version(connection)
             messages = messages_of(stream.changed_since(connection, self._version))
             new = [each for each in messages if each.until > now and each.name not in self._given]
@@ -65,16 +69,18 @@ class Follower:
         self._given = {name: until for name, until in self._given.items() if until > now}
 
 
-def _any_stop(messages: Iterable[Message]) -> bool:
+def _any_stop(messages: Iterable[StreamMessage]) -> bool:
     return any(message.cancels for message in messages)
 
 
-def _latest(connection: ReadConnection, version: int) -> list[Document]:
+def _latest(connection: ReadConnection, version: int) -> list[StreamDocument]:
     messages = messages_of(stream.last_changed(connection, version, _CHANGES_LOOKED_AT))
     return list(_documents(connection, messages[-_NAMED:]))
 
 
-def _documents(connection: ReadConnection, messages: Iterable[Message]) -> Iterator[Document]:
+def _documents(
+    connection: ReadConnection, messages: Iterable[StreamMessage]
+) -> Iterator[StreamDocument]:
     for message in messages:
         try:
             yield document_of(connection, message)

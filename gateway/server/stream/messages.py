@@ -21,7 +21,7 @@ LIFTING_LASTS = 3600
 """Seconds for which a lifting is still sent, whatever its own `expires`."""
 
 
-class Message(NamedTuple):
+class StreamMessage(NamedTuple):
     """A stored alert, or the gateway's own Cancel of some."""
 
     alert: StreamAlert
@@ -44,7 +44,7 @@ class Message(NamedTuple):
         return self.name if self.cancels or self.alert.facts.restarts else self.alert.identifier
 
 
-def messages_of(alerts: Iterable[StreamAlert]) -> list[Message]:
+def messages_of(alerts: Iterable[StreamAlert]) -> list[StreamMessage]:
     """Give the messages of whole chains of alerts, in the order of the stream."""
     chains = defaultdict(list)
     for alert in alerts:
@@ -53,14 +53,14 @@ def messages_of(alerts: Iterable[StreamAlert]) -> list[Message]:
     return sorted(messages, key=lambda each: (each.time, bool(each.cancels), each.alert.id))
 
 
-def _of_chain(chain: Sequence[StreamAlert]) -> Iterator[Message]:
+def _of_chain(chain: Sequence[StreamAlert]) -> Iterator[StreamMessage]:
     carried = list(filter(_is_carried, chain))
     for alert in carried:
         # Nobody may recover an alert that an operator has stopped.
         if alert.state is not AlertState.STOPPED:
             least = alert.received_at + LIFTING_LASTS if alert.lifts else 0
             entered = max((alert.received_at, *alert.facts.restarts))
-            yield Message(alert, entered, max(alert.expires, least))
+            yield StreamMessage(alert, entered, max(alert.expires, least))
     yield from _own_cancels(chain, carried)
 
 
@@ -70,7 +70,9 @@ def _is_carried(alert: StreamAlert) -> bool:
     return alert.lifts or (Channel.TV in alert.channels and alert.state is not AlertState.RECORDED)
 
 
-def _own_cancels(chain: Sequence[StreamAlert], carried: Sequence[StreamAlert]) -> Iterator[Message]:
+def _own_cancels(
+    chain: Sequence[StreamAlert], carried: Sequence[StreamAlert]
+) -> Iterator[StreamMessage]:
     """Cancel what has ended although no message of the stream cites it.
 
     An operator stopped it, or the agency's Cancel reached it only through another alert.
@@ -98,7 +100,7 @@ def _own_cancels(chain: Sequence[StreamAlert], carried: Sequence[StreamAlert]) -
             left[last.key].append(alert)
     for key, alerts in left.items():
         until = max(alert.expires for alert in alerts)
-        yield Message(by_key[key], by_key[key].ended_at or 0, until, tuple(alerts))
+        yield StreamMessage(by_key[key], by_key[key].ended_at or 0, until, tuple(alerts))
 
 
 def _last_update(alert: StreamAlert, by_key: Mapping[str, StreamAlert]) -> StreamAlert:

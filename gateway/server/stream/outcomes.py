@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from hashlib import sha256
 
-from gateway.server.stream.documents import Document
-from gateway.server.stream.messages import Message
+from gateway.server.stream.documents import StreamDocument
+from gateway.server.stream.messages import StreamMessage
 from gateway.store.audit_entry import AlertName, Event
 from gateway.store.errors import StoreUnavailable
 from gateway.store.store import Store
@@ -19,7 +19,7 @@ _GATHER = 0.25
 
 @dataclass(slots=True)
 class _Entry:
-    message: Message
+    message: StreamMessage
     digest: str | None = None
     readers: list[str] = field(default_factory=list)
     missed: list[str] = field(default_factory=list)
@@ -32,11 +32,11 @@ class Outcomes:
         self._unsaved: list[_Entry] = []
         self._more = asyncio.Event()
 
-    def offered(self, document: Document) -> None:
+    def offered(self, document: StreamDocument) -> None:
         """Note a message as it enters the stream, though nobody may be reading."""
         self._entry(document.message).digest = sha256(document.body).hexdigest()
 
-    def note(self, message: Message, reader: str, written: bool) -> None:
+    def note(self, message: StreamMessage, reader: str, written: bool) -> None:
         entry = self._entry(message)
         (entry.readers if written else entry.missed).append(reader)
 
@@ -56,7 +56,7 @@ class Outcomes:
         if not (self._unsaved or self._gathering):
             self._more.clear()
 
-    def _entry(self, message: Message) -> _Entry:
+    def _entry(self, message: StreamMessage) -> _Entry:
         self._more.set()
         return self._gathering.setdefault(message.name, _Entry(message))
 

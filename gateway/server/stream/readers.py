@@ -10,7 +10,7 @@ from ssl import SSLContext
 
 from gateway.config.stream import StreamSettings
 from gateway.config.values import Address
-from gateway.server.stream.messages import Message
+from gateway.server.stream.messages import StreamMessage
 
 STALL_DEADLINE = 30.0
 """Seconds for which a reader may take nothing of what waits for it."""
@@ -20,13 +20,13 @@ MOST_WAITING = 32 << 20
 _HANDSHAKE_DEADLINE = 10.0
 _PIECE = 1 << 16
 
-Outcome = Callable[[Message, str, bool], None]
+Outcome = Callable[[StreamMessage, str, bool], None]
 """Told of a message, a reader's name, and whether the message was written to it whole."""
 
 log = logging.getLogger(__name__)
 
 
-class Reader:
+class StreamReader:
     def __init__(self, peer: socket.socket, address: Address, outcome: Outcome) -> None:
         self.name = str(address)
         self.connected = False
@@ -34,7 +34,7 @@ class Reader:
         self._peer = peer
         self._host = ip_address(address.host)
         self._outcome = outcome
-        self._waiting: deque[tuple[bytes, Message | None]] = deque()
+        self._waiting: deque[tuple[bytes, StreamMessage | None]] = deque()
         self._waiting_bytes = 0
         self._more = asyncio.Event()
         self._cut: asyncio.Future[str] = asyncio.Future()
@@ -42,7 +42,7 @@ class Reader:
     def is_allowed(self, settings: StreamSettings) -> bool:
         return settings.allow is None or any(self._host in each for each in settings.allow)
 
-    def send(self, body: bytes, message: Message | None = None) -> None:
+    def send(self, body: bytes, message: StreamMessage | None = None) -> None:
         """Queue a document. A heartbeat has no `message`."""
         self._waiting.append((body, message))
         self._waiting_bytes += len(body)
@@ -54,7 +54,7 @@ class Reader:
         if not self._cut.done():
             self._cut.set_result(cause)
 
-    async def serve(self, tls: SSLContext | None, greet: Callable[["Reader"], None]) -> None:
+    async def serve(self, tls: SSLContext | None, greet: Callable[["StreamReader"], None]) -> None:
         """Write to it until it leaves or is cut."""
         try:
             incoming, writer = await self._open(tls)

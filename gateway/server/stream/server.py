@@ -13,7 +13,7 @@ from gateway.config.values import Address
 from gateway.server.stream.documents import heartbeat
 from gateway.server.stream.follower import Follower
 from gateway.server.stream.outcomes import Outcomes
-from gateway.server.stream.readers import Reader
+from gateway.server.stream.readers import StreamReader
 from gateway.store.store import Store
 
 _WARN_EVERY = 60
@@ -44,7 +44,7 @@ class _StreamServer:
         self._settings = settings
         self._follower = Follower(store)
         self._outcomes = Outcomes(store)
-        self._readers: dict[Reader, asyncio.Task[None]] = {}
+        self._readers: dict[StreamReader, asyncio.Task[None]] = {}
         self._tasks: list[asyncio.Task[None]] = []
         self._changed = asyncio.Event()
         self._in_step = True
@@ -96,7 +96,7 @@ class _StreamServer:
                 async with asyncio.timeout_at(self._beat_at + interval):
                     await self._changed.wait()
 
-    def _allowed_readers(self) -> list[Reader]:
+    def _allowed_readers(self) -> list[StreamReader]:
         """Give the connected readers, and cut those that a reload has shut out."""
         settings, allowed = self._settings(), []
         for reader in self._readers:
@@ -110,7 +110,7 @@ class _StreamServer:
         sender = self._settings().heartbeat_sender
         return heartbeat(sender, self._follower.latest, self._store.clock())
 
-    def _greet(self, reader: Reader) -> None:
+    def _greet(self, reader: StreamReader) -> None:
         """Tell a newcomer at once what it may have missed."""
         if self._in_step:
             reader.send(self._heartbeat())
@@ -119,7 +119,7 @@ class _StreamServer:
         while True:
             peer, address = await self._loop.sock_accept(self._socket)
             settings = self._settings()
-            reader = Reader(peer, Address(*address[:2]), self._outcomes.note)
+            reader = StreamReader(peer, Address(*address[:2]), self._outcomes.note)
             if not reader.is_allowed(settings):
                 self._warn(f"{reader.name} is refused: its address is not in allow")
                 peer.close()
@@ -130,7 +130,7 @@ class _StreamServer:
                 self._readers[reader] = asyncio.create_task(self._serve(reader, settings))
             await asyncio.sleep(0)  # A crowd at the door must not hold the event loop.
 
-    async def _serve(self, reader: Reader, settings: StreamSettings) -> None:
+    async def _serve(self, reader: StreamReader, settings: StreamSettings) -> None:
         try:
             await reader.serve(settings.tls.context if settings.tls else None, self._greet)
         finally:
