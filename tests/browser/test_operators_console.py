@@ -36,7 +36,7 @@ async def test_two_operators_release_a_hold_and_one_stops_the_alert(start_duty, 
     await press(chinese, "審核", "link")
     await expect(chinese.get_by_text(CMAM_TEXT)).to_be_visible()
     await press(chinese, "核准並廣播")
-    await expect(english.get_by_text("Delivered")).to_be_visible()
+    await expect(english.get_by_text("Delivered", exact=True)).to_be_visible()
     [message] = await duty.broadcasts()
     assert parameter(message, "CMAMtext") == CMAM_TEXT
 
@@ -58,7 +58,7 @@ async def test_an_operator_replays_a_failure_and_previews_a_file(start_duty, new
     await press(page, "Replay…", "link")
     await page.get_by_label("Reason").fill("The station has mended its server")
     await press(page, "Send 1 now")
-    await expect(page.get_by_text("Delivered")).to_be_visible()
+    await expect(page.get_by_text("Delivered", exact=True)).to_be_visible()
     await press(page, "Board", "link")
     await press(page, "Acknowledge all")
     await expect(page.get_by_text("Nothing needs you.")).to_be_visible()

@@ -72,7 +72,7 @@ async def test_operators_commands_print_no_english_sentence(start_duty, mail_ser
         "stop live": "缺少選項「--reason」",
         "audit search": "嘗試傳送",
         "audit report": "（合計）",
-        f"audit verify --config {config}": "完整",
+        f"audit verify --config {config}": "驗證通過",
         f"user list --config {config}": "操作員",
     }.items():
         ran = await asyncio.to_thread(

@@ -73,6 +73,7 @@ async def test_in_strict_mode_no_token_that_an_admin_has_seen_is_a_second_person
     assert len(await gateway.deliveries()) == 1
 
     assert await approves(ann, by_admin)
+    await gateway.settled()
     assert await approves(as_bo, await ask(ann))
 
 
@@ -115,6 +116,7 @@ async def test_users_from_the_command_line_approve_each_other(gateway):
     bo = await user("token", "bo")
     await user("password", "ann", stdin=PASSWORD.encode())
     assert await approves(bo, await ask(ann))
+    await gateway.settled()
     assert await approves(ann, await ask(bo))
 
     await user("password", "ann", stdin=OWN.encode())

@@ -77,6 +77,7 @@ async def test_after_a_rotation_the_old_key_is_still_trusted(start_gateway, tmp_
     old = await signed_to_the_end(gateway)
     (tmp_path / "audit.key").unlink()
     await gateway.accept(cap())
+    await signed_to_the_end(gateway)
     await gateway.stop()
     assert public_keys((tmp_path / "audit.pub").read_bytes()) == [old.key, in_file(gateway)[-1].key]
     report = await verified(gateway)
