@@ -86,7 +86,7 @@ class Notice:
     For a problem of the gateway itself it has a title, no blocks, and an empty identifier."""
     replaces: tuple[Earlier, ...] = ()
     thread: tuple[Earlier, ...] = ()
-    """All that the partner got in this chain, oldest first."""
+    """All that the partner got in this chain, oldest first. A stop leaves out what stays."""
     cause: StopCause | None = None
     text: str | None = None
     """SHOW on cell broadcast and TV: the final text, to go out unchanged. HOLD: the reason."""

@@ -36,6 +36,19 @@ async def test_an_update_takes_the_place_of_what_it_references(every_channel):
     assert len(set(serials)) == 2
 
 
+async def test_a_late_link_ends_the_old_mail_and_does_not_cite_the_one_in_force(every_channel):
+    world = await every_channel()
+    first = cap("first")
+    second = update(first, identifier="second", cmam_text="範圍擴大")
+    third = update(second, identifier="third", cmam_text="範圍再擴大")
+
+    await world.deliver(first, third, second)
+
+    old, _, stop = (one.mail for one in world.mail.accepted)
+    assert stop["References"].split() == [old["Message-ID"]]
+    assert showing(world.station) == showing(world.hook) == ["third"]
+
+
 async def test_a_cancel_without_info_stops_every_channel(every_channel):
     world = await every_channel()
     first = cap()

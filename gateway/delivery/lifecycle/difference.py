@@ -110,6 +110,12 @@ class PartnerView:
         """The warnings of the episode that the partner has had, or may have had."""
         return as_earlier(received(self.history))
 
+    def thread_of(self, stop: WantedStop) -> tuple[Earlier, ...]:
+        """A stop leaves out the warnings that stay, or it would read as the end of those too."""
+        ids = {row.id for row in stop.targets}
+        had = received(self.history)
+        return as_earlier([row for row in had if row.id in ids or self._is_outdated(row)])
+
     def edition(self, member: ChainMember) -> int:
         """Rises when the alert is lifted in some of the partner's places, or a stop is undone."""
         lifted = member.facts.lifted

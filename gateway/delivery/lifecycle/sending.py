@@ -153,7 +153,7 @@ class Sender:
         if stop.targets and exclusion(plan.route.alert, view.partner):
             # The partner may not see the alert that ends its warning.
             plan = self.plans.of(self.episode.members[stop.targets[-1].alert])
-        self._outbox.stop(stop, plan, view.partner, view.thread, until, origin)
+        self._outbox.stop(stop, plan, view.partner, view.thread_of(stop), until, origin)
 
     def _leave_to_other_nodes(self, history: Sequence[Delivery]) -> None:
         """A partner that this node lacks gets its difference from a node that has it."""
