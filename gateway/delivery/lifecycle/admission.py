@@ -20,6 +20,7 @@ from gateway.delivery.lifecycle.sending import Sender
 from gateway.delivery.lifecycle.stored_alerts import (
     Plans,
     Routed,
+    audit_routing,
     coverage_of,
     end_alert,
     published_of,
@@ -145,7 +146,7 @@ def _admit_new(
     if later:
         remember(tx, _AWAITING_BROADCASTS, str(member.id), tx.now)
     passed_over = {} if over else _passed_over(plan, member, made, set(Channel) - {later})
-    _audit_routing(tx, plan, member, published, passed_over)
+    audit_routing(tx, plan.route, member, published, passed_over)
     if not (over or arrival.site_only):
         for miss in misses_of(plan, pushed=arrival.pushed):
             record_miss(tx, member, miss)
@@ -185,7 +186,7 @@ def send_broadcasts(
     if plan.route.gate:
         record_miss(tx, member, Miss(MissCause.NOT_DELIVERED, list(passed_over)))
     if passed_over:
-        _audit_routing(tx, plan, member, Published(stored.web, stored.tv), passed_over)
+        audit_routing(tx, plan.route, member, Published(stored.web, stored.tv), passed_over)
     return made, passed_over
 
 
@@ -212,7 +213,7 @@ def _admit_duplicate(
     sender, plan = Sender(tx, lanes, plans, Episode(members.values()), history), plans.of(member)
     alerts.set_published(tx, first.id, published := published_of(plan.route))
     made = sender.send_to_all()
-    _audit_routing(tx, plan, member, published, {})
+    audit_routing(tx, plan.route, member, published, {})
     return Admission(Verdict.DUPLICATE, arrival, first.key, first.state, None, made)
 
 
@@ -321,22 +322,3 @@ def _audit_receipt(
         findings=[finding.code for finding in arrival.findings] or None,
     )
     return blob.id
-
-
-def _audit_routing(
-    tx: Transaction,
-    plan: Plan,
-    member: ChainMember,
-    published: Published,
-    passed_over: Mapping[str, Reason],
-) -> None:
-    items = () if member.reason else plan.route.items
-    tx.audit(
-        Event.ROUTED,
-        alert=member.name,
-        state=member.state,
-        reason=member.reason,
-        channels={item.channel.value: item.reason for item in items},
-        published=[where for where, what in published._asdict().items() if what is not None],
-        passed_over=passed_over or None,
-    )

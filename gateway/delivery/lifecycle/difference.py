@@ -18,6 +18,7 @@ from gateway.alerts.geo.atlas import atlas
 from gateway.config.setup import Partner
 from gateway.delivery.lifecycle.episode import Episode
 from gateway.delivery.lifecycle.history import (
+    NOT_UP,
     as_earlier,
     is_open,
     reach_of,
@@ -41,7 +42,6 @@ _EDITIONS_A_RESTART = 1000
 _OVER = {StopCause.CANCELLED: Reason.CANCELLED, StopCause.OPERATOR: Reason.OPERATOR_STOPPED}
 _SILENT_STOPS = (StopCause.REPLACED, StopCause.OPERATOR, StopCause.EXPIRED)
 """They take a text down, and do not say 解除."""
-_NOT_UP = (DeliveryState.PENDING, DeliveryState.HELD, DeliveryState.FAILED)
 
 
 class WantedStop(NamedTuple):
@@ -106,15 +106,18 @@ class PartnerView:
         self._warnings = [row for row in history if row.kind is Kind.SHOW]
 
     @cached_property
+    def received(self) -> list[Delivery]:
+        return received(self.history)
+
+    @cached_property
     def thread(self) -> tuple[Earlier, ...]:
         """The warnings of the episode that the partner has had, or may have had."""
-        return as_earlier(received(self.history))
+        return as_earlier(self.received)
 
     def thread_of(self, stop: WantedStop) -> tuple[Earlier, ...]:
         """A stop leaves out the warnings that stay, or it would read as the end of those too."""
         ids = {row.id for row in stop.targets}
-        had = received(self.history)
-        return as_earlier([row for row in had if row.id in ids or self._is_outdated(row)])
+        return as_earlier([row for row in self.received if row.id in ids or self._is_outdated(row)])
 
     def edition(self, member: ChainMember) -> int:
         """Rises when the alert is lifted in some of the partner's places, or a stop is undone."""
@@ -160,7 +163,7 @@ class PartnerView:
 
     def _messages_of(self, member: ChainMember) -> Iterator[WantedMessage]:
         plan, edition = self._plans(member), self.edition(member)
-        went_out = edition and any(row.alert == member.id for row in received(self.history))
+        went_out = edition and any(row.alert == member.id for row in self.received)
         for choice in plan.choices(self.partner):
             if went_out:  # it is only cut down, so its age does not matter
                 holds = tuple(hold for hold in choice.holds if hold is not Reason.SENT_LONG_AGO)
@@ -175,7 +178,7 @@ class PartnerView:
                 yield _Lack(message.shown.reach, message.choice.expires, DeliveryState.HELD)
         coming = {(message.member.id, message.choice.item.number) for message in messages}
         for row in {slot_of(row): row for row in self._warnings}.values():  # the last try of each
-            if row.state in _NOT_UP and (row.alert, row.item) not in coming and self._warns(row):
+            if row.state in NOT_UP and (row.alert, row.item) not in coming and self._warns(row):
                 yield _Lack(reach_of(row), row.expires, row.state)
         for member in self._episode.in_force(self._now):
             if self.partner.channel not in member.channels and not member.lifts:
@@ -283,7 +286,7 @@ class PartnerView:
         told = {row.alert for row in self.history if row.kind is Kind.STOP}
         standing = (m for m in self._episode.members.values() if m.state is AlertState.LIVE)
         liftings = [member for member in standing if member.lifts and member.id not in told]
-        if not (liftings and (got := received(self.history))):
+        if not (liftings and (got := self.received)):
             return [WantedStop(m, StopCause.CANCELLED, []) for m in liftings if self._is_news(m)]
         # Its text came down earlier, as for a milder Update, with no word of a lifting.
         said = [r for r in self.history if r.kind is not Kind.HOLD and (r.reached or is_open(r))]

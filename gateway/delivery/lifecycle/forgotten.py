@@ -16,7 +16,7 @@ from gateway.alerts.cap.model import Reference
 from gateway.config.setup import Partner
 from gateway.delivery.lifecycle.difference import Difference, PartnerView, WantedStop
 from gateway.delivery.lifecycle.episode import LEEWAY, Episode
-from gateway.delivery.lifecycle.history import received
+from gateway.delivery.lifecycle.history import NOT_UP
 from gateway.delivery.lifecycle.stored_alerts import Plans
 from gateway.routing.filters import exclusion
 from gateway.routing.selection import READ_AT_LEISURE
@@ -31,7 +31,6 @@ from gateway.store.transaction import Transaction
 _GUESSED = "guessed"
 _SLACK = 600
 """Seconds by which an alert's `sent` may lie before or after its arrival."""
-_NOT_UP = (DeliveryState.PENDING, DeliveryState.HELD, DeliveryState.FAILED)
 
 
 class _Ended(NamedTuple):
@@ -75,7 +74,7 @@ class Forgotten:
         """Leave it to a person whether an alert goes to TV that an operator may have stopped."""
         if view.partner.channel is not Channel.TV:
             return
-        got = {row.alert for row in received(view.history)}
+        got = {row.alert for row in view.received}
         for message in list(difference.messages):
             member = message.member
             before = member.sent < forgotten.restored_at(self._tx)
@@ -159,7 +158,7 @@ class Forgotten:
         if member is None:
             ids = _possible_ids(partner, ended.name)
         elif self._lived_in_a_blind_gap(member):
-            got = {row.notice for row in received(view.history)}
+            got = {row.notice for row in view.received}
             ids = [id_ for id_ in self._planned_ids(partner, member) if id_ not in got]
         else:
             return []
@@ -232,7 +231,7 @@ def _new_is_not_up(view: PartnerView, difference: Difference, by: ChainMember) -
     latest = {
         row.notice: row for row in view.history if row.alert == by.id and row.kind is Kind.SHOW
     }
-    coming = bool(difference.messages) or any(row.state in _NOT_UP for row in latest.values())
+    coming = bool(difference.messages) or any(row.state in NOT_UP for row in latest.values())
     return coming or view.partner.channel not in by.channels
 
 

@@ -10,6 +10,9 @@ from gateway.store.json_values import to_json
 from gateway.store.records import Delivery
 from gateway.store.schema import DeliveryState
 
+NOT_UP = (DeliveryState.PENDING, DeliveryState.HELD, DeliveryState.FAILED)
+"""The states of a warning that its partner should be showing, and is not known to have."""
+
 
 class Slot(NamedTuple):
     """Equal for the deliveries of one message: the first, and its replays."""

@@ -3,9 +3,8 @@
 from gateway.config.setup import Setup
 from gateway.delivery.lifecycle.outbox import Lanes
 from gateway.delivery.lifecycle.sending import Sender
-from gateway.delivery.lifecycle.stored_alerts import published_of
+from gateway.delivery.lifecycle.stored_alerts import audit_routing, published_of
 from gateway.routing.reasons import Reason
-from gateway.store.audit_entry import Event
 from gateway.store.queries import alerts, clock_steps
 from gateway.store.schema import AlertState
 from gateway.store.transaction import Transaction
@@ -22,11 +21,6 @@ def revive_alerts(tx: Transaction, lanes: Lanes, setup: Setup) -> None:
             continue
         clock_steps.make_live(tx, alert_id)
         alerts.set_published(tx, alert_id, published := published_of(route))
-        tx.audit(
-            Event.ROUTED,
-            alert=member.name,
-            state=AlertState.LIVE,
-            channels={item.channel.value: item.reason for item in route.items},
-            published=[where for where, what in published._asdict().items() if what is not None],
-        )
+        revived = member._replace(state=AlertState.LIVE, reason=None)
+        audit_routing(tx, route, revived, published, {})
         Sender.of_chain(tx, lanes, setup, chain).send_to_all()

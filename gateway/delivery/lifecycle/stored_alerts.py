@@ -1,6 +1,6 @@
 """Between a routed alert and its row: what is stored of it, and routing it again."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -75,6 +75,25 @@ def end_alert(
         reason=reason,
         replaced_by=by.identifier if by else None,
         **audited,
+    )
+
+
+def audit_routing(
+    tx: Transaction,
+    routed: Route,
+    member: ChainMember,
+    published: Published,
+    passed_over: Mapping[str, Reason],
+) -> None:
+    items = () if member.reason else routed.items
+    tx.audit(
+        Event.ROUTED,
+        alert=member.name,
+        state=member.state,
+        reason=member.reason,
+        channels={item.channel.value: item.reason for item in items},
+        published=[where for where, what in published._asdict().items() if what is not None],
+        passed_over=passed_over or None,
     )
 
 
