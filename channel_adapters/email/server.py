@@ -20,8 +20,9 @@ from aiosmtplib import (
 )
 
 from channel_adapters.contract import Result
-from channel_adapters.email.settings import EmailSettings, is_loopback
+from channel_adapters.email.settings import EmailSettings
 from channel_adapters.email.tally import RecipientResults
+from channel_adapters.loopback import is_loopback
 from channel_adapters.tls import diagnose
 
 FAREWELL = 0.2

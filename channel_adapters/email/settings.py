@@ -2,7 +2,6 @@
 
 from base64 import b64encode
 from collections.abc import Iterator
-from ipaddress import ip_address
 from typing import Literal, Self
 
 from pydantic import (
@@ -19,17 +18,11 @@ from channel_adapters.email.addresses import Address, HeaderMailbox
 from channel_adapters.email.dkim import DkimSettings
 from channel_adapters.email.list_headers import ListSettings
 from channel_adapters.email.mailing_list import MailingList, read_list
+from channel_adapters.loopback import is_loopback
 from channel_adapters.settings import ConfigPath, OneOrSeveral, Seconds, Secret
 from channel_adapters.tls import TlsSettings
 
 _PORTS = {"smtp": 25, "smtps": 465}
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 class EmailSettings(TlsSettings, DkimSettings, ListSettings):

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from gateway.config.load import Config
 from gateway.operations.doctor.check import Check, ok, problem, warning
-from gateway.operations.doctor.standbys import check_standbys
+from gateway.operations.doctor.standbys import check_standbys, server_setting
 from gateway.operations.status.snapshot import read_snapshot, start_counting
 from gateway.operations.users.accounts import users_with_tokens
 from gateway.operations.users.roles import Role
@@ -56,12 +56,9 @@ def check_database(config: Config) -> Iterator[Check]:
 
 
 def _check_server(connection: Connection) -> Iterator[Check]:
-    def setting(name: str) -> str:
-        return str(connection.exec_driver_sql(f"SHOW {name}").scalar())
-
-    if setting("transaction_read_only") == "on":
+    if server_setting(connection, "transaction_read_only") == "on":
         yield problem(_SUBJECT, "it is read-only", "Connect to the primary, not to a standby.")
-    if setting("fsync") == "off":
+    if server_setting(connection, "fsync") == "off":
         found = "fsync is off, so a power cut can lose alerts that were accepted"
         yield problem(_SUBJECT, found, "Set fsync = on in postgresql.conf.")
     query = "SELECT extract(epoch FROM clock_timestamp())::float8"

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterator, Sequence, Set
-from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from pydantic import SecretStr
 
 from channel_adapters import Channel, Outcome, Probe, Result
+from channel_adapters.loopback import is_loopback
 from gateway.alerts.cap.model import Severity, Urgency
 from gateway.alerts.sample_sender import SAMPLE_SENDER
 from gateway.config.load import Config, PartnerConfig
@@ -42,7 +42,7 @@ def check_config(config: Config) -> Iterator[Check]:
     if reached & {Channel.EMAIL, Channel.WEB} and not settings.public_url:
         found = f"links in messages lead to {settings.public_listen}"
         yield warning("config", found, "Set public_url to the address that the public uses.")
-    if not (settings.tls or settings.trusted_proxies or _is_loopback(settings.listen.host)):
+    if not (settings.tls or settings.trusted_proxies or is_loopback(settings.listen.host)):
         found = f"tokens and passwords reach {settings.listen} unencrypted"
         yield warning("listen", found, "Add [tls], or name your TLS proxy in trusted_proxies.")
     for source in sources:
@@ -103,7 +103,7 @@ def _is_stand_in(partner: PartnerConfig) -> bool:
     written = getattr(partner.adapter_settings, "url", None)
     urls = written if isinstance(written, tuple | list) else [written]
     plain = (url.get_secret_value() if isinstance(url, SecretStr) else str(url) for url in urls)
-    return all(_is_loopback(urlsplit(url).hostname or "") for url in plain)
+    return all(is_loopback(urlsplit(url).hostname or "") for url in plain)
 
 
 async def check_link(partner: Partner) -> Check:
@@ -118,10 +118,3 @@ async def check_link(partner: Partner) -> Check:
         case Outcome(Result.DELIVERED):
             return ok(subject, f"the link works: {outcome.reply}")
     return problem(subject, f"the link fails: {outcome.reply}", fix)
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

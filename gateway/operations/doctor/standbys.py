@@ -17,12 +17,13 @@ _CONNECTED = """
 """
 
 
-def check_standbys(connection: Connection, *, several_nodes: bool) -> Iterator[Check]:
-    def setting(name: str) -> str:
-        return str(connection.exec_driver_sql(f"SHOW {name}").scalar())
+def server_setting(connection: Connection, name: str) -> str:
+    return str(connection.exec_driver_sql(f"SHOW {name}").scalar())
 
+
+def check_standbys(connection: Connection, *, several_nodes: bool) -> Iterator[Check]:
     connected = connection.exec_driver_sql(_CONNECTED).scalars().all()
-    needed, names = _read_names(setting("synchronous_standby_names"))
+    needed, names = _read_names(server_setting(connection, "synchronous_standby_names"))
     able = sum(name in names or "*" in names for name in connected)
     if not (needed or connected):
         found = "PostgreSQL has none, so the loss of its machine stops all alerts"
@@ -31,7 +32,7 @@ def check_standbys(connection: Connection, *, several_nodes: bool) -> Iterator[C
     elif not needed:
         found = "none is synchronous, so a failover can lose alerts that were accepted"
         yield warning(_SUBJECT, found, _ADVICE)
-    elif setting("synchronous_commit") == "local":
+    elif server_setting(connection, "synchronous_commit") == "local":
         found = "commits do not wait for them, so a failover can lose alerts that were accepted"
         yield warning(_SUBJECT, found, "Set synchronous_commit = on.")
     elif able < needed:
