@@ -68,6 +68,6 @@ async def approve(client: Client, number: int, reason: str | None, yes: bool) ->
 @confirm.reason_option
 @with_client
 async def reject(client: Client, number: int, reason: str) -> None:
-    """Turn down request NUMBER, or halt it if it is running."""
+    """Reject request NUMBER, or halt it if it is running."""
     await client.post(f"/api/v1/requests/{number}/reject", {"reason": reason})
     echo(f"Request {number} sends nothing more.")

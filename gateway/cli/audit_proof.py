@@ -44,7 +44,7 @@ _SQLITE_HEADER = b"SQLite format 3\0"
     "--checkpoints",
     type=EXISTING_FILE,
     multiple=True,
-    help="Also hold the log to these checkpoints, such as a witness's. Repeatable.",
+    help="Also compare the log with these checkpoints, such as a witness's. Repeatable.",
 )
 @config_option
 @json_option

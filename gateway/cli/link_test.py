@@ -25,7 +25,7 @@ from gateway.errors import UserError
 @config_option
 @json_option
 def test(names: Sequence[str], every: bool, config_file: Path, as_json: bool) -> None:
-    """Prove the link to a partner, without sending a warning.
+    """Test the link to a partner, without sending a warning.
 
     It needs no running gateway. A failure names its cause: name lookup, connection,
     certificate, password or the partner's reply. Exits 0 if every link works.

@@ -20,7 +20,7 @@ from gateway.cli.confirm import confirm_and_send, order_options
     "--in-force",
     is_flag=True,
     default=None,
-    help="Send --partner every alert in force, though it took them before.",
+    help="Send --partner every alert in force, even those it accepted before.",
 )
 @order_options
 @with_client

@@ -19,8 +19,8 @@ from gateway.server.run import running_server
 def serve(config_file: Path, no_site: bool, log_format: str, verbose: bool) -> None:
     """Run the gateway. It creates or migrates the database first.
 
-    SIGHUP reloads partners, sources, rules, templates and certificates. SIGTERM finishes or
-    parks the attempts in flight, then exits.
+    SIGHUP reloads partners, sources, rules, templates and certificates. SIGTERM gives running
+    attempts 5 s to finish, then exits. The rest are repeated at the next start.
     """
     start = partial(running_server, site=not no_site)
     run_daemon(start, load_config, config_file, log_format=log_format, verbose=verbose)

@@ -119,7 +119,7 @@ def set_role(name: str, role: Role, config_file: Path) -> None:
 @click.argument("name")
 @config_option
 def disable(name: str, config_file: Path) -> None:
-    """Shut a user out at once, and revoke their tokens."""
+    """Block a user at once, and revoke their tokens."""
     _change(config_file, name, f"{name} is disabled.", disabled=True)
 
 

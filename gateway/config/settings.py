@@ -42,13 +42,13 @@ class RuleSettings(Settings):
     urgencies: Annotated[frozenset[Urgency], Field(min_length=1)] | None = None
     """CAP's urgency must be one of these."""
     areas: Places | None = None
-    """The info must touch one. It is still broadcast to all of its own area."""
+    """The info must cover a part of these. It is still broadcast to all of its own area."""
     message_id: MessageId
     """The message identifier. Agree on it with the carriers."""
     template: str = "cell_broadcast/text.txt"
     """Makes the text if the info has no CMAMtext."""
     broadcast_lifting: bool = False
-    """Also broadcast the lifting, where the warning rang."""
+    """Also broadcast the lifting, in the places where the warning was broadcast."""
 
 
 class RoutingSettings(Settings):
@@ -64,7 +64,7 @@ class RoutingSettings(Settings):
     )
     """For an info with no known medium."""
     default_tv_severity: LeastSeverity = Severity.SEVERE
-    """The least severity at which such an info goes to TV."""
+    """The lowest severity at which an info with no known medium goes to TV."""
     always_on_tv: tuple[Annotated[str, Field(min_length=1)], ...] = (
         "颱風警報",
         "海嘯警報",
@@ -80,7 +80,7 @@ class RoutingSettings(Settings):
     most_townships_added: Annotated[int, Field(ge=0)] = 120
     """Hold a broadcast if a carrier's limits would add more townships."""
     most_people_added: Annotated[int, Field(ge=0)] = 2_000_000
-    """The same in people, if they are also more than the people meant."""
+    """Hold it if they would add more people than this, and more than its own area has."""
     ring_on_every_update: bool = False
     """Ring phones again for an Update that says nothing new."""
     hold_after: Seconds = 600
@@ -99,7 +99,7 @@ class RetrySettings(Settings):
     longest_wait: Seconds = 10
     """Waits stop growing here."""
     longest_retry_after: Seconds = 300
-    """A partner's `Retry-After` lengthens a wait up to this."""
+    """The longest wait that a partner can ask for with `Retry-After`."""
 
 
 class PartnerSettings(Settings):
@@ -110,13 +110,13 @@ class PartnerSettings(Settings):
     adapter: str
     """A built-in adapter, or one of your own."""
     counties: Places | None = None
-    """Only alerts that touch one of these, or one of `townships`."""
+    """Only alerts that cover a part of these counties, or of `townships`."""
     townships: Places | None = None
     """See `counties`."""
     events: Words | None = None
     """Only these event codes or names, in any letter case."""
     min_severity: LeastLevel | None = None
-    """The least level at its places: `Minor` to `Extreme`, or a colour. `Unknown` is lowest."""
+    """The lowest level at its places: `Minor` to `Extreme`, or a colour. `Unknown` is lowest."""
     max_broadcasts: Annotated[int, Field(ge=1, le=400)] = 24
     """Into how many broadcasts an alert may be split. Each distinct text always gets one."""
     geocodes: bool = False
@@ -128,8 +128,8 @@ class PartnerSettings(Settings):
     contact: str | None = None
     """Whom to call when it is down. The console and the duty desk show it."""
     notify_holds: bool | Literal["only"] = False
-    """Make it a duty desk, which hears what needs a person. `"only"` sends it nothing else. Web and
-    email only."""
+    """Make it a duty desk, which is told about holds, misses and problems. `"only"` sends it
+    nothing else. Web and email only."""
     service_target: ServiceTarget = ServiceTarget()
     deadline: Seconds | None = None
     """For one attempt. By default 10; 20 for `tv-drop`, 30 for `email`, 35 for `osmo-cbc`."""
@@ -155,7 +155,7 @@ class GatewaySettings(Settings):
     public_tls: ListenerTls | None = None
     stream: StreamSettings | None = None
     trusted_proxies: tuple[Network, ...] = ()
-    """The addresses and networks whose `X-Forwarded-*` headers are believed."""
+    """The addresses and networks whose `X-Forwarded-*` headers are accepted."""
     routing: RoutingSettings = RoutingSettings()
     retry: RetrySettings = RetrySettings()
     audit: AuditSettings = AuditSettings()

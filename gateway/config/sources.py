@@ -31,7 +31,7 @@ class SourceSettings(Settings):
     name: Name
     """Shown in the audit log and the metrics."""
     senders: SenderPatterns
-    """The senders that it may speak for; `*` is a wildcard."""
+    """The senders whose alerts it may submit; `*` is a wildcard."""
     channels: frozenset[Channel] = frozenset(Channel) - {Channel.CELL_BROADCAST}
     """The channels that its alerts may use."""
     zone: ZoneInfo = Field(default_factory=lambda: TAIPEI)
@@ -41,7 +41,7 @@ class SourceSettings(Settings):
     certificates: tuple[ConfigPath, ...] = ()
     """PEM or DER files. Each alert must be signed with one of them."""
     stale_after: Seconds | None = None
-    """Seconds of silence after which it is stale."""
+    """Report it as a problem after this many seconds without an alert or a successful poll."""
 
     @property
     def silence_allowed(self) -> float | None:
