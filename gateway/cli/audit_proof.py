@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from datetime import date, datetime, time
+from datetime import date
 from pathlib import Path
 
 import click
@@ -16,13 +16,14 @@ from gateway.audit.proof.verify_file import verify_file
 from gateway.cli.client import printable
 from gateway.cli.language import echo, listed, say
 from gateway.cli.options import config_option, json_option
-from gateway.clock import TAIPEI
+from gateway.clock import start_of_day
 from gateway.config.load import load_config
 from gateway.config.signing_key import public_pem
 from gateway.errors import UserError
 from gateway.operations.database.archive import archive as make_archive
 from gateway.operations.users.accounts import shell_actor
 from gateway.server.event_loop import run
+from gateway.store.backend import sqlite_url
 from gateway.typed_time import read_day
 
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -63,7 +64,7 @@ def verify(
     The exit status is 0 if it passes, and 1 if not.
     """
     keys = [key for key_file in key_files for key in _required_keys(key_file)]
-    outside, url = list(checkpoints), f"sqlite:///{file}"
+    outside, url = list(checkpoints), sqlite_url(file) if file else ""
     if file and not keys and not config_file.exists():
         raise UserError("give the public key with --key, or the gateway's config with --config")
     if not (file and keys):
@@ -114,7 +115,7 @@ def archive(file: Path, before: date, config_file: Path) -> None:
     FILE is JSON Lines, and is compressed if its name ends in .gz. It is verified before anything
     is removed.
     """
-    moment = datetime.combine(before, time(), TAIPEI).timestamp()
+    moment = start_of_day(before)
     report = run(make_archive(load_config(config_file), file, moment, actor=shell_actor()))
     if report is None:
         echo("Nothing had ended by then that is not archived already. No file was written.")

@@ -3,12 +3,25 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 from sqlalchemy import Connection, Engine
 
 PATIENCE = 2.0
 """Seconds to wait for a lock or a connection before the store counts as unavailable."""
+
+
+_SQLITE = "sqlite:///"
+
+
+def sqlite_url(file: Path) -> str:
+    return f"{_SQLITE}{file}"
+
+
+def sqlite_file(url: str) -> Path | None:
+    """Give the file that a database's URL names, or None for PostgreSQL."""
+    return Path(url.removeprefix(_SQLITE)) if url.startswith(_SQLITE) else None
 
 
 class Head(NamedTuple):

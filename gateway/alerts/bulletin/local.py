@@ -6,6 +6,7 @@ from dataclasses import replace
 from channel_adapters.bulletin import Block, Hazard, Level
 from gateway.alerts.bulletin import typhoon
 from gateway.alerts.bulletin.places import by_county, townships_named
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 
 
 def local_block(block: Block, places: frozenset[str]) -> Block:
@@ -78,4 +79,5 @@ def land_lifted_blocks(
 
 
 def _names_other_counties(name: str, here: frozenset[str]) -> bool:
-    return not {code[:5] for code in townships_named(name)} <= {code[:5] for code in here}
+    named = {code[:COUNTY_DIGITS] for code in townships_named(name)}
+    return not named <= {code[:COUNTY_DIGITS] for code in here}

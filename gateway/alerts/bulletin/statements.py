@@ -20,7 +20,7 @@ from gateway.alerts.bulletin.places import (
     listed_townships,
     townships_named,
 )
-from gateway.alerts.cap.channel import parse_channel
+from gateway.alerts.cap.channel import CELL_BROADCAST, WEB, parse_channel
 from gateway.alerts.cap.findings import Finding, FindingLevel
 from gateway.alerts.cap.model import Alert, Area, Info, MsgType, Urgency
 from gateway.alerts.geo.broadcast import out_of_proportion
@@ -266,7 +266,8 @@ def _goes_as_far(worse: Statement, milder: Statement) -> bool:
 
     def outlets(info: Info) -> set[str]:
         media = {pair.medium for value in info.values("CHANNEL") for pair in parse_channel(value)}
-        return (media or {"14"}) - {"13"} | ({"TV"} if info.parameter("TVtext") else set())
+        tv = {"TV"} if info.parameter("TVtext") else set()
+        return (media or {WEB}) - {CELL_BROADCAST} | tv
 
     return outlets(milder.info) <= outlets(worse.info)
 

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gateway.alerts.geo.geocodes import current_code
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS, TOWNSHIP_DIGITS, current_code
 
 DATA = Path(__file__).with_name("data")
 STEPS_PER_DEGREE = 100_000
@@ -67,7 +67,8 @@ class Atlas:
         """The townships of a current county, township or village code; none if it is unknown."""
         if code in self.counties:
             return self.counties[code].townships
-        return frozenset([code[:8]] if code[:8] in self.townships else [])
+        township = code[:TOWNSHIP_DIGITS]
+        return frozenset([township] if township in self.townships else [])
 
     def under(self, shape: BaseGeometry) -> frozenset[str]:
         """The townships that a shape meets or, if it lies just off the shore, the nearest."""
@@ -157,7 +158,7 @@ def atlas() -> Atlas:
     for row, shape in zip(rows, shapes, strict=True):
         code, county_name, name, county_english, english, people = row.split("\t")
         member = code, name, english, shape, int(people)
-        by_county[code[:5], county_name, county_english].append(member)
+        by_county[code[:COUNTY_DIGITS], county_name, county_english].append(member)
 
     townships = []
     for names, members in by_county.items():

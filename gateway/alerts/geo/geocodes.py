@@ -28,9 +28,9 @@ def current_code(value: str) -> str | None:
         code = f"{district[1]}000{district[2]}"
     elif len(code) == 7 and code.startswith("6"):
         return None
-    code = code.ljust(8, "0")
+    code = code.ljust(TOWNSHIP_DIGITS, "0")
     if code.startswith(_TAOYUAN_COUNTY):
-        code = _TAOYUAN_CITY + code[5:]
+        code = _TAOYUAN_CITY + code[COUNTY_DIGITS:]
     if code.endswith("000"):
-        return None if village else code[:5]
+        return None if village else code[:COUNTY_DIGITS]
     return code + "".join(village)

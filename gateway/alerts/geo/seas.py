@@ -3,6 +3,7 @@
 from functools import partial
 
 from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 from gateway.alerts.geo.survey import Survey
 
 _OFFSHORE = 0.04
@@ -23,7 +24,7 @@ def shore_of(sea: Survey) -> frozenset[str]:
     """All the townships of each county on this sea's shore."""
     known, written = atlas(), sea.area.description.replace("台", "臺")
     near = (known.under(figure.ground.buffer(_OFFSHORE, 2)) for figure in sea.figures)
-    counties = {code[:5] for townships in near for code in townships}
+    counties = {code[:COUNTY_DIGITS] for townships in near for code in townships}
     # The agency redraws a sea as the storm moves. Its shore is warned while it is listed.
     seas = [written] if sea.figures else filter(partial(_may_mean, written), _SHORES)
     counties.update(county for name in seas for county in _SHORES.get(name, "").split())

@@ -9,6 +9,7 @@ from gateway.audit.proof.checkpoint import Checkpoint, readable
 from gateway.config.load import Config
 from gateway.config.signing_key import SigningKey, public_keys, public_pem
 from gateway.errors import UserError
+from gateway.store.backend import sqlite_file
 
 _TAIL = 8192
 
@@ -38,9 +39,8 @@ class KeyFiles:
     """
 
     def __init__(self, config: Config) -> None:
-        settings, url = config.settings.audit, config.database_url
-        sqlite = url.startswith("sqlite:///")
-        namesake = Path(url.removeprefix("sqlite:///")) if sqlite else config.file.absolute()
+        settings = config.settings.audit
+        namesake = sqlite_file(config.database_url) or config.file.absolute()
         self.folder = settings.folder or namesake.parent
         self.key_file = self.folder / "audit.key"
         self.trusted_file = self.folder / "audit.pub"

@@ -3,7 +3,7 @@
 from calendar import monthrange
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, timedelta
 from functools import partial
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from gateway.audit.search.queries import DELIVERIES
 from gateway.audit.search.report import Figures, review
 from gateway.audit.search.results import FoundDelivery
 from gateway.audit.search.waits import Span, Tried
-from gateway.clock import TAIPEI, iso
+from gateway.clock import DAY, iso, start_of_day
 from gateway.config.service_target import ServiceTarget
 from gateway.config.setup import Setup
 from gateway.errors import StateConflict
@@ -120,8 +120,8 @@ def _down(outages: Sequence[Span], during: Span) -> float:
 
 
 def _span_of(day: date) -> Span:
-    start = datetime.combine(day, time(), TAIPEI).timestamp()
-    return Span(start, start + 86400)
+    start = start_of_day(day)
+    return Span(start, start + DAY)
 
 
 def _in_the_log(partner: str, connection: Connection) -> tuple[float | None, str | None]:

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 
 from channel_adapters import Channel
 from gateway.alerts.geo.atlas import atlas
+from gateway.clock import DAY
 from gateway.store.audit_entry import Event
 from gateway.store.schema import AlertState, DeliveryState
 from gateway.typed_time import as_iso, read_time
@@ -70,7 +71,7 @@ class Filters(_Query):
         """The first moment after the period."""
         if not self.until:
             return None
-        return read_time(self.until).timestamp() + (0.001 if "T" in self.until else 86400) - 5e-7
+        return read_time(self.until).timestamp() + (0.001 if "T" in self.until else DAY) - 5e-7
 
     def given(self) -> dict[str, str]:
         """Give the filters alone, as they stand in a query."""

@@ -20,7 +20,7 @@ from channel_adapters import Kind
 from gateway.audit.search.filters import DeliveryFilters
 from gateway.audit.search.queries import DeliverySearch
 from gateway.audit.search.waits import Span, Tried, Waits, merged
-from gateway.clock import iso
+from gateway.clock import DAY, iso
 from gateway.routing.reasons import Reason
 from gateway.store.audit_entry import Event
 from gateway.store.queries.columns import select_fields, unindexed
@@ -49,7 +49,7 @@ class _Recovery(NamedTuple):
 
 TRIED = select_fields(Tried._fields, deliveries)
 
-_LONGEST_TRIED = 7 * 86400
+_LONGEST_TRIED = 7 * DAY
 """Seconds before a period in which to look for deliveries that were still being tried in it."""
 _AT_A_TIME = 200
 _TOO_LATE = (Reason.SUPERSEDED, Reason.CANCELLED, Reason.EXPIRED)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from channel_adapters import Channel, Kind, StopCause
 from gateway.alerts.cap.model import Reference
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 from gateway.config.setup import Partner
 from gateway.delivery.lifecycle.difference import Difference, PartnerView, WantedStop
 from gateway.delivery.lifecycle.episode import LEEWAY, Episode
@@ -205,7 +206,7 @@ def _ended_by(member: ChainMember, noted: Iterable[NotedAlert]) -> list[NotedAle
 def _overtakes(member: ChainMember, alert: NotedAlert) -> bool:
     """Say whether it ends an Update that it does not cite. A journal has only counties."""
     named = member.coverage.lifts if member.lifts else member.coverage.reach
-    own, theirs = {township[:5] for township in named}, set(alert.counties.split())
+    own, theirs = {township[:COUNTY_DIGITS] for township in named}, set(alert.counties.split())
     there = theirs <= own if member.lifts else not own.isdisjoint(theirs)
     return alert.sent <= member.sent and (there or not own)
 

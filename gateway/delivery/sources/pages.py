@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from yarl import URL
 
+from gateway.clock import DAY
 from gateway.config.sources import FeedSettings
 from gateway.delivery.sources.client import FeedClient, FetchedPage, Forbidden
 from gateway.delivery.sources.index import Index, Unavailable, read_index
-
-_DAY = 86400
 
 
 class IndexPage(NamedTuple):
@@ -72,7 +71,7 @@ class PagedIndex:
     def _require_only_history_unread(self) -> None:
         """Fail the poll, unless the pages run back in time and have gone back over a day."""
         first, last = self._pages[0].newest, self._pages[-1].newest
-        if not (first and last and last < first - _DAY):
+        if not (first and last and last < first - DAY):
             raise Unavailable(
                 f"the index has more pages than max_pages ({self._settings.max_pages}), "
                 "and alerts on the others are not read; raise max_pages"

@@ -19,7 +19,7 @@ from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.signer import sign_range
 from gateway.audit.proof.verify_database import verify_served
 from gateway.audit.proof.verify_file import verify_file
-from gateway.clock import Clock, iso
+from gateway.clock import DAY, Clock, iso
 from gateway.config.load import Config
 from gateway.errors import UserError
 from gateway.operations.database.backup import drafting
@@ -30,7 +30,7 @@ from gateway.store.schema import DeliveryState, alerts, audit, blobs, checkpoint
 from gateway.store.store import open_store
 from gateway.store.transaction import Transaction
 
-LEAST_AGE = 7 * 86400
+LEAST_AGE = 7 * DAY
 """A younger alert may still be repeated or cited by its source."""
 
 _PAGE = 1000
@@ -52,7 +52,7 @@ async def archive(
     The file's report, or None if nothing is that old. Safe while serving. Raises UserError.
     """
     if before > clock() - LEAST_AGE:
-        raise UserError(f"the last {LEAST_AGE // 86400} days always stay; give an earlier date")
+        raise UserError(f"the last {LEAST_AGE // DAY} days always stay; give an earlier date")
     url, key_files = config.database_url, KeyFiles(config)
     # Removing rows must not remove the evidence that they were changed.
     _require_whole(await asyncio.to_thread(verify_served, url, key_files), "the log")

@@ -22,13 +22,12 @@ from gateway.errors import UserError
 from gateway.operations.database import after_restore
 from gateway.operations.database.copy import at_rest, copy_database, copy_pages, snapshot
 from gateway.store.audit_entry import Event
+from gateway.store.backend import sqlite_file, sqlite_url
 from gateway.store.errors import StoreUnavailable
 from gateway.store.queries.clock_steps import last_entry_time
 from gateway.store.read_only import reading
 from gateway.store.schema import head
 from gateway.store.store import Store, open_store
-
-_SQLITE = "sqlite:///"
 
 
 async def make_backup(
@@ -48,9 +47,9 @@ async def make_backup(
                 await live.write(lambda tx: tx.audit(Event.BACKUP, actor=actor, file=file.name))
         base, began = key_files.last_checkpoint(), clock()
         await asyncio.to_thread(snapshot, url, draft)
-        async with open_store(f"{_SQLITE}{draft}", clock=clock) as copy:
+        async with open_store(sqlite_url(draft), clock=clock) as copy:
             notes = await _mark(copy, key_files, base, began, actor, clock)
-        report = await asyncio.to_thread(verify_served, f"{_SQLITE}{draft}", key_files)
+        report = await asyncio.to_thread(verify_served, sqlite_url(draft), key_files)
     report.notes += notes
     return report
 
@@ -60,20 +59,20 @@ async def restore(
 ) -> VerifyResult:
     """Put a backup in the place of the config's database, unless the report has a fault."""
     url, key_files = config.database_url, KeyFiles(config)
-    target = Path(url.removeprefix(_SQLITE)) if url.startswith(_SQLITE) else None
+    target = sqlite_file(url)
     if target and target.exists() and not replace:
         raise UserError(f"{target} exists. With --replace it is moved aside.")
     with _scratch_file(target.parent if target else None) as draft:
         await asyncio.to_thread(_copy_file, file, draft)
-        notes = await _mark_unless_marked(f"{_SQLITE}{draft}", key_files, actor, clock)
-        report = await asyncio.to_thread(verify_served, f"{_SQLITE}{draft}", key_files)
+        notes = await _mark_unless_marked(sqlite_url(draft), key_files, actor, clock)
+        report = await asyncio.to_thread(verify_served, sqlite_url(draft), key_files)
         report.notes += notes
         if report.fault:
             return report
         if target:
             report.notes += _put_in_place(draft, target, clock())
         else:
-            await asyncio.to_thread(copy_database, f"{_SQLITE}{draft}", url)
+            await asyncio.to_thread(copy_database, sqlite_url(draft), url)
     return report
 
 
@@ -95,16 +94,19 @@ def drafting(file: Path) -> Iterator[Path]:
 
     The file appears whole or not at all, in mode 600, and never in another's place.
     """
-    if os.path.lexists(file):
-        raise UserError(f"{file} exists already; choose another name")
+    _require_free_name(file)
     with _scratch_file(file.parent) as draft:
         yield draft
         with draft.open("rb") as written:
             os.fsync(written.fileno())
-        if os.path.lexists(file):
-            raise UserError(f"{file} exists already; choose another name")
+        _require_free_name(file)
         draft.rename(file)
         sync_folder(file.parent)
+
+
+def _require_free_name(file: Path) -> None:
+    if os.path.lexists(file):
+        raise UserError(f"{file} exists already; choose another name")
 
 
 @contextmanager
@@ -133,7 +135,7 @@ def _put_in_place(draft: Path, target: Path, now: float) -> list[str]:
     existed = target.exists()
     target.touch()
     aside = Path(f"{target}.replaced-{in_taipei(now):%Y%m%d-%H%M%S-%f}")
-    with at_rest(f"{_SQLITE}{target}"):
+    with at_rest(sqlite_url(target)):
         # A write-ahead log that was left behind would be played into the restored file.
         for suffix in ("-wal", "-shm", "") if existed else ("-wal", "-shm"):
             with suppress(FileNotFoundError):

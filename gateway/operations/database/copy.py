@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, delete, exc, insert, inspect, select
 
+from gateway.store.backend import sqlite_file, sqlite_url
 from gateway.store.errors import StoreError
 from gateway.store.migrate import migrate, stored_format
 from gateway.store.read_only import reading
@@ -59,8 +60,8 @@ def copy_database(source: str, target: str) -> None:
 
 def snapshot(source: str, file: Path) -> None:
     """Write one state of a database, which may be in use, to an empty SQLite file."""
-    if not source.startswith("sqlite:///"):
-        copy_database(source, f"sqlite:///{file}")
+    if not sqlite_file(source):
+        copy_database(source, sqlite_url(file))
         return
     with reading(source) as origin:
         driver = origin.connection.driver_connection

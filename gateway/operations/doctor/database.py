@@ -4,7 +4,6 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 from sqlalchemy import Connection
 
@@ -14,6 +13,7 @@ from gateway.operations.doctor.standbys import check_standbys, server_setting
 from gateway.operations.status.snapshot import read_snapshot, start_counting
 from gateway.operations.users.accounts import users_with_tokens
 from gateway.operations.users.roles import Role
+from gateway.store.backend import sqlite_file
 from gateway.store.errors import StoreError
 from gateway.store.migrate import FORMATS, stored_format
 from gateway.store.queries import nodes
@@ -26,8 +26,7 @@ _SUBJECT = "database"
 
 def check_database(config: Config) -> Iterator[Check]:
     url = config.database_url
-    if url.startswith("sqlite:///"):
-        file = Path(url.removeprefix("sqlite:///"))
+    if file := sqlite_file(url):
         if not (
             os.access(file.parent, os.W_OK) and (os.access(file, os.W_OK) or not file.exists())
         ):

@@ -1,11 +1,11 @@
 """What an operator can ask for. These are the API's request bodies."""
 
-from datetime import date, datetime, time
+from datetime import date, datetime
 from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
-from gateway.clock import TAIPEI
+from gateway.clock import start_of_day
 from gateway.operations.values import Value
 from gateway.typed_time import read_day, read_time
 
@@ -114,7 +114,7 @@ class Rehearsal(Command):
 
     @property
     def day_begins(self) -> float | None:
-        return None if self.day is None else datetime.combine(self.day, time(), TAIPEI).timestamp()
+        return None if self.day is None else start_of_day(self.day)
 
 
 class Correct(Command):

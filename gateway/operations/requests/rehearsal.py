@@ -15,7 +15,7 @@ from channel_adapters import Channel, Kind, StopCause
 from gateway.alerts.cap.export import as_exercise, as_xml
 from gateway.alerts.cap.model import Reference
 from gateway.alerts.cap.reader import read
-from gateway.clock import TAIPEI
+from gateway.clock import DAY, TAIPEI
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.lifecycle import stored_alerts
 from gateway.delivery.lifecycle.admission import Arrival, admit
@@ -38,7 +38,6 @@ from gateway.store.records import StoredAlert
 from gateway.store.transaction import Transaction
 
 SOURCE = "rehearsal"
-_DAY = 24 * 3600
 _MOST_ALERTS = 2000
 
 
@@ -120,7 +119,7 @@ class Rehearsing:
         begins = self._command.day_begins
         if begins is None:
             return [alert_of(connection, self._command).id]
-        found = alerts.actual_sent_between(connection, begins, begins + _DAY, _MOST_ALERTS + 1)
+        found = alerts.actual_sent_between(connection, begins, begins + DAY, _MOST_ALERTS + 1)
         if not found:
             raise Invalid(404, "empty-day", f"no Actual alert was sent on {self._command.day}")
         if len(found) > _MOST_ALERTS:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gateway.clock import DAY
 from gateway.config.setup import Setup
 from gateway.operations.status.alarms import Alarm, open_alarms
 from gateway.operations.status.alert_detail import AlertSummary, list_alerts, worst_alerts
@@ -16,7 +17,7 @@ from gateway.store.queries.alert_search import AlertFilter
 from gateway.store.transaction import Transaction
 
 LISTED = 100
-_NOTES_LAST = 7 * 86400
+_NOTES_LAST = 7 * DAY
 _ACTS = (
     *(Event.REQUESTED, Event.APPROVED, Event.REJECTED, Event.ALERT_ENDED),
     *(Event.PAUSED, Event.RESUMED, Event.ACKNOWLEDGED),

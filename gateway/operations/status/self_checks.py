@@ -5,7 +5,6 @@ import shutil
 import socket
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 
 from gateway.audit.proof.key_files import KeyFiles
 from gateway.config.load import Config
@@ -13,6 +12,7 @@ from gateway.config.mailing_lists import skipped_lines
 from gateway.delivery.engine import Engine
 from gateway.delivery.lifecycle.missing_partners import missing_partners
 from gateway.store.audit_entry import Event
+from gateway.store.backend import sqlite_file
 from gateway.store.errors import StoreUnavailable
 from gateway.store.problems import ProblemCode, Values, open_problems, watch_problems
 from gateway.store.transaction import Transaction
@@ -78,8 +78,8 @@ class SelfChecks:
     def _low_disks(self, config: Config) -> dict[str, Values]:
         """Look at the disks that this node writes to. A PostgreSQL server's is out of sight."""
         folders = [KeyFiles(config).folder]
-        if config.database_url.startswith("sqlite:///"):
-            folders.append(Path(config.database_url.removeprefix("sqlite:///")).parent)
+        if database := sqlite_file(config.database_url):
+            folders.append(database.parent)
         disks = {}
         for folder in folders:
             with suppress(OSError):  # The signer reports a folder that is gone.

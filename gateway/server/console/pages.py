@@ -15,6 +15,7 @@ from urllib.parse import quote
 
 from aiohttp import web
 
+from gateway.clock import DAY
 from gateway.operations.status.pauses import Pause
 from gateway.server.http.responses import SERVICE, Problem
 from gateway.server.http.routes import CONSOLE, USER
@@ -24,7 +25,7 @@ SESSION_COOKIE = "cap_session"
 LANGUAGE_COOKIE = "cap_language"
 CSRF_FIELD = "csrf"
 LANGUAGES = ("zh", "en")
-YEAR = 365 * 86400
+YEAR = 365 * DAY
 
 HEADERS = {
     "Content-Security-Policy": (

@@ -6,7 +6,7 @@ from typing import Any
 
 from aiohttp import web
 
-from gateway.clock import in_taipei
+from gateway.clock import DAY, in_taipei
 from gateway.errors import StateConflict
 from gateway.operations.places import places_of_alerts
 from gateway.operations.requests import approval, stored_requests
@@ -31,7 +31,6 @@ routes = Routes()
 
 _ONCE = "once"
 _LISTED = 200
-_DAY = 24 * 3600
 
 
 class Choices(Model):
@@ -100,7 +99,7 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
         choices=query,
         partners=list(service.setup.partners.values()),
         message_ids=message_ids(service.setup),
-        yesterday=in_taipei(now - _DAY),
+        yesterday=in_taipei(now - DAY),
         foreseen=foreseen,
         problem=problem,
         area=await area_of_steps(request, foreseen.steps) if foreseen else None,

@@ -11,7 +11,7 @@ import orjson
 from aiohttp import web
 
 from gateway.alerts.cap.resources import OPAQUE, safe_type
-from gateway.clock import Clock
+from gateway.clock import DAY, Clock
 from gateway.config.templates import Templates
 from gateway.server.site import atom, broadcast_pages, feeds, headers, pages
 from gateway.server.site.basemap import township_rings
@@ -35,7 +35,7 @@ _BROADCAST = "/broadcasts/{key:[0-9a-f]{24}-[0-9a-f]{8}}"
 _ARCHIVED = "/{day:[0-9]{4}-[0-9]{2}-[0-9]{2}}/{name:.+}"
 _COOKIE = "township"
 _CODE = re.compile(r"[0-9]{5}([0-9]{3})?")
-_YEAR = 365 * 86400
+_YEAR = 365 * DAY
 _FILE_BYTES = 8 << 20
 _PAGES = (headers.PAGE, headers.OWN_PAGE)
 _OF_DELIVERIES = (broadcast_pages.listing, broadcast_pages.one, broadcast_pages.as_json)

@@ -10,6 +10,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 
 WIDTH = 880
 _SQUEEZE = math.cos(math.radians(23.7))
@@ -92,7 +93,9 @@ def boundaries(panels: tuple[Panel, ...]) -> tuple[dict[str, str], str]:
     """The path of each township in view, and one of all counties."""
     paths = {code: path(town.shape, panels) for code, town in atlas().townships.items()}
     townships = {code: drawn for code, drawn in paths.items() if drawn}
-    counties = (atlas().counties[code] for code in sorted({code[:5] for code in townships}))
+    counties = (
+        atlas().counties[code] for code in sorted({code[:COUNTY_DIGITS] for code in townships})
+    )
     return townships, "".join(path(county.shape, panels) for county in counties)
 
 

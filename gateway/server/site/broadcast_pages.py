@@ -7,7 +7,7 @@ import orjson
 
 from gateway.alerts.bulletin.places import by_county
 from gateway.alerts.geo.atlas import atlas
-from gateway.clock import in_taipei
+from gateway.clock import iso_seconds
 from gateway.server.site.broadcasts import Broadcast, broadcasts_of
 from gateway.server.site.context import Draft, NotFound, PageContext
 from gateway.server.site.map import draw
@@ -82,7 +82,7 @@ def _item(context: PageContext, broadcast: Broadcast) -> dict[str, Any]:
     return {
         "id": broadcast.id,
         "text": broadcast.text,
-        "time": in_taipei(broadcast.at).isoformat(timespec="seconds"),
+        "time": iso_seconds(broadcast.at),
         "message_id": broadcast.message_id,
         "level": broadcast.level,
         "sender_name": broadcast.sender_name,

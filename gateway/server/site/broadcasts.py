@@ -16,7 +16,7 @@ from gateway.alerts.bulletin.statements import Statement
 from gateway.alerts.cap.findings import Unreadable
 from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.atlas import atlas
-from gateway.alerts.geo.geocodes import VILLAGE_DIGITS
+from gateway.alerts.geo.geocodes import TOWNSHIP_DIGITS, VILLAGE_DIGITS
 from gateway.alerts.geo.ground import shape_of
 from gateway.alerts.geo.placement import place, townships_of
 from gateway.server.site.entries import stored_statements
@@ -67,7 +67,9 @@ class Broadcast:
         whole = (whole & self.townships) - under
         partly = self.townships - whole
         shapes = [figure.ground for found in drawn for figure in found.figures]
-        shapes += [shape_of(code) for code in sorted(villages) if code[:8] in partly - under]
+        shapes += [
+            shape_of(code) for code in sorted(villages) if code[:TOWNSHIP_DIGITS] in partly - under
+        ]
         return Layer(self.level, whole, tuple(shapes), partly)
 
 

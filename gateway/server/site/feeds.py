@@ -15,7 +15,8 @@ from shapely.ops import orient
 
 from channel_adapters.bulletin import Block
 from gateway.alerts.geo.atlas import atlas
-from gateway.clock import in_taipei
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
+from gateway.clock import iso_seconds
 from gateway.server.site.context import Draft, PageContext
 from gateway.server.site.crawls import LocalCrawl, concerns, local_crawls
 from gateway.server.site.entries import Listed, SiteEntry, end_of
@@ -97,15 +98,15 @@ async def tv(template: str, context: PageContext) -> Draft:
 
 def _tv_text(context: PageContext, crawl: LocalCrawl) -> dict[str, str]:
     row, text = crawl.row, crawl.text
-    counties = sorted({township[:5] for township in text.townships or text.shore})
+    counties = sorted({township[:COUNTY_DIGITS] for township in text.townships or text.shore})
     return {
         "id": crawl.id,
         "text": text.text,
         "level": text.level.value,
         "hazard": row.hazard.value,
         "counties": "、".join(atlas().counties[code].name for code in counties),
-        "sent": _stamp(row.sent),
-        "expires": _stamp(text.expires),
+        "sent": iso_seconds(row.sent),
+        "expires": iso_seconds(text.expires),
         "url": context.url(row.key) if row.on_web else "",
     }
 
@@ -116,12 +117,12 @@ def _alert(context: PageContext, shown: Listed) -> dict[str, Any]:
         "key": bulletin.key,
         "sender": bulletin.sender,
         "identifier": bulletin.identifier,
-        "sent": _stamp(bulletin.sent),
+        "sent": iso_seconds(bulletin.sent),
         "msg_type": bulletin.msg_type,
         "hazard": bulletin.hazard,
         "title": shown.blocks[0].title,
         "level": shown.blocks[0].level,
-        "expires": _stamp(max(map(end_of, shown.blocks))),
+        "expires": iso_seconds(max(map(end_of, shown.blocks))),
         "url": context.url(bulletin.key),
         "cap_url": context.url(bulletin.key) + ".cap",
     }
@@ -141,9 +142,9 @@ def _info(block: Block) -> dict[str, Any]:
         "urgency": block.urgency,
         "certainty": block.certainty,
         "sender_name": block.sender_name,
-        "effective": _stamp(min(block.effective, end_of(block))),
-        "onset": block.onset and _stamp(block.onset),
-        "expires": _stamp(end_of(block)),
+        "effective": iso_seconds(min(block.effective, end_of(block))),
+        "onset": block.onset and iso_seconds(block.onset),
+        "expires": iso_seconds(end_of(block)),
         "description": "\n".join(sections) or None,
         "instruction": block.instruction,
         "areas": block.areas,
@@ -169,7 +170,3 @@ def _outline(townships: frozenset[str]) -> BaseGeometry:
 
 def _rfc822(stamp: str) -> str:
     return format_datetime(datetime.fromisoformat(stamp))
-
-
-def _stamp(moment: float | datetime) -> str:
-    return in_taipei(moment).isoformat(timespec="seconds")

@@ -8,6 +8,7 @@ from urllib.parse import parse_qs
 
 from channel_adapters.bulletin import Hazard
 from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 from gateway.typed_time import read_day
 
 _LAST_PAGE = 10_000
@@ -34,13 +35,13 @@ class SiteQuery(NamedTuple):
 
     @property
     def counties(self) -> frozenset[str]:
-        return frozenset(code[:5] for code in self.places)
+        return frozenset(code[:COUNTY_DIGITS] for code in self.places)
 
     def query(self, **changes: object) -> str:
         """The query string that asks for this view, with its question mark."""
         fields = {
-            "county": ",".join(code for code in self.places if len(code) == 5),
-            "township": ",".join(code for code in self.places if len(code) > 5),
+            "county": ",".join(code for code in self.places if len(code) == COUNTY_DIGITS),
+            "township": ",".join(code for code in self.places if len(code) > COUNTY_DIGITS),
             "day": self.day,
             "hazard": self.hazard,
             "page": self.page,
@@ -79,7 +80,7 @@ def _place(name: str) -> str:
         first, *others = atlas().resolve(name[:60])
     except ValueError as error:
         raise BadQuery(str(error)) from None
-    return first[:5] if others else first
+    return first[:COUNTY_DIGITS] if others else first
 
 
 def _day(typed: str) -> date:

@@ -23,6 +23,7 @@ from channel_adapters import Hazard, Level
 from gateway.alerts.bulletin.storm_names import bare_name
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.geocodes import COUNTY_DIGITS
+from gateway.clock import DAY
 from gateway.store.database import Database
 from gateway.store.queries.columns import unindexed
 from gateway.store.queries.status import LISTED_ALERTS, ListedAlert
@@ -30,7 +31,7 @@ from gateway.store.schema import AlertState, alerts, blobs
 
 EARTHQUAKE = "earthquake"
 """Operators look for it as a hazard, though it has no presentation of its own."""
-_TEXT_SEARCHED_FOR = 31 * 86400
+_TEXT_SEARCHED_FOR = 31 * DAY
 """Seconds back. Reading the bytes of every alert ever received would take minutes."""
 
 _c = alerts.c
@@ -108,7 +109,7 @@ def _conditions(wanted: AlertFilter, now: float) -> Iterator[ColumnElement[bool]
         yield _WARNS & (_c.expires > now)
     if wanted.received_after:
         # The bound on `sent` is for its index; `received_at` has none.
-        yield (_c.sent > wanted.received_after - 86400) & (_c.received_at > wanted.received_after)
+        yield (_c.sent > wanted.received_after - DAY) & (_c.received_at > wanted.received_after)
     if wanted.hazard:
         yield _IS_EARTHQUAKE if wanted.hazard == EARTHQUAKE else _c.hazard == wanted.hazard
     if wanted.townships:

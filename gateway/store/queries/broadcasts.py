@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import ColumnElement, Connection, Text, case, exists, or_, select, type_coerce
 
 from channel_adapters import Channel, Kind
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 from gateway.store.json_values import reader_of
 from gateway.store.queries import public
 from gateway.store.queries.columns import read_as, select_fields, unindexed
@@ -57,7 +58,9 @@ def latest_keys(connection: Connection, places: Collection[str], skip: int, most
     if places:
         # An operator can release a held broadcast for places that its alert does not name.
         released = _a.id.in_(select(_d.alert).where(_d.requested_by.is_not(None)))
-        query = query.where(_has_any(_a.counties, {code[:5] for code in places}) | released)
+        query = query.where(
+            _has_any(_a.counties, {code[:COUNTY_DIGITS] for code in places}) | released
+        )
         taken = taken.where(_d.shown.is_(None) | _has_any(type_coerce(_d.shown, Text), places))
     newest = query.where(taken).order_by(_a.id.desc())
     return list(connection.scalars(newest.offset(skip).limit(most)))

@@ -7,6 +7,7 @@ import orjson
 from sqlalchemy import bindparam, select, update
 
 from channel_adapters import Channel, Kind
+from gateway.clock import DAY
 from gateway.store.database import Database
 from gateway.store.key_values import recall, recall_all, remember
 from gateway.store.prepared import Prepared
@@ -17,7 +18,7 @@ from gateway.store.transaction import Transaction
 
 _ALERTS, _MESSAGES, _BACKUP = "forgotten_alerts", "forgotten_messages", "backup"
 _GAPS_KEPT = 20
-_KEPT_AFTER_EXPIRY = 7 * 86400
+_KEPT_AFTER_EXPIRY = 7 * DAY
 
 
 class NotedAlert(NamedTuple):

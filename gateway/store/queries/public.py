@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, time
+from datetime import date
 from functools import lru_cache
 from sys import intern
 from typing import Any, NamedTuple
@@ -12,13 +12,11 @@ from sqlalchemy import ColumnElement, Connection, Select, func, or_, select
 from channel_adapters.bulletin import Hazard, Level
 from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.alerts.cap.model import MsgType
-from gateway.clock import TAIPEI
+from gateway.clock import DAY, start_of_day
 from gateway.store.queries.alerts import COVERAGE, CRAWLS, FACTS
 from gateway.store.queries.columns import select_fields
 from gateway.store.records import Coverage, Crawl
 from gateway.store.schema import AlertState, alerts, blobs
-
-DAY = 86400
 
 _c = alerts.c
 # An all-clear that came already expired is only recorded, yet it did end its warning.
@@ -172,7 +170,7 @@ def past(
 ) -> list[PublicAlert]:
     query = _select(_ON_WEB, (_c.state != AlertState.LIVE.value) | _c.lifts | (_c.expires <= now))
     if day:
-        start = datetime.combine(day, time(), TAIPEI).timestamp()
+        start = start_of_day(day)
         # Whatever was in force on that day, not only what was sent on it.
         query = query.where(_c.sent < start + DAY, func.coalesce(_c.ended_at, _c.expires) >= start)
     if counties:
