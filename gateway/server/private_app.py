@@ -9,7 +9,7 @@ from gateway.server.console.pages import CSRF_FIELD, problem_page
 from gateway.server.console.sessions import admit_visitor
 from gateway.server.http.auth import admit_bearer, turn_users_away
 from gateway.server.http.inputs import form_of, from_json, from_pairs, require_plain_text
-from gateway.server.http.responses import SERVICE, as_problem
+from gateway.server.http.responses import SERVICE, as_problem, model_answer
 from gateway.server.http.routes import Access, HttpRoute, is_console_path
 from gateway.server.route_table import ROUTES
 from gateway.server.service import Service
@@ -39,8 +39,7 @@ def _guarded(route: HttpRoute) -> Handler:
             answer = await route.endpoint(request, **await _inputs(route, request))
         if isinstance(answer, web.StreamResponse):
             return answer
-        status = next(iter(route.answers))
-        return web.json_response(text=answer.model_dump_json(), status=status)
+        return model_answer(answer, next(iter(route.answers)))
 
     return handle
 

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from channel_adapters import Channel
 from gateway.alerts.geo.atlas import atlas
+from gateway.audit.search.results import SearchModel
 from gateway.clock import DAY
 from gateway.store.audit_entry import Event
 from gateway.store.schema import AlertState, DeliveryState
@@ -39,10 +40,8 @@ Text = Annotated[str, Field(max_length=1000)]
 Time = Annotated[Text, AfterValidator(_time)]
 
 
-class _Query(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", defer_build=True, use_attribute_docstrings=True, str_strip_whitespace=True
-    )
+class _Query(SearchModel):
+    model_config = ConfigDict(str_strip_whitespace=True)
 
 
 class Filters(_Query):

@@ -11,7 +11,7 @@ from typing import Any
 from gateway.audit.search.filters import DeliveryFilters, Filters
 from gateway.audit.search.outages import TRIED, Outages, find_outages, missed_among
 from gateway.audit.search.queries import DeliverySearch
-from gateway.audit.search.results import ResultModel
+from gateway.audit.search.results import SearchModel
 from gateway.audit.search.waits import Span, Tried, Waits, merged
 from gateway.store.schema import DeliveryState
 from gateway.store.store import Store
@@ -20,7 +20,7 @@ _WHOLE_PARTNERS = {"since", "until", "partner", "channel"}
 """The filters that leave out none of a partner's alerts in the period."""
 
 
-class Latency(ResultModel):
+class Latency(SearchModel):
     """Of the delivered, in milliseconds: nearest rank, to three significant digits."""
 
     p50: float
@@ -29,7 +29,7 @@ class Latency(ResultModel):
     max: float
 
 
-class Figures(ResultModel):
+class Figures(SearchModel):
     total: int
     delivered: int
     failed: int
@@ -54,7 +54,7 @@ class PartnerFigures(Figures):
     channel: str
 
 
-class Report(ResultModel):
+class Report(SearchModel):
     filters: dict[str, str]
     partners: list[PartnerFigures]
     overall: Figures

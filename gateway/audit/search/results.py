@@ -56,11 +56,13 @@ class FoundEntry(Protocol):
     body: str
 
 
-class ResultModel(BaseModel):
+class SearchModel(BaseModel):
+    """A filter or a result. An attribute's docstring describes it in OpenAPI."""
+
     model_config = ConfigDict(extra="forbid", defer_build=True, use_attribute_docstrings=True)
 
 
-class Delivery(ResultModel):
+class Delivery(SearchModel):
     id: int
     created_at: str
     sender: str
@@ -95,7 +97,7 @@ class Delivery(ResultModel):
     alert_key: str
 
 
-class Entry(ResultModel):
+class Entry(SearchModel):
     """The members of the entry's body, which vary with its kind, and its hash."""
 
     model_config = ConfigDict(extra="allow")

@@ -21,6 +21,7 @@ from gateway.audit.search.queries import DeliverySearch, EntrySearch
 from gateway.audit.search.report import Report, make_report
 from gateway.audit.search.results import Delivery, Entry, entry_as_json
 from gateway.clock import in_taipei, iso
+from gateway.operations.values import Model
 from gateway.server.api.own_partner import (
     delivery_for,
     entry_for,
@@ -29,7 +30,7 @@ from gateway.server.api.own_partner import (
     narrowed,
 )
 from gateway.server.http.responses import SERVICE, Problem, json_answer
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 
 Found = TypeVar("Found")
 

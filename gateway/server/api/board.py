@@ -20,10 +20,10 @@ from gateway.operations.status.alert_detail import (
 )
 from gateway.operations.status.board import Board, read_board
 from gateway.operations.status.open_items import Hold, Trouble
+from gateway.operations.values import Model
 from gateway.server.api.partners import own_board
-from gateway.server.api.requests import explained
 from gateway.server.http.responses import SERVICE, Problem, json_answer
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 from gateway.store.problems import acknowledge_problem
 from gateway.store.queries.alert_search import AlertFilter
 
@@ -146,7 +146,6 @@ async def search_alerts(request: web.Request, query: AlertSearch) -> Alerts:
     "All that happened to one alert",
     answers={200: AlertDetail},
 )
-@explained
 async def show_alert(request: web.Request) -> AlertDetail:
     service, key = request.app[SERVICE], request.match_info["key"]
     return await service.store.read(

@@ -4,9 +4,9 @@ from aiohttp import web
 
 from gateway.operations.requests import controls
 from gateway.operations.requests.commands import Discard, Reasoned, Stop
-from gateway.server.api.requests import explained
+from gateway.operations.values import Model
 from gateway.server.http.responses import SERVICE
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 
 routes = Routes()
 
@@ -37,7 +37,6 @@ class Switched(Model):
     answers={202: Stopped},
     problems=_UNKNOWN_ALERT | {409: "It is not live"},
 )
-@explained
 async def stop_alert(request: web.Request, body: Stop) -> Stopped:
     service, actor = request.app[SERVICE], request[USER].name
     stops = await service.store.write(
@@ -55,7 +54,6 @@ async def stop_alert(request: web.Request, body: Stop) -> Stopped:
     answers={200: Discarded},
     problems=_UNKNOWN_ALERT | {409: "Nothing is held"},
 )
-@explained
 async def discard(request: web.Request, body: Discard) -> Discarded:
     service, actor = request.app[SERVICE], request[USER].name
     withdrawn = await service.store.write(
@@ -64,7 +62,6 @@ async def discard(request: web.Request, body: Discard) -> Discarded:
     return Discarded(deliveries=withdrawn)
 
 
-@explained
 async def switch(request: web.Request, partner: str | None, paused: bool, why: str) -> Switched:
     service, actor = request.app[SERVICE], request[USER].name
     changed = await service.store.write(

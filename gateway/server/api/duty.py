@@ -9,9 +9,9 @@ from gateway.delivery.dispatch.link_tests import run_link_test
 from gateway.operations.requests.commands import Text
 from gateway.operations.requests.lookup import partners_named
 from gateway.operations.status.handover import Handover, add_note, read_handover
-from gateway.server.api.requests import explained
+from gateway.operations.values import Model
 from gateway.server.http.responses import SERVICE
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 
 routes = Routes()
 
@@ -63,7 +63,6 @@ async def leave_note(request: web.Request, body: Note) -> web.Response:
     answers={200: LinkTest},
     problems={422: "There is no such partner"},
 )
-@explained
 async def link_test(request: web.Request) -> LinkTest:
     service = request.app[SERVICE]
     [partner] = partners_named(service.setup, [request.match_info["name"]])

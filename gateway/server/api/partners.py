@@ -9,10 +9,11 @@ from gateway.delivery.lifecycle.missing_partners import discard_queue
 from gateway.delivery.lifecycle.showing import should_be_showing
 from gateway.operations.requests.commands import Reasoned
 from gateway.operations.status.partners import PartnerState, partner_states
+from gateway.operations.values import Model
 from gateway.server.api.controls import Discarded
 from gateway.server.api.own_partner import delivery_for, require_own
-from gateway.server.http.responses import SERVICE, Problem, json_answer
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.responses import SERVICE, Problem, json_answer, model_answer
+from gateway.server.http.routes import USER, Access, Routes
 from gateway.store.database import ReadConnection
 
 routes = Routes()
@@ -40,7 +41,7 @@ async def own_board(request: web.Request) -> web.Response:
     service, name = request.app[SERVICE], request[USER].partner
     states = await service.store.read(lambda c: partner_states(c, service.setup))
     board = OwnBoard(partners=[state for state in states if state.name == name])
-    return web.json_response(text=board.model_dump_json())
+    return model_answer(board)
 
 
 @routes.get(

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from typing import Any
 
 from aiohttp import web
 
@@ -9,8 +10,9 @@ from gateway.audit.proof.verify_process import CannotVerify, last_verification
 from gateway.clock import iso
 from gateway.config.signing_key import public_pem
 from gateway.errors import UserError
+from gateway.operations.values import Model
 from gateway.server.http.responses import SERVICE, Problem
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 from gateway.server.service import Service
 from gateway.store.queries.status import last_seq
 
@@ -89,7 +91,7 @@ async def verify(request: web.Request) -> Verification:
         log.error("the audit log could not be verified: %s", error)
         detail = "The verification could not be run; the gateway's log says why."
         raise Problem(500, "cannot-verify", detail) from None
-    return Verification(at=entry["at"], actor=entry["actor"], **entry["report"])
+    return _verification(entry)
 
 
 async def proof_of(service: Service) -> Proof:
@@ -110,7 +112,7 @@ async def proof_of(service: Service) -> Proof:
             seq=latest.seq, hash=latest.hash, at=iso(latest.time), line=line
         )
     if entry:
-        verification = Verification(at=entry["at"], actor=entry["actor"], **entry["report"])
+        verification = _verification(entry)
     return Proof(
         last_entry=last_entry,
         checkpoint=checkpoint,
@@ -120,3 +122,7 @@ async def proof_of(service: Service) -> Proof:
         verifying=service.verify_process.busy,
         verification=verification,
     )
+
+
+def _verification(entry: dict[str, Any]) -> Verification:
+    return Verification(at=entry["at"], actor=entry["actor"], **entry["report"])

@@ -12,11 +12,11 @@ from gateway.audit.reports.issue import Issuer, Subject
 from gateway.audit.reports.month import month_report
 from gateway.audit.search.filters import Text
 from gateway.operations.requests.commands import NamingAlert
-from gateway.operations.requests.errors import Invalid
 from gateway.operations.requests.lookup import alert_of
+from gateway.operations.values import Model
 from gateway.server.api.auditors import as_download
-from gateway.server.http.responses import SERVICE, Problem
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.responses import SERVICE
+from gateway.server.http.routes import USER, Access, Routes
 from gateway.typed_time import read_day
 
 Language = Literal["zh", "en"]
@@ -56,10 +56,7 @@ class MonthQuery(Model):
 )
 async def download_episode_report(request: web.Request, query: EpisodeQuery) -> web.Response:
     service = request.app[SERVICE]
-    try:
-        alert = await service.store.read(lambda connection: alert_of(connection, query))
-    except Invalid as error:
-        raise Problem(error.status, error.code, str(error)) from None
+    alert = await service.store.read(lambda connection: alert_of(connection, query))
     now = service.clock()
     report = await episode_report(service.store, alert.chain, now)
     return await _signed(request, report, query.language, now)

@@ -1,11 +1,6 @@
 """Replays, releases, rehearsals, corrections and undone stops, and their approval."""
 
-from collections.abc import Awaitable, Callable
-from functools import wraps
-from typing import Any, TypeVar
-
 from aiohttp import web
-from pydantic import TypeAdapter
 
 from gateway.operations.requests import approval, stored_requests
 from gateway.operations.requests.commands import (
@@ -18,13 +13,10 @@ from gateway.operations.requests.commands import (
     Text,
     UndoStop,
 )
-from gateway.operations.requests.errors import Declined, Invalid
-from gateway.operations.requests.steps import Step
 from gateway.operations.requests.stored_requests import Request
-from gateway.server.http.responses import SERVICE, Problem
-from gateway.server.http.routes import USER, Access, Model, Routes
-
-T = TypeVar("T")
+from gateway.operations.values import Model
+from gateway.server.http.responses import SERVICE, model_answer
+from gateway.server.http.routes import USER, Access, Routes
 
 routes = Routes()
 
@@ -50,28 +42,10 @@ class Approval(Model):
     reason: Text | None = None
 
 
-def explained(endpoint: Callable[..., Awaitable[T]]) -> Callable[..., Awaitable[T]]:
-    """Answers the errors of `gateway.operations` with their own status and members."""
-
-    @wraps(endpoint)
-    async def explaining(request: web.Request, **inputs: Any) -> T:
-        try:
-            return await endpoint(request, **inputs)
-        except Invalid as error:
-            raise Problem(error.status, error.code, str(error)) from None
-        except Declined as error:
-            steps = TypeAdapter(list[Step]).dump_python(list(error.steps), mode="json")
-            raise Problem(
-                409, error.code, str(error), replaced_by=error.replaced_by, steps=steps
-            ) from None
-
-    return explaining
-
-
 async def _submit(request: web.Request, command: AnyCommand) -> web.Response:
     key = request.headers.get("Idempotency-Key")
     answer = await approval.submit(request.app[SERVICE], command, request[USER].name, key)
-    return web.json_response(text=answer.model_dump_json(), status=200 if command.dry_run else 202)
+    return model_answer(answer, 200 if command.dry_run else 202)
 
 
 @routes.post(
@@ -82,7 +56,6 @@ async def _submit(request: web.Request, command: AnyCommand) -> web.Response:
     answers=_ANSWERS,
     problems=_PROBLEMS,
 )
-@explained
 async def replay(request: web.Request, body: Replay) -> web.Response:
     """202 is queued or awaiting approval, and 200 a dry run. Takes an Idempotency-Key header."""
     return await _submit(request, body)
@@ -96,7 +69,6 @@ async def replay(request: web.Request, body: Replay) -> web.Response:
     answers=_ANSWERS,
     problems=_PROBLEMS,
 )
-@explained
 async def release(request: web.Request, body: Release) -> web.Response:
     return await _submit(request, body)
 
@@ -109,7 +81,6 @@ async def release(request: web.Request, body: Release) -> web.Response:
     answers=_ANSWERS,
     problems=_PROBLEMS,
 )
-@explained
 async def rehearse(request: web.Request, body: Rehearsal) -> web.Response:
     return await _submit(request, body)
 
@@ -126,7 +97,6 @@ async def rehearse(request: web.Request, body: Rehearsal) -> web.Response:
         422: "The text does not fit a cell broadcast, or has a control character",
     },
 )
-@explained
 async def correct(request: web.Request, body: Correct) -> web.Response:
     """Nothing is stopped or sent until a second operator approves."""
     return await _submit(request, body)
@@ -143,7 +113,6 @@ async def correct(request: web.Request, body: Correct) -> web.Response:
         409: "It is not stopped, or has since expired or been updated, lifted or corrected",
     },
 )
-@explained
 async def undo_stop(request: web.Request, body: UndoStop) -> web.Response:
     """Nothing is sent until a second operator approves."""
     return await _submit(request, body)
@@ -169,7 +138,6 @@ async def list_requests(request: web.Request, query: RequestSearch) -> Requests:
 
 
 @routes.get("/api/v1/requests/{id}", Access.AUDITOR, "Show one request", answers={200: Request})
-@explained
 async def show_request(request: web.Request) -> Request:
     service, request_id = request.app[SERVICE], int(request.match_info["id"])
     return await service.store.read(lambda c: stored_requests.find(c, request_id, service.clock()))
@@ -186,7 +154,6 @@ async def show_request(request: web.Request) -> Request:
         409: "It has lapsed or is decided, or things have changed since it was made",
     },
 )
-@explained
 async def approve(request: web.Request, body: Approval) -> Request:
     request_id, actor = int(request.match_info["id"]), request[USER].name
     return await approval.approve(request.app[SERVICE], request_id, actor, body.reason)
@@ -200,7 +167,6 @@ async def approve(request: web.Request, body: Approval) -> Request:
     answers={200: Request},
     problems={409: "It is neither waiting nor running"},
 )
-@explained
 async def reject(request: web.Request, body: Reasoned) -> Request:
     request_id, actor = int(request.match_info["id"]), request[USER].name
     store = request.app[SERVICE].store

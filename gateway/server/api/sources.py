@@ -3,9 +3,10 @@
 from typing import Any, Literal
 
 from channel_adapters import Channel, Kind
+from gateway.operations.values import Model
 from gateway.server.api import ncdr
 from gateway.server.api.submit import submit_alert
-from gateway.server.http.routes import Access, Model, Routes
+from gateway.server.http.routes import Access, Routes
 from gateway.store.schema import AlertState, DeliveryState
 
 

@@ -16,8 +16,9 @@ from gateway.operations.users.accounts import (
 )
 from gateway.operations.users.roles import Role
 from gateway.operations.users.tokens import revoke_token
+from gateway.operations.values import Model
 from gateway.server.http.responses import SERVICE
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 from gateway.store.database import ReadConnection
 
 routes = Routes()

@@ -11,12 +11,12 @@ from gateway.errors import StateConflict
 from gateway.operations.requests.lookup import alert_by_key
 from gateway.operations.status.alert_detail import read_alert_detail, worst_alerts
 from gateway.operations.status.board import read_board
+from gateway.operations.values import Model
 from gateway.server.api import board as api
-from gateway.server.api.requests import explained
 from gateway.server.console.pages import language_of, page, see_other
 from gateway.server.console.previews import as_text, page_with_previews, previews_of
 from gateway.server.http.responses import SERVICE, Problem
-from gateway.server.http.routes import Access, Model, Routes
+from gateway.server.http.routes import Access, Routes
 from gateway.store.database import ReadConnection
 from gateway.store.queries.alert_search import count_in_force
 
@@ -84,7 +84,6 @@ async def alerts_page(request: web.Request, query: api.AlertSearch) -> web.Respo
 
 
 @routes.get("/console/alerts/{key}", Access.AUDITOR, query=Refresh)
-@explained
 async def alert_page(request: web.Request, query: Refresh) -> web.Response:
     service, language = request.app[SERVICE], language_of(request)
     setup, now = service.setup, service.clock()
@@ -107,7 +106,6 @@ async def alert_page(request: web.Request, query: Refresh) -> web.Response:
 
 
 @routes.get("/console/alerts/{key}/cap", Access.AUDITOR)
-@explained
 async def alert_as_received(request: web.Request) -> web.Response:
     stored = await request.app[SERVICE].store.read(
         lambda connection: alert_by_key(connection, request.match_info["key"])

@@ -4,16 +4,16 @@ from aiohttp import web
 
 from channel_adapters import Channel
 from gateway.operations.requests.commands import Discard, Reasoned, Stop
-from gateway.operations.requests.lookup import alert_by_key, partners_named
-from gateway.operations.status.alert_detail import read_alert_detail
+from gateway.operations.requests.lookup import partners_named
 from gateway.operations.status.partners import partner_states
 from gateway.operations.status.pauses import foresee_resume
+from gateway.operations.values import Model
 from gateway.server.api import controls as api
-from gateway.server.api.requests import explained
+from gateway.server.api.board import show_alert
 from gateway.server.console.areas import area_view
 from gateway.server.console.pages import page, see_other
 from gateway.server.http.responses import SERVICE
-from gateway.server.http.routes import Access, Model, Routes
+from gateway.server.http.routes import Access, Routes
 
 routes = Routes()
 
@@ -27,13 +27,9 @@ class Whom(Model):
 
 @routes.get("/console/alerts/{key}/stop", Access.OPERATOR)
 @routes.get("/console/alerts/{key}/discard", Access.OPERATOR)
-@explained
 async def ending_page(request: web.Request) -> web.Response:
-    service, key = request.app[SERVICE], request.match_info["key"]
-    detail = await service.store.read(
-        lambda c: read_alert_detail(c, alert_by_key(c, key), service.clock())
-    )
-    area = await area_view(request, key)
+    detail = await show_alert(request)
+    area = await area_view(request, request.match_info["key"])
     return page(request, "confirm.html", action=request.rel_url.name, story=detail, area=area)
 
 
@@ -50,7 +46,6 @@ async def end(request: web.Request, body: Reasoned) -> web.Response:
 
 @routes.get("/console/pause", Access.OPERATOR, query=Whom)
 @routes.get("/console/resume", Access.OPERATOR, query=Whom)
-@explained
 async def switch_page(request: web.Request, query: Whom) -> web.Response:
     service = request.app[SERVICE]
     states = await service.store.read(lambda connection: partner_states(connection, service.setup))

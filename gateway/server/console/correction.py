@@ -12,12 +12,12 @@ from gateway.operations.requests.correction import prepared_text
 from gateway.operations.requests.errors import Invalid
 from gateway.operations.requests.lookup import alert_by_key
 from gateway.operations.requests.stored_requests import Request
-from gateway.server.api.requests import explained
+from gateway.operations.values import Model
 from gateway.server.console.areas import area_of_steps
 from gateway.server.console.pages import page, see_other
 from gateway.server.http.inputs import from_pairs
 from gateway.server.http.responses import SERVICE, Problem, as_problem
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 
 routes = Routes()
 
@@ -39,7 +39,6 @@ async def correct(request: web.Request, body: Draft) -> web.Response:
     return await _answer(request, draft=body)
 
 
-@explained
 async def _answer(request: web.Request, draft: Draft) -> web.Response:
     """A text that is turned down comes back in the form, so that nothing typed is lost."""
     service, key = request.app[SERVICE], request.match_info["key"]
@@ -51,9 +50,7 @@ async def _answer(request: web.Request, draft: Draft) -> web.Response:
     try:
         command = from_pairs(Correct, terms.items())
         foreseen = await approval.submit(service, command, request[USER].name, draft.once or None)
-    except Invalid as error:
-        problem = Problem(error.status, error.code, str(error))
-    except (StateConflict, Problem) as error:
+    except (Invalid, StateConflict, Problem) as error:
         problem = as_problem(request, error)
     if foreseen and not draft.preview:
         return see_other(f"/console/requests/{foreseen.id}")

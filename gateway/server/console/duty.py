@@ -7,11 +7,11 @@ from aiohttp import web
 from gateway.operations.requests.lookup import partners_named
 from gateway.operations.status import alarms
 from gateway.operations.status.partners import lacking, partner_states
+from gateway.operations.values import Model
 from gateway.server.api import duty as api
-from gateway.server.api.requests import explained
 from gateway.server.console.pages import long_page, page, see_other
 from gateway.server.http.responses import SERVICE
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 from gateway.store.database import ReadConnection
 
 routes = Routes()
@@ -48,7 +48,6 @@ async def _sounding(request: web.Request) -> list[alarms.Alarm]:
 
 
 @routes.get("/console/partners/{name}", Access.AUDITOR, query=Card)
-@explained
 async def partner_card(request: web.Request, query: Card) -> web.Response:
     service, name = request.app[SERVICE], request.match_info["name"]
     setup, now = service.setup, service.clock()

@@ -9,6 +9,7 @@ from pydantic import Field
 from gateway.operations.users.login import MARK, Throttled, WrongPassword
 from gateway.operations.users.passwords import LONGEST
 from gateway.operations.users.tokens import end_session
+from gateway.operations.values import Model
 from gateway.server.console.pages import (
     LANGUAGE_COOKIE,
     SESSION_COOKIE,
@@ -19,7 +20,7 @@ from gateway.server.console.pages import (
     set_cookie,
 )
 from gateway.server.http.responses import SERVICE
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 
 _MARK_COOKIE = "cap_browser"
 _MARKS_KEPT = 10

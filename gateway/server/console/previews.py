@@ -19,7 +19,6 @@ from gateway.operations.preview import preview
 from gateway.operations.status.alert_detail import received_bytes
 from gateway.routing.route import Copy, Item, Route, blocks_of, live
 from gateway.routing.selection import route
-from gateway.server.api.requests import explained
 from gateway.server.console.pages import HEADERS, language_of, page
 from gateway.server.http.inputs import form_of
 from gateway.server.http.responses import SERVICE
@@ -109,7 +108,6 @@ async def preview_given(request: web.Request) -> web.Response:
 
 
 @routes.get("/console/received/{id}", Access.AUDITOR)
-@explained
 async def preview_received(request: web.Request) -> web.Response:
     """Preview what came in and was not sent: a conflict or a refusal."""
     seq = int(request.match_info["id"])

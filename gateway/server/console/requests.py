@@ -17,14 +17,14 @@ from gateway.operations.requests.release import message_ids
 from gateway.operations.requests.stored_requests import Request
 from gateway.operations.status.alert_detail import delivery_summaries
 from gateway.operations.status.open_items import holds
+from gateway.operations.values import Model
 from gateway.server.api import requests as api
-from gateway.server.api.requests import explained
 from gateway.server.console.areas import area_of_steps
 from gateway.server.console.board import Refresh
 from gateway.server.console.pages import CSRF_FIELD, page, see_other
 from gateway.server.http.inputs import form_of, from_pairs
 from gateway.server.http.responses import SERVICE, Problem, as_problem
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 from gateway.store.database import ReadConnection
 
 routes = Routes()
@@ -62,7 +62,6 @@ class Choices(Model):
 @routes.get("/console/release", Access.OPERATOR, query=Choices)
 @routes.get("/console/rehearsal", Access.OPERATOR, query=Choices)
 @routes.get("/console/undo_stop", Access.OPERATOR, query=Choices)
-@explained
 async def order_page(request: web.Request, query: Choices) -> web.Response:
     service, kind = request.app[SERVICE], request.rel_url.name
     now = service.clock()
@@ -87,9 +86,7 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
         try:
             command = from_pairs(COMMANDS[kind], [*query.pairs(), ("dry_run", "true")])
             foreseen = await approval.submit(service, command, request[USER].name)
-        except Invalid as error:
-            problem = Problem(error.status, error.code, str(error))
-        except (StateConflict, Problem) as error:
+        except (Invalid, StateConflict, Problem) as error:
             problem = as_problem(request, error)
     return page(
         request,
@@ -113,7 +110,6 @@ async def order_page(request: web.Request, query: Choices) -> web.Response:
 @routes.post("/console/release", Access.OPERATOR)
 @routes.post("/console/rehearsal", Access.OPERATOR)
 @routes.post("/console/undo_stop", Access.OPERATOR)
-@explained
 async def place_order(request: web.Request) -> web.Response:
     form = await form_of(request)
     terms = (pair for pair in form.items() if pair[0] not in (CSRF_FIELD, _ONCE))
@@ -129,7 +125,6 @@ async def requests_page(request: web.Request) -> web.Response:
 
 
 @routes.get("/console/requests/{id}", Access.AUDITOR, query=Refresh)
-@explained
 async def request_page(request: web.Request, query: Refresh) -> web.Response:
     service, request_id = request.app[SERVICE], int(request.match_info["id"])
     now = service.clock()

@@ -8,11 +8,12 @@ from pydantic import Field
 
 from gateway.operations.users import totp
 from gateway.operations.users.accounts import set_totp
+from gateway.operations.values import Model
 from gateway.server.console.pages import page, see_other
 from gateway.server.console.sessions import TOTP_PAGE
 from gateway.server.console.users import Password, password_mistake, with_new_session
 from gateway.server.http.responses import SERVICE
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 
 routes = Routes()
 

@@ -16,10 +16,11 @@ from gateway.operations.users.login import Throttled, WrongPassword
 from gateway.operations.users.passwords import LONGEST, random_password
 from gateway.operations.users.roles import STAFF, Role
 from gateway.operations.users.tokens import revoke_token, start_session
+from gateway.operations.values import Model
 from gateway.server.api.users import TokenWish, accounts
 from gateway.server.console.pages import SESSION_COOKIE, page, see_other, set_cookie
 from gateway.server.http.responses import SERVICE, Problem
-from gateway.server.http.routes import USER, Access, Model, Routes
+from gateway.server.http.routes import USER, Access, Routes
 from gateway.store.records import StoredUser
 
 routes = Routes()

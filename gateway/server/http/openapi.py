@@ -10,7 +10,8 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 from pydantic.json_schema import JsonSchemaMode, models_json_schema
 
-from gateway.server.http.routes import Access, Content, HttpRoute, Model
+from gateway.operations.values import Model
+from gateway.server.http.routes import Access, Content, HttpRoute
 
 Schema = dict[str, Any]
 

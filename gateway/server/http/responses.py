@@ -7,8 +7,11 @@ from typing import Any
 
 import orjson
 from aiohttp import web
+from pydantic import BaseModel, TypeAdapter
 
 from gateway.errors import StateConflict
+from gateway.operations.requests.errors import Declined, Invalid
+from gateway.operations.requests.steps import Step
 from gateway.operations.users.passwords import WeakPassword
 from gateway.server.service import Service
 from gateway.store.errors import StoreUnavailable
@@ -20,6 +23,10 @@ log = logging.getLogger(__name__)
 
 def json_answer(value: Any, status: int = 200) -> web.Response:
     return web.Response(body=orjson.dumps(value), status=status, content_type="application/json")
+
+
+def model_answer(model: BaseModel, status: int = 200) -> web.Response:
+    return web.json_response(text=model.model_dump_json(), status=status)
 
 
 class Problem(Exception):
@@ -60,6 +67,11 @@ def as_problem(request: web.Request, error: Exception) -> Problem:
     match error:
         case Problem():
             return error
+        case Invalid():
+            return Problem(error.status, error.code, str(error))
+        case Declined():
+            steps = TypeAdapter(list[Step]).dump_python(list(error.steps), mode="json")
+            return Problem(409, error.code, str(error), replaced_by=error.replaced_by, steps=steps)
         case StateConflict():
             status = 404 if error.code.startswith("no-such-") else 409
             return Problem(status, error.code, str(error), replaced_by=error.replaced_by)

@@ -15,19 +15,13 @@ from enum import StrEnum
 from typing import Any, TypedDict, TypeVar, Unpack
 
 from aiohttp import web
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from gateway.operations.users.roles import User
 
 CONSOLE = "/console"
 USER = web.RequestKey("user", User)
 """`request[USER]` is set on every route that needs a role."""
-
-
-class Model(BaseModel):
-    """A query, a body or an answer. An attribute's docstring describes it in OpenAPI."""
-
-    model_config = ConfigDict(extra="forbid", defer_build=True, use_attribute_docstrings=True)
 
 
 class Access(StrEnum):

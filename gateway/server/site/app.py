@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 import orjson
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from gateway.alerts.cap.resources import OPAQUE, safe_type
 from gateway.clock import DAY, Clock
@@ -27,7 +28,6 @@ from gateway.store.queries import broadcasts, public
 from gateway.store.queries.public import Content
 from gateway.store.store import Store
 
-Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 Maker = Callable[[PageContext], Awaitable[Draft]]
 
 _ALERT = "/alerts/{key:[0-9a-f]{24}}"
