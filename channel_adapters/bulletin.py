@@ -44,6 +44,11 @@ class Section:
     figure: bool = False
     """It is one of the storm's measurements, and fits a row of a table."""
 
+    @property
+    def with_title(self) -> str:
+        """As plain text: `[title]`, a line break, then the text."""
+        return f"[{self.title}]\n{self.text}" if self.title else self.text
+
 
 @dataclass(frozen=True, slots=True)
 class Wave:

@@ -4,9 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 
-from channel_adapters.bulletin import CountyPart
-from gateway.alerts.bulletin.places import by_county
-from gateway.alerts.geo.atlas import atlas
+from gateway.alerts.bulletin.places import by_county, county_label
 from gateway.store.database import Database
 from gateway.store.queries import status
 from gateway.store.queries.status import ListedAlert
@@ -37,18 +35,6 @@ def place_of(townships: frozenset[str]) -> Place:
     """Name the first few counties and, as far as there is room, their townships."""
     parts = by_county(townships)
     room = _TOWNSHIPS_NAMED // len(parts) if parts else 0
-    named = [_county(part, room) for part in parts[:_COUNTIES_NAMED]]
+    named = [Place(*county_label(part, room)) for part in parts[:_COUNTIES_NAMED]]
     more = f" +{len(parts) - len(named)}" if len(parts) > len(named) else ""
     return Place("、".join(p.zh for p in named) + more, "; ".join(p.en for p in named) + more)
-
-
-def _county(part: CountyPart, room: int) -> Place:
-    known = atlas().townships
-    county = known[part.codes[0]].county.english
-    if part.whole or not room:
-        return Place(part.county, county)
-    more = f" +{len(part.codes) - room}" if len(part.codes) > room else ""
-    english = ", ".join(known[code].english for code in part.codes[:room])
-    return Place(
-        f"{part.county}（{'、'.join(part.townships[:room])}{more}）", f"{county} ({english}{more})"
-    )

@@ -90,7 +90,7 @@ def _wording(bulletin: Bulletin) -> str:
     """Pick the agency's words that a page or a mail is built around."""
     blocks = []
     for block in bulletin.blocks:
-        sections = (f"[{s.title}]\n{s.text}" if s.title else s.text for s in block.sections)
+        sections = (section.with_title for section in block.sections)
         lines = (block.title, *sections, block.instruction, "、".join(block.areas))
         blocks.append("\n".join(filter(None, lines)))
     return "\n\n".join(blocks)

@@ -10,6 +10,7 @@ from sqlalchemy import update as change
 
 from channel_adapters.cell_broadcast.pages import paginate
 from gateway.store.queries import broadcasts
+from gateway.store.queries.status import last_seq
 from gateway.store.read_only import reading
 from gateway.store.schema import blobs
 from tests.formats.record import RECORDED_AT
@@ -145,4 +146,4 @@ async def test_the_sites_read_only_role_can_list_them(with_carriers, postgres_ur
     with reading(url.render_as_string(hide_password=False)) as connection:
         keys = broadcasts.latest_keys(connection, ["63000"], 0, 10)
         assert len(broadcasts.of_alerts(connection, keys).taken) == 2
-        assert broadcasts.last_change(connection) > 0
+        assert last_seq(connection) > 0

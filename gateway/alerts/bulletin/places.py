@@ -75,6 +75,18 @@ def short_name(townships: frozenset[str]) -> str:
     return "、".join(p.county + ("" if p.whole else "、".join(p.townships)) for p in parts)
 
 
+def county_label(part: CountyPart, most_townships: int) -> tuple[str, str]:
+    """The county with its first townships in brackets, in Chinese and in English."""
+    known = atlas().townships
+    county = known[part.codes[0]].county.english
+    if part.whole or not most_townships:
+        return part.county, county
+    more = f" +{len(part.codes) - most_townships}" if len(part.codes) > most_townships else ""
+    chinese = "、".join(part.townships[:most_townships])
+    english = ", ".join(known[code].english for code in part.codes[:most_townships])
+    return f"{part.county}（{chinese}{more}）", f"{county} ({english}{more})"
+
+
 def is_a_place(name: str) -> bool:
     """Whether it is exactly a county's name, or a township's with its county."""
     return _spelt(name) in _codes()

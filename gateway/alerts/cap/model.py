@@ -222,8 +222,13 @@ class Alert:
     infos: tuple[Info, ...] = ()
 
     @property
+    def reference(self) -> Reference:
+        """How another message cites this one."""
+        return Reference(self.sender, self.identifier, self.sent)
+
+    @property
     def key(self) -> str:
-        return Reference(self.sender, self.identifier, self.sent).key
+        return self.reference.key
 
     @property
     def lifts(self) -> bool:

@@ -65,11 +65,14 @@ def place(areas: Sequence[Area]) -> Placement:
 
 def area_of(townships: Collection[str]) -> Area:
     """An area that is these whole townships."""
-    codes = sorted(townships)
-    return Area(
-        " ".join(atlas().townships[code].full_name for code in codes),
-        geocodes=tuple(NamedValue("Taiwan_Geocode_113", code) for code in codes),
-    )
+    names = (atlas().townships[code].full_name for code in sorted(townships))
+    return named_area(" ".join(names), townships)
+
+
+def named_area(description: str, codes: Collection[str]) -> Area:
+    """An area that is these whole counties, townships or villages."""
+    geocodes = (NamedValue("Taiwan_Geocode_113", code) for code in sorted(codes))
+    return Area(description, geocodes=tuple(geocodes))
 
 
 def townships_of(found: Survey) -> frozenset[str]:

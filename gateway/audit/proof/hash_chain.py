@@ -1,8 +1,8 @@
 """Walks the entries of a database or a file in order, and holds them to the checkpoints."""
 
 import sqlite3
-from collections.abc import Callable, Collection, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
@@ -54,16 +54,6 @@ class VerifyResult:
         return {"whole": fault is None} | vars(self) | {"fault": found}
 
 
-@contextmanager
-def scratch_database() -> Iterator[sqlite3.Connection]:
-    """Open a temporary database.
-
-    SQLite spills it to a nameless file, so memory stays flat however much is put in.
-    """
-    with closing(sqlite3.connect("")) as scratch:
-        yield scratch
-
-
 class Checkpoints:
     """The checkpoints from every place, each once, in the order of the log."""
 
@@ -96,6 +86,27 @@ class Checkpoints:
     def __iter__(self) -> Iterator[tuple[Checkpoint, str]]:
         for line, place in self._scratch.execute("SELECT line, place FROM found ORDER BY seq"):
             yield Checkpoint.parse(line), place
+
+
+def run_verification(
+    check: Callable[[Checkpoints, sqlite3.Connection, VerifyResult], None], outside: Sequence[Path]
+) -> VerifyResult:
+    """Run `check` with the checkpoints of the files `outside`, and report its first fault.
+
+    It also gets a temporary database. SQLite spills that to a nameless file, so memory stays flat
+    however much is put in.
+    """
+    report = VerifyResult()
+    with closing(sqlite3.connect("")) as scratch:
+        found = Checkpoints(scratch, report)
+        # Read the files before the log. A running gateway signs only what it has committed.
+        for file in outside:
+            found.add_file(file)
+        try:
+            check(found, scratch, report)
+        except ChainFault as fault:
+            report.fault = fault
+    return report
 
 
 class Walk:

@@ -16,7 +16,7 @@ from gateway.audit.proof.hash_chain import (
     Entry,
     VerifyResult,
     Walk,
-    scratch_database,
+    run_verification,
 )
 from gateway.audit.proof.key_files import KeyFiles
 from gateway.audit.proof.reconcile import digests_of, view_faults
@@ -35,18 +35,12 @@ def verify_database(url: str, keys: Collection[str], outside: Sequence[Path] = (
 
     `outside` are files of checkpoints. Raises UserError if the database cannot be read.
     """
-    report = VerifyResult()
-    with scratch_database() as scratch:
-        found = Checkpoints(scratch, report)
-        # The files first: while serving, they only ever sign what is committed already.
-        for file in outside:
-            found.add_file(file)
+
+    def check(found: Checkpoints, _scratch: object, report: VerifyResult) -> None:
         with reading(url) as connection:
-            try:
-                _DatabaseCheck(connection, keys, found, report).run()
-            except ChainFault as fault:
-                report.fault = fault
-    return report
+            _DatabaseCheck(connection, keys, found, report).run()
+
+    return run_verification(check, outside)
 
 
 def verify_served(url: str, key_files: KeyFiles) -> VerifyResult:

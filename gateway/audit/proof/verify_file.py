@@ -18,7 +18,7 @@ from gateway.audit.proof.hash_chain import (
     Entry,
     VerifyResult,
     Walk,
-    scratch_database,
+    run_verification,
 )
 from gateway.clock import iso
 from gateway.errors import UserError
@@ -32,16 +32,11 @@ def verify_file(path: Path, keys: Collection[str], outside: Sequence[Path] = ())
 
     `outside` are files of checkpoints. Raises UserError if a file cannot be read.
     """
-    report = VerifyResult()
-    with scratch_database() as scratch:
-        found = Checkpoints(scratch, report)
-        for file in outside:
-            found.add_file(file)
-        try:
-            _FileCheck(path, keys, found, scratch, report).run()
-        except ChainFault as fault:
-            report.fault = fault
-    return report
+
+    def check(found: Checkpoints, scratch: sqlite3.Connection, report: VerifyResult) -> None:
+        _FileCheck(path, keys, found, scratch, report).run()
+
+    return run_verification(check, outside)
 
 
 class _FileCheck:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import case
 
 from channel_adapters import Channel, Kind
-from gateway.alerts.bulletin.places import by_county
+from gateway.alerts.bulletin.places import by_county, county_label
 from gateway.alerts.cap.findings import Unreadable
 from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.atlas import atlas
@@ -78,12 +78,8 @@ def _phone_texts(cap: bytes | None) -> str | None:
 
 @lru_cache(maxsize=256)
 def _named(townships: frozenset[str], language: str) -> str:
-    known, names = atlas().townships, []
-    for part in by_county(townships.intersection(known)):
-        if language == "zh":
-            names.append(part.county + ("" if part.whole else f"（{'、'.join(part.townships)}）"))
-        else:
-            inside = ", ".join(known[code].english for code in part.codes)
-            county = known[part.codes[0]].county.english
-            names.append(county if part.whole else f"{county} ({inside})")
-    return ("、" if language == "zh" else "; ").join(names)
+    parts = by_county(townships.intersection(atlas().townships))
+    labels = [county_label(part, len(part.codes)) for part in parts]
+    if language == "zh":
+        return "、".join(chinese for chinese, _ in labels)
+    return "; ".join(english for _, english in labels)

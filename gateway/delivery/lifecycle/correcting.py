@@ -18,7 +18,6 @@ from gateway.alerts.cap.model import (
     Certainty,
     Info,
     MsgType,
-    NamedValue,
     Severity,
     Urgency,
 )
@@ -26,6 +25,7 @@ from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.broadcast import Fitted, Target, draw
 from gateway.alerts.geo.geocodes import COUNTY_DIGITS
+from gateway.alerts.geo.placement import named_area
 from gateway.alerts.geo.survey import survey
 from gateway.clock import TAIPEI, in_taipei
 from gateway.config.setup import Partner, Setup
@@ -188,7 +188,7 @@ class WrongAlert:
             places = row.shown.places
         names = atlas().townships
         met = sorted(frozenset[str]().union(*map(atlas().within, places)))
-        target = Target((survey(_area("、".join(names[t].full_name for t in met), places)),))
+        target = Target((survey(named_area("、".join(names[t].full_name for t in met), places)),))
         limits, geocodes = carrier.adapter.shape_limits, carrier.settings.geocodes
         return draw([target], limits, max_broadcasts=1, geocodes=geocodes)[0]
 
@@ -219,12 +219,7 @@ def _is_cut_from_another(row: Delivery, rows: Sequence[Delivery]) -> bool:
 def _areas(townships: frozenset[str]) -> Iterator[Area]:
     for part in by_county(townships):
         if part.whole:
-            yield _area(part.county, frozenset({part.codes[0][:COUNTY_DIGITS]}))
+            yield named_area(part.county, [part.codes[0][:COUNTY_DIGITS]])
         else:
             for name, code in zip(part.townships, part.codes, strict=True):
-                yield _area(part.county + name, frozenset({code}))
-
-
-def _area(description: str, codes: frozenset[str]) -> Area:
-    geocodes = (NamedValue("Taiwan_Geocode_113", code) for code in sorted(codes))
-    return Area(description, geocodes=tuple(geocodes))
+                yield named_area(part.county + name, [code])

@@ -49,9 +49,7 @@ async def make_backup(
         await asyncio.to_thread(snapshot, url, draft)
         async with open_store(sqlite_url(draft), clock=clock) as copy:
             notes = await _mark(copy, key_files, base, began, actor, clock)
-        report = await asyncio.to_thread(verify_served, sqlite_url(draft), key_files)
-    report.notes += notes
-    return report
+        return await _verify(sqlite_url(draft), key_files, notes)
 
 
 async def restore(
@@ -65,8 +63,7 @@ async def restore(
     with _scratch_file(target.parent if target else None) as draft:
         await asyncio.to_thread(_copy_file, file, draft)
         notes = await _mark_unless_marked(sqlite_url(draft), key_files, actor, clock)
-        report = await asyncio.to_thread(verify_served, sqlite_url(draft), key_files)
-        report.notes += notes
+        report = await _verify(sqlite_url(draft), key_files, notes)
         if report.fault:
             return report
         if target:
@@ -83,9 +80,7 @@ async def mark_restored(config: Config, *, actor: str, clock: Clock = time.time)
         with reading(url):
             pass
         notes = await _mark_unless_marked(url, key_files, actor, clock)
-        report = await asyncio.to_thread(verify_served, url, key_files)
-    report.notes += notes
-    return report
+        return await _verify(url, key_files, notes)
 
 
 @contextmanager
@@ -102,6 +97,12 @@ def drafting(file: Path) -> Iterator[Path]:
         _require_free_name(file)
         draft.rename(file)
         sync_folder(file.parent)
+
+
+async def _verify(url: str, key_files: KeyFiles, notes: list[str]) -> VerifyResult:
+    report = await asyncio.to_thread(verify_served, url, key_files)
+    report.notes += notes
+    return report
 
 
 def _require_free_name(file: Path) -> None:

@@ -76,8 +76,7 @@ class Rehearsing:
         arrival = self._arrival(stored, _only(setup, names), now)
         plan = arrival.plan
         alert = plan.route.alert
-        copy = Reference(alert.sender, alert.identifier, alert.sent)
-        self._copies[_name(stored)].append((stored.sent, copy))
+        self._copies[_name(stored)].append((stored.sent, alert.reference))
         # The config may have changed since. No phone sounds with what nobody has seen.
         agreed = {step.substance for step in steps if step.outcome != StepState.SKIPPED}
         unseen = {

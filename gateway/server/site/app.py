@@ -24,8 +24,9 @@ from gateway.server.site.in_force import InForceCache
 from gateway.server.site.query_string import BadQuery, SiteQuery, view_of
 from gateway.server.stream.archive import archived
 from gateway.store.errors import StoreUnavailable
-from gateway.store.queries import broadcasts, public
+from gateway.store.queries import public
 from gateway.store.queries.public import Content
+from gateway.store.queries.status import last_seq
 from gateway.store.store import Store
 
 Maker = Callable[[PageContext], Awaitable[Draft]]
@@ -155,7 +156,8 @@ class _Site:
                 own = _remembered(request) if maker is pages.alert else ()
                 reader = Reader(own, view.lang != "en" and _asks_for_english(request))
             in_force = cache.at_hand() or await cache.current()
-            delivered = await cache.read(broadcasts.last_change) if of_deliveries else 0
+            # The audit log grows with every delivery.
+            delivered = await cache.read(last_seq) if of_deliveries else 0
             key, templates = request.match_info.get("key", ""), self._templates()
             url, minute = self._public_url, tells_time and clock() // 60
             name = (maker, view, reader, key, templates, url, minute, delivered)

@@ -129,7 +129,7 @@ def _alert(context: PageContext, shown: Listed) -> dict[str, Any]:
 
 
 def _info(block: Block) -> dict[str, Any]:
-    sections = (f"[{s.title}]\n{s.text}" if s.title else s.text for s in block.sections)
+    sections = (section.with_title for section in block.sections)
     return {
         "language": block.language,
         "event": block.event,

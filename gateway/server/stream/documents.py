@@ -7,15 +7,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from lxml import etree
 
 from gateway.alerts.cap.document import CAP_1_2, XMLDSIG
 from gateway.alerts.cap.export import as_xml
 from gateway.alerts.cap.model import Alert, MsgType, Reference, Scope, Status
-from gateway.alerts.cap.reader import read
 from gateway.clock import in_taipei
+from gateway.delivery.lifecycle.stored_alerts import reread
 from gateway.server.stream.messages import StreamMessage
 from gateway.store.database import ReadConnection
 from gateway.store.queries import alerts
@@ -36,7 +35,7 @@ class StreamDocument(NamedTuple):
 def document_of(connection: ReadConnection, message: StreamMessage) -> StreamDocument:
     if message.cancels:
         cited = [_stored(connection, each)[0] for each in message.cancels]
-        references = list(map(_reference, cited))
+        references = [earlier.reference for earlier in cited]
         # Under the agency's name, since readers ignore a Cancel of another sender's alert.
         alert = _own(message.identifier, cited[-1].sender, message.time, references)
         alert = replace(alert, status=Status.ACTUAL, msg_type=MsgType.CANCEL)
@@ -44,7 +43,7 @@ def document_of(connection: ReadConnection, message: StreamMessage) -> StreamDoc
     else:
         alert, raw = _stored(connection, message.alert)
         body = _as_signed(raw) or _written(alert)
-    return StreamDocument(message, _reference(alert), body)
+    return StreamDocument(message, alert.reference, body)
 
 
 def heartbeat(sender: str, latest: Sequence[Reference], now: float) -> bytes:
@@ -60,16 +59,12 @@ def _own(identifier: str, sender: str, now: float, references: Sequence[Referenc
 def _stored(connection: ReadConnection, wanted: StreamAlert) -> tuple[Alert, bytes]:
     """Read an alert as the stream carries it. A copy has no bytes of its own."""
     stored = alerts.by_id(connection, wanted.id)
-    alert = read(stored.body, zone=ZoneInfo(stored.zone)).alert
+    alert = reread(stored)
     if not wanted.facts.restarts:
         return alert, stored.body
     name = StreamMessage(wanted, 0, 0).identifier
     copy = replace(alert, identifier=name, msg_type=MsgType.ALERT, references=(), source=_SOURCE)
     return copy, b""
-
-
-def _reference(alert: Alert) -> Reference:
-    return Reference(alert.sender, alert.identifier, alert.sent)
 
 
 def _written(alert: Alert) -> bytes:

@@ -12,7 +12,7 @@ from gateway.store.queries import public
 from gateway.store.queries.columns import read_as, select_fields, unindexed
 from gateway.store.queries.public import Content, PublicAlert
 from gateway.store.records import Shown
-from gateway.store.schema import DeliveryState, alerts, blobs, deliveries, head
+from gateway.store.schema import DeliveryState, alerts, blobs, deliveries
 
 _a, _d = alerts.c, deliveries.c
 _TAKEN = (
@@ -44,11 +44,6 @@ class BroadcastRows(NamedTuple):
     """Of their chains."""
     taken: Sequence[Taken]
     """In their chains, oldest first."""
-
-
-def last_change(connection: Connection) -> int:
-    """Give a number that rises with every delivery."""
-    return int(connection.execute(select(head.c.audit_seq)).scalar_one())
 
 
 def latest_keys(connection: Connection, places: Collection[str], skip: int, most: int) -> list[str]:
