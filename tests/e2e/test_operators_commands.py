@@ -71,6 +71,19 @@ async def test_holds_are_listed_released_and_discarded(start_duty):
     assert await duty.broadcasts() == []
 
 
+async def test_a_release_gives_each_note_on_its_area_once(start_duty):
+    duty = await start_duty()
+    await duty.send(cap("old", sent=time.time() - 900, polygon=None, geocodes=["6300100"]))
+
+    asked = await run(duty.first, "holds release old --reason phoned --yes")
+    number = json.loads(await run(duty.second, "approvals list --json"))["id"]
+    approved = await run(duty.second, f"approvals approve {number} --yes")
+
+    [queued] = await duty.gateway.audit(kind="queued", partner="carrier")
+    for shown in (asked, approved, " ".join(queued["notes"])):
+        assert shown.count("1 township drawn as") == 1
+
+
 async def test_the_board_shows_pauses_and_failures_as_plain_text(start_duty):
     duty = await start_duty(portal={"exercises": True})
     duty.tv.script(Status(400, text="[bold]no room"))

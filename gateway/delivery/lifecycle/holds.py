@@ -74,8 +74,7 @@ def plan_release(
     for rows in by_carrier.values():
         by_item = {row.item: row for row in rows}
         drawn = plan.drawn([_choice(plan, row, amendment) for row in rows])
-        # An operator who has seen the preview has the last word on its width.
-        releases += [PlannedRelease(by_item[c.item.number], replace(c, holds=())) for c in drawn]
+        releases += [PlannedRelease(by_item[c.item.number], _released(c)) for c in drawn]
     return releases
 
 
@@ -131,6 +130,14 @@ def discard_holds(
     end_deliveries(tx, held, DeliveryState.WITHDRAWN, Reason.DISCARDED, actor=actor, why=why)
     # What these would have replaced is out of date all the same.
     Sender.of_chain(tx, lanes, setup, stored.chain).send_to_all()
+
+
+def _released(choice: Choice) -> Choice:
+    # The hold kept the notes on its area, and drawing the area again has repeated them.
+    on_area = {note for part in choice.parts for note in part.notes}
+    item = replace(choice.item, notes=tuple(n for n in choice.item.notes if n not in on_area))
+    # An operator who has seen the preview decides whether the area is too wide.
+    return replace(choice, item=item, holds=())
 
 
 def _takes_an_area(held: Delivery) -> bool:
