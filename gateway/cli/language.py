@@ -11,7 +11,7 @@ import click
 if TYPE_CHECKING:
     from gateway.config.templates import Templates
 
-_SENTENCES = ("reply", "message")
+_SENTENCES = ("reply", "message", "result")
 _CODES = {
     "channel": [("console/words.toml", "channel")],
     "kind": [("console/words.toml", "action"), ("console/words.toml", "kind")],
@@ -20,6 +20,7 @@ _CODES = {
     "outcome": [("console/words.toml", "outcome")],
     "reason": [("reasons.toml", "")],
     "request": [("console/operators.toml", "kind")],
+    "result": [("console/words.toml", "receipt")],
     "state": [("console/words.toml", "state")],
 }
 """The files and tables that have the words for each kind of code."""
@@ -41,7 +42,7 @@ def listed(phrases: Iterable[str]) -> str:
 
 
 def named(what: str, value: Any) -> Any:
-    """Word a value of the API, such as a `state`. The English shell prints each as it is."""
+    """Word a value of the API, such as a `state`. The English shell prints each unchanged."""
     if language() == "en" or not value:
         return value
     for file, table in _CODES.get(what, ()):

@@ -83,7 +83,7 @@ def _token_of(name: str | None, config_file: Path) -> str:
 
 def _show(receipt: dict[str, Any]) -> None:
     why = f" ({named('reason', receipt['reason'])})" if receipt["reason"] else ""
-    click.echo(printable(f"{receipt['identifier']}: {say(receipt['result'])}{why}"))
+    click.echo(printable(f"{receipt['identifier']}: {named('result', receipt['result'])}{why}"))
     for finding in receipt["findings"]:
         click.echo(printable(f"  {say(finding['level'])}: {say(finding['message'])}"))
     if made := receipt["deliveries"]:

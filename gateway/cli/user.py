@@ -171,8 +171,9 @@ def _on_store(config_file: Path, work: Callable[[Store], Awaitable[T]], create: 
 
 
 def _typed_password(prompt: str) -> str:
+    again = say("Repeat for confirmation")
     typed = click.prompt(
-        say(prompt), "", hide_input=True, confirmation_prompt=True, show_default=False
+        say(prompt), "", hide_input=True, confirmation_prompt=again, show_default=False
     )
     return str(typed)
 

@@ -41,6 +41,15 @@ async def test_check_speaks_chinese_and_its_json_stays_the_same():
     assert as_json == await run_command("check", "--json", stdin=document)
 
 
+async def test_send_does_not_call_an_alert_that_goes_out_only_recorded(start_duty):
+    duty, document = await start_duty(), cap()
+    command = ("send", "-", "--config", str(duty.gateway.config_file), "--url", duty.gateway.url)
+    chinese = os.environ | {"LC_ALL": "zh_TW.UTF-8"}
+    for result in ("已受理", "重複的示警"):
+        sent = await run_command(*command, stdin=document, env=chinese)
+        assert sent.out.splitlines()[0].endswith(f": {result}")
+
+
 async def test_operators_commands_print_no_english_sentence(start_duty, mail_server, tmp_path):
     duty = await bad_night(start_duty, mail_server)
     config, why = duty.gateway.config_file, "--reason 測試"
