@@ -47,7 +47,7 @@ def copy(target: str, config_file: Path) -> None:
         report = verify_served(url, key_files)
     show(report)
     echo(
-        "Copied. Set `database` to the target, and serve the old database no more.\n"
+        "Copied. Set `database` to the target, and never use the old database again.\n"
         f'To keep the signing key, set folder = "{key_files.folder}" under [audit].'
     )
     sys.exit(1 if report.fault else 0)

@@ -20,7 +20,7 @@ def init(config_file: Path) -> None:
         config_file.touch(mode=0o600, exist_ok=False)
         config_file.write_text(example.replace("{token}", secrets.token_hex(24)), encoding="utf-8")
     except FileExistsError:
-        raise UserError(f"{config_file} exists already, and was left as it is") from None
+        raise UserError(f"{config_file} exists already, and was not changed") from None
     except OSError as error:
         raise UserError(f"cannot write {config_file}: {error.strerror}") from None
     config = "" if config_file == DEFAULT_CONFIG else f" --config {shlex.quote(str(config_file))}"

@@ -198,7 +198,7 @@ def _introduce(stand_ins: Mapping[str, StandIn]) -> None:
     """Says where they listen. All of it is TOML, so that it can be pasted."""
     moved = [name for name, each in stand_ins.items() if each.port != ALL_ROLES[name].usual_port]
     if usual := [name for name in stand_ins if name not in moved]:
-        click.echo("# The config that `cap-gateway init` writes reaches these as it is:")
+        click.echo("# The config from `cap-gateway init` sends to these partners:")
         for name in usual:
             click.echo(f"#   {name:<11}  {ALL_ROLES[name].adapter:<7}  {stand_ins[name].url}")
     if moved:
