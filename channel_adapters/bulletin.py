@@ -37,7 +37,7 @@ class Hazard(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Section:
-    """A stretch of a description. Only a typhoon's have titles."""
+    """A part of a description. Only those of a typhoon warning have titles."""
 
     title: str | None
     text: str
@@ -79,7 +79,7 @@ class Block:
     """What one `<info>` says. A typhoon's has one block for the land and one for the sea."""
 
     index: int
-    """Its place among the alert's infos, from 0."""
+    """Its position among the alert's infos, from 0."""
     language: str
     event: str
     title: str
@@ -141,7 +141,7 @@ class Block:
 
     @property
     def past(self) -> bool:
-        """Whether it reports what is over, as an earthquake report does."""
+        """Whether it reports a past event, as an earthquake report does."""
         return self.urgency == "Past"
 
     @property

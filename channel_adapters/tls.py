@@ -30,7 +30,7 @@ class TlsSettings(Settings):
         return bool(self.ca_file or self.client_certificate)
 
     def ssl_context(self) -> ssl.SSLContext:
-        """Reads files, so call it once, when the adapter is built. It may be shared: alter none."""
+        """Reads files, so call it once, when the adapter is built. Do not change the result."""
         if not self.has_tls_files:
             return _system_context()
         try:

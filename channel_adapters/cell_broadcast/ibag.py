@@ -137,7 +137,7 @@ def _number(identifier: str) -> str:
 
 
 def _judge(number: str, outcome: Outcome, reply: Reply) -> Outcome:
-    """Read an IBAG body, which can take a 2xx back but never makes a success of another status."""
+    """Read an IBAG body. It can turn a 2xx into a failure, but never a failure into a success."""
     took = outcome.result is Result.DELIVERED
     doubt = Result.UNKNOWN if took else outcome.result
     status = f"HTTP {reply.status}"

@@ -1,11 +1,11 @@
 """`osmo-cbc`: the REST interface of Osmocom's cell broadcast centre.
 
 The centre holds one message for each identifier, for ever, deletes by identifier alone, and cannot
-be asked what it holds. So the partner's memory records a tenant for each identifier. It is written
-before the POST: after any crash, a message that may be on air is known to belong to its notice.
+be asked what it holds. So the partner's memory records which message has each identifier: its
+"tenant". That is written before the POST, so after a crash it is known which notice may be on air.
 
 A request that the centre can answer at once (a POST to a taken identifier, a DELETE of a free one)
-often hangs instead, so neither is made unless the memory leaves doubt.
+often hangs instead, so neither is made unless the memory is uncertain.
 """
 
 import asyncio
@@ -97,7 +97,7 @@ class _Call:
 class OsmoCbc(Adapter[OsmoCbcSettings]):
     channel = Channel.CELL_BROADCAST
     settings_type = OsmoCbcSettings
-    default_deadline = 35  # The centre may take 15 s over a DELETE, and as long over the POST.
+    default_deadline = 35  # The centre may need 15 s for a DELETE, and 15 s for the POST.
     stops_at_expiry = True
 
     def __init__(
@@ -139,9 +139,9 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
         own, encoded = self.settings, paginate(notice.text)
         # The centre takes every page but the last as full.
         pages = [*encoded.pages[:-1], encoded.pages[-1][: encoded.lengths[-1]]]
-        # A 2G controller sends a page a unit, and refuses what does not fit in its own period.
+        # A 2G controller sends one page in each unit of the period, and refuses more pages.
         period = max(own.repetition_period, len(pages))
-        # Counted, so that the broadcast ends even if the gateway is not there to delete it.
+        # With a count, the broadcast ends even if the gateway is not there to delete it.
         broadcasts = (notice.expires - notice.issued).total_seconds() / period
         return {
             "cbe_name": own.cbe_name,
@@ -259,7 +259,7 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
         return replace(outcome, reply=reply, details={"displaced": tenant["alert"]})
 
     def _wait_for(self, tenant: Tenant, newcomer: Tenant) -> float:
-        # A tenant in doubt is still being retried or stopped, so it loses nothing by giving way.
+        # An unconfirmed tenant is still being retried or stopped, so it can be replaced at once.
         if tenant["on_air_since"] is None:
             return 0
         # The texts of one alert are for different places, so none may cut another's turn short.
@@ -301,7 +301,7 @@ class OsmoCbc(Adapter[OsmoCbcSettings]):
         return Outcome(Result.RETRY, reply, outcome.retry_after)
 
     async def _list(self, message_id: int) -> None:
-        """Note an identifier as one that link tests look after."""
+        """Add an identifier to those that link tests check."""
         async with self._listing:
             known = await self.context.memory.get("identifiers") or []
             if message_id not in known:

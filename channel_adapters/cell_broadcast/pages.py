@@ -10,7 +10,7 @@ MOST_PAGES = 15
 GSM_7BIT = 0x0F
 """The data coding scheme for the default alphabet, language unspecified."""
 UCS2 = 0x48
-"""The one for UCS-2 with no language prefix, which receivers do not strip alike."""
+"""The scheme for UCS-2 with no language prefix. Not all phones remove such a prefix."""
 
 _SEPTETS_A_PAGE = PAGE_BYTES * 8 // 7
 _ESCAPE = 0x1B
@@ -61,7 +61,7 @@ def text_of(dcs: int, pages: Iterable[bytes]) -> str:
 
 
 def fits(text: str) -> bool:
-    # No page holds fewer than 20 characters, so an ordinary warning need not be encoded to tell.
+    # No page holds fewer than 20 characters, so a short text fits without being encoded first.
     return len(text) <= 20 * MOST_PAGES or len(_split(text)[1]) <= MOST_PAGES
 
 

@@ -1,6 +1,6 @@
 """Reads a file of email addresses as people save it: a plain list, or a table with a header.
 
-A line that cannot be read is skipped and reported, so that it costs nobody else their mail.
+A line that cannot be read is skipped and reported, so that all others still get their mail.
 An address is never guessed: `wang ming@example.org` is not read as `ming@example.org`.
 """
 
@@ -154,7 +154,7 @@ def _find_header(lines: list[str]) -> _Header | None:
 
 
 def _row_length(lines: list[str], index: int, delimiter: str) -> int:
-    """Count the lines of a row whose cells may hold line breaks. A stray quote takes none."""
+    """Count the lines of a row whose cells may hold line breaks. An unclosed quote gives 1."""
     for length in range(1, _MOST_LINES_IN_A_ROW + 1):
         with suppress(csv.Error):
             row = "\n".join(lines[index : index + length])

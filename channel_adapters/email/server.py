@@ -1,7 +1,7 @@
 """One conversation with a mail server: connect, encrypt, log in, hand over.
 
-Each attempt has its own connection. Alerts are too rare for a kept one to outlive a server's idle
-limit, and a kept one that died unnoticed would cost a whole deadline.
+Each attempt has its own connection. Alerts are rare, so a server would close an idle connection
+before the next one. And an attempt on a dead connection would wait for its whole deadline.
 """
 
 import asyncio
@@ -31,11 +31,11 @@ FAREWELL = 0.2
 MOST_REFUSALS = 8
 """On one connection. Postfix slows down after 10, and hangs up after 20."""
 
-# RFC 3463: 5.1.x is about an address, but for the sender's (0, 7, 8); 5.2.x is about a mailbox.
+# RFC 3463: 5.1.x is about the recipient, except 0, 7 and 8 (the sender); 5.2.x, about a mailbox.
 _STATUS = re.compile(r"5\.\d+\.\d+")
 _STATUS_OF_RECIPIENT = re.compile(r"5\.(1\.([1-6]|10)|2\.\d+|6\.7)")
 
-# These judge the link and not the mail, which can go once the config or the server has mended.
+# These codes are about the link, not the mail. It can go once the config or the server is fixed.
 _ADVICE = {
     530: "the server wants STARTTLS or a login",
     534: "the server wants another kind of login",
@@ -177,7 +177,9 @@ class Session:
         if not (accepted := await self._name(recipients, tally)):
             return
         if self._refusals:
-            await self.smtp.noop()  # If they made it hang up, that must show before there is doubt.
+            # The server may have hung up after the refusals. Find that out before DATA, since a
+            # failure after DATA leaves the outcome unknown.
+            await self.smtp.noop()
         self.step, self.in_doubt = "after DATA", accepted
         try:
             tally.record(accepted, Result.DELIVERED, _reply(await self.smtp.data(body)))
@@ -188,7 +190,7 @@ class Session:
         self.in_doubt = []
 
     async def _name(self, recipients: list[str], tally: RecipientResults) -> list[str]:
-        """Those whom the server accepts. Half of the time is kept for the mail itself."""
+        """Return the recipients that the server accepts. Half of the time is kept for the mail."""
         self.step = "at RCPT TO"
         clock = asyncio.get_running_loop().time
         half_time = (clock() + self._until) / 2
@@ -216,7 +218,7 @@ class Session:
 
 
 def _is_about_the_recipient(error: SMTPResponseException) -> bool:
-    """Whether the address is bad for good. Postfix refuses relays and senders at RCPT too."""
+    """Whether the address is permanently bad. Postfix refuses senders and relays at RCPT too."""
     if status := _STATUS.match(error.message):
         return bool(_STATUS_OF_RECIPIENT.fullmatch(status[0]))
     return error.code in (501, 550, 551, 552, 553) and "relay" not in error.message.lower()

@@ -72,9 +72,9 @@ class Email(Adapter[EmailSettings]):
         tally = RecipientResults(payload.envelope["to"], attempt.progress)
         clock = asyncio.get_running_loop().time
         until = clock() + attempt.deadline
-        # Signed now, since a signature holds its time and must be by the key that DNS has today.
+        # Signed at each attempt: a signature has a time, and needs the key that DNS has now.
         body = await asyncio.to_thread(self._sign, payload.body) if self._sign else payload.body
-        # A server hangs up on too many refusals. Connect again for as long as each visit helps.
+        # A server hangs up on too many refusals. Connect again while that makes progress.
         while waiting := tally.unanswered:
             session = None
             try:

@@ -16,7 +16,7 @@ class RecipientResults:
 
     @property
     def unanswered(self) -> list[str]:
-        """Those who still wait for the mail, and of whom this attempt knows nothing yet."""
+        """The recipients that still need the mail, and have no reply in this attempt yet."""
         return [
             address
             for address, result in self._results.items()
@@ -29,7 +29,7 @@ class RecipientResults:
             self._replies[address] = reply
 
     def outcome(self) -> Outcome:
-        """Once nobody waits, it is delivered if anyone has it: one dead address is no failure."""
+        """When no retry is left, it is delivered if anyone has it. A bad address is no failure."""
         results = list(self._results.values())
         order = (Result.UNKNOWN, Result.RETRY, Result.DELIVERED, Result.REJECTED)
         return Outcome(

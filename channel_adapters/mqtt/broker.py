@@ -25,7 +25,7 @@ with needs_extra("mqtt"):
 VISITS_AT_ONCE = 4
 
 _PAYLOAD_FORMAT_INVALID = 0x99
-"""The one refusal that blames the message, and not a setting or the moment (MQTT 5, 3.4.2.1)."""
+"""The only refusal that is about the message itself, so a retry cannot help (MQTT 5, 3.4.2.1)."""
 
 
 class Broker:
@@ -34,7 +34,7 @@ class Broker:
         self._url = url = settings.broker
         self._name = f"{url.host_subcomponent}:{url.port}"
         self._tls = settings.ssl_context() if url.scheme == "mqtts" else None
-        # Threads of its own, and one for a link test: a broker that hangs starves nobody else.
+        # Its own threads, with one for a link test, so a hung broker delays no other partner.
         self._threads = ThreadPoolExecutor(VISITS_AT_ONCE + 1, "mqtt")
 
     async def visit(self, message: bytes | None, deadline: float) -> Outcome:
@@ -65,7 +65,7 @@ class Broker:
 
 
 class _Session:
-    """Makes requests that block until their reason code and words come, or raise OSError."""
+    """Each request blocks until the broker's reason code and text come, or raises OSError."""
 
     def __init__(self, settings: MqttSettings, until: float) -> None:
         protocol = MQTTv5 if settings.version == "5" else MQTTv311

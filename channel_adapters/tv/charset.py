@@ -1,10 +1,10 @@
-"""Text for stations that read only CP950 (Windows' Big5). No character may cost a warning."""
+"""Text for stations that read only CP950 (Windows' Big5). A missing character is replaced."""
 
 import unicodedata
 
 STAND_IN = "□"
 
-# Characters of Taiwan's place names that CP950 lacks, each with the form written in its stead.
+# Characters of Taiwan's place names that CP950 lacks, each with its replacement.
 _PAIRS = (
     "内內 峯峰 舘館 脚腳 双雙 磘窯 窑窯 廍部 𦰡那 𥕢槽 𣐤瓊 獇羌 温溫 鷄雞 猪豬 菓果 "
     "坂阪 嵵時 厦廈 响響 濓濂 晋晉 册冊 塩鹽 関關 却卻 尫尪 脇脅 〜～ ・‧ −-"

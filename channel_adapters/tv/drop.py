@@ -68,7 +68,7 @@ class TvDrop(Adapter[DropSettings]):
                     step = f"removing {old}"
                     await folder.remove(old)
         except (FileRefused, OSError) as error:
-            # Nothing is final: a password, a permission or a full disk can be put right in time.
+            # Always retried: someone may fix a password, a permission or a full disk in time.
             result = (
                 Result.UNKNOWN if in_doubt and not isinstance(error, FileRefused) else Result.RETRY
             )
@@ -78,7 +78,7 @@ class TvDrop(Adapter[DropSettings]):
         return Outcome(Result.DELIVERED, "; ".join(done))
 
     async def probe(self, probe: Probe) -> Outcome:
-        """Use each right that a delivery needs, on an empty file that never looks finished."""
+        """Try each permission that a delivery needs, on an empty file with a temporary name."""
         first, second = (f"link-test-{token_hex(4)}{UNFINISHED}" for _ in range(2))
         step = "opening the folder"
         try:

@@ -26,7 +26,7 @@ class Folder(Protocol):
     async def write(self, name: str, content: bytes) -> None: ...
 
     async def rename(self, name: str, new_name: str) -> None:
-        """A file that has the new name already has the same content: either may stay."""
+        """If a file with the new name exists, it has the same content, so either may be kept."""
 
     async def remove(self, name: str) -> None:
         """A file that is gone already is no error: the station may have taken it."""
@@ -41,7 +41,7 @@ class LocalFolder:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        # With one thread of its own, a share that hangs starves no other partner, and a write
+        # With one thread of its own, a share that hangs delays no other partner, and a write
         # that outlives its deadline still ends before the removal that follows it.
         self._thread = ThreadPoolExecutor(1, "tv-drop")
 

@@ -96,7 +96,7 @@ class FtpFolder:
                 raise
 
     async def _is_gone(self, name: str) -> bool:
-        """A question's 550 is as unclear, so it counts only if it finds a file that is there."""
+        """A 550 to SIZE is ambiguous too. Trust it only if SIZE finds a file that we just wrote."""
         if await self._agrees(f"SIZE {name}"):
             return False
         present = name + UNFINISHED
@@ -111,7 +111,7 @@ class FtpFolder:
         return gone
 
     async def _agrees(self, command: str) -> bool:
-        """Whether the server says yes. A passing failure (4xx) is no answer, and is raised."""
+        """Whether the server says yes. A temporary failure (4xx) is raised."""
         code, _ = await self._client.command(command, ("2xx", "3xx", "5xx"))
         return not code.matches("5xx")
 

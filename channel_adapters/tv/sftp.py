@@ -10,7 +10,7 @@ import asyncssh
 from channel_adapters.tv.drop_settings import DropSettings
 from channel_adapters.tv.folder import Broken, FileRefused
 
-asyncssh.set_log_level(logging.WARNING)  # It tells of every connection in a dozen lines.
+asyncssh.set_log_level(logging.WARNING)  # It logs a dozen lines for each connection.
 
 
 class SftpServer:

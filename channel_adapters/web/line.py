@@ -97,7 +97,7 @@ class Line(Adapter[LineSettings]):
         return (await self._api.ask(request, until)).outcome
 
     async def probe(self, probe: Probe) -> Outcome:
-        """Ask after the account, and whether it is still in each group. Nobody gets a message."""
+        """Check the account, and that it is still in each group. Nobody gets a message."""
         until = asyncio.get_running_loop().time() + probe.deadline
         outcome, _ = await self._api.ask(HttpRequest("GET", {}, path="v2/bot/info"), until)
         if outcome.result is not Result.DELIVERED:

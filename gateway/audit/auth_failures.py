@@ -1,4 +1,4 @@
-"""Audits requests without a valid token, so sparingly that a flood cannot fill the log."""
+"""Audits requests without a valid token, in few entries, so that a flood cannot fill the log."""
 
 import asyncio
 from contextlib import suppress

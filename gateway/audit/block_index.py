@@ -1,4 +1,4 @@
-"""A coarse index of the audit log, which costs an alert nothing.
+"""A coarse index of the audit log. It is built in the background, so no alert waits for it.
 
 An index for each combination of filters would slow every commit. Instead, once a block of entries
 is full, a row notes the span of each combination of values in it. A search reads only the spans

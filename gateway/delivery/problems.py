@@ -32,7 +32,7 @@ def words_of(problem: GatewayProblem, templates: Templates) -> ProblemWords:
 
 
 def notice_of(problem: GatewayProblem, setup: Setup, now: float, expires: float) -> Notice:
-    """Its bulletin is empty but for a title, so that any web or mail adapter can render it."""
+    """Its bulletin has only a title, so that any web or mail adapter can render it."""
     words, issued = words_of(problem, setup.templates), in_taipei(now)
     bulletin = Bulletin(
         key="",

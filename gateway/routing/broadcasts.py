@@ -21,7 +21,7 @@ _SECOND_LANGUAGE_IDS = frozenset({919, *range(4383, 4394)})
 """A phone takes these only if its owner has chosen that language."""
 _SAYS_IT_IS_OVER = re.compile("解除|取消|結束|all.?clear|lifted|cancel", re.IGNORECASE)
 _OPENING = 16
-"""Characters, in which a text for phones says what it is."""
+"""A text for phones says what it is within this many characters at its start."""
 
 
 def asked_broadcasts(
@@ -68,7 +68,7 @@ def ruled_broadcasts(route: Route, statement: Statement) -> Iterator[Item]:
 def _worded(
     route: Route, statement: Statement, draft: Item, template: str | None
 ) -> Iterator[Item]:
-    """The agency's own texts or, if it has none that serves, the template's for each coast."""
+    """The agency's own texts or, if none is usable, the template's text for each coast."""
     if statement.translation and draft.message_id not in _SECOND_LANGUAGE_IDS:
         return  # it would ring the same phones twice
     templates, exercise = route.setup.templates, route.alert.status is Status.EXERCISE

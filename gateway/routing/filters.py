@@ -111,7 +111,7 @@ def _filtered_out(item: Item, statement: Statement, partner: Partner) -> Reason 
     phones = item.channel is Channel.CELL_BROADCAST
     if settings.events and settings.events.isdisjoint(event_names(info)):
         return Reason.OTHER_EVENT
-    # An all-clear is Minor by nature; one that asks for phones is not to be lost for that.
+    # An all-clear is normally Minor, so `min_severity` must not keep it from phones.
     if settings.min_severity and not (phones and block.lifted):
         level = level_of(info) if block.lifted else block.level
         if level.rank < settings.min_severity.rank:

@@ -41,7 +41,7 @@ def misses_of(plan: Plan, *, pushed: bool) -> Iterator[Miss]:
     if not route.public or route.lifts:
         return
     if route.gate is Reason.ALREADY_EXPIRED:
-        # A feed lists old alerts as a matter of course.
+        # It is normal for a feed to list old alerts.
         if pushed or route.now - route.alert.sent.timestamp() <= route.setup.routing.hold_after:
             yield Miss(MissCause.EXPIRED_ON_ARRIVAL)
         return

@@ -122,7 +122,7 @@ class Metrics:
             {(one.use,): one.valid_until.timestamp() for one in self._loaded_certificates()},
         )
         yield from _counted(self._counts, service.setup)
-        # Without the store these are left out: an old figure would pass for a present one.
+        # Without the store these are left out: an old figure would look like a current one.
         if snapshot:
             nodes = len(service.dispatcher.node.alive)
             yield _gauge("nodes", "Nodes that serve from this database.", (), {(): nodes})

@@ -15,7 +15,7 @@ _QUOTA_EXCEEDED, _PAYLOAD_FORMAT_INVALID = b"\x97", b"\x99"
 
 
 class MqttStandIn(StandIn):
-    """Plays a broker. A message's `path` is its topic. A 4xx refuses it for good, a 5xx for now."""
+    """A message's `path` is its topic. A 4xx is a permanent refusal, a 5xx a temporary one."""
 
     scheme = "mqtt"
     try_later = Status(503, text="simulated outage")

@@ -1,7 +1,7 @@
 """PostgreSQL, through psycopg 3.
 
 Either end of a connection can freeze without closing it. So every wait for the server has a
-deadline here, and the server is told to throw out a node that sits on the write lock.
+deadline here, and the server is told to disconnect an idle node that holds the write lock.
 
 A pooler may give each transaction another session. So every setting is the transaction's own, and
 behind a pooler nothing is prepared and nothing listens.
@@ -174,7 +174,7 @@ class Postgres(Backend):
         connection.exec_driver_sql(self._begin_write)
         before = time.time()
         *head, now, started = connection.exec_driver_sql(_LOCK).one()
-        # The server read its clock between our two readings. Correct by no more than that proves.
+        # The server read its clock between our two readings. Change the skew only to fit them.
         skew = min(max(self.skew, now - time.time()), now - before)
         if abs(skew - self.skew) > _NOTABLE_SKEW:
             log.warning("this machine's clock is %+.0f s from the database's, which is used", -skew)

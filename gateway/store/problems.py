@@ -1,10 +1,10 @@
 """Problems of the gateway itself, which belong to no alert.
 
-Raising one is all that its finder does. It is then on the board, in the audit log and in a metric,
+The code that finds one only raises it. It is on the board, in the audit log and in a metric,
 and the duty desks are told once. `templates/problems.toml` has the words for each code.
 
 Something that happened is raised with `raise_problem`, and stays until an operator acknowledges
-it. A state that nodes can check is reported with `watch_problems`, and ends when it is mended.
+it. A state that nodes can check is reported with `watch_problems`, and ends when it is fixed.
 """
 
 from collections.abc import Mapping, Sequence
@@ -104,7 +104,7 @@ def acknowledge_problem(tx: Transaction, problem_id: int, actor: str) -> None:
     if problem is None:
         raise StateConflict("no-such-problem", f"There is no open problem {problem_id}.")
     if problem.nodes:
-        raise StateConflict("problem-lasts", "It leaves the board by itself, once it is mended.")
+        raise StateConflict("problem-lasts", "It leaves the board by itself, once it is fixed.")
     _end(tx, problem, actor)
 
 

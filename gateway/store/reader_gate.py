@@ -1,4 +1,4 @@
-"""While an alert is between its source and its first attempts, readers of the store stand back.
+"""While an alert is between its source and its first attempts, readers of the store wait.
 
 They run on other threads, but share the GIL with it.
 """

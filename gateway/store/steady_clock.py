@@ -1,10 +1,10 @@
-"""A clock that does not believe a step at once.
+"""A clock that follows a jump of the system's time only after a delay.
 
-What time ends stays ended, so a clock that is hours ahead for a moment would cost every waiting
-warning. After a step the gateway therefore counts on from the time that it had, on the monotonic
-clock, and takes up the new time only when that has lasted.
+An expiry cannot be undone, so a clock that is hours ahead for a moment would end every waiting
+warning. After such a step the gateway therefore continues from its old time, using the monotonic
+clock. It accepts the new time only when that has lasted.
 
-Steps are found between the system's two clocks. Time that passes on an injected clock has passed.
+A step is found by comparing the system's two clocks. A jump of an injected clock counts at once.
 """
 
 import time
@@ -14,7 +14,7 @@ from typing import NamedTuple
 from gateway.clock import Clock
 
 LEAST_STEP = 2.0
-"""Seconds. NTP mends less than this without a step that matters."""
+"""Seconds. A smaller correction by NTP does no harm."""
 
 
 class _Doubt(NamedTuple):

@@ -1,4 +1,4 @@
-"""How soon a node is taken for frozen, and a step of the clock is believed."""
+"""How soon a node counts as frozen, and how soon a step of the clock is accepted."""
 
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ class Timings(NamedTuple):
     lease: float = 3.5
     """How long a node's claims are good, on the database's clock. It renews them every second."""
     stall: float = 2.0
-    """A process that stood still for so long may have lost its lease meanwhile."""
+    """A process that stood still for this long may have lost its lease meanwhile."""
     idle_with_lock: float = 2.0
-    """PostgreSQL throws out a node that holds the write lock and does nothing for so long."""
+    """PostgreSQL disconnects a node that holds the write lock and is idle for this long."""
     clock_doubt: float = 30.0
-    """A step of the clock is believed when it has lasted so long."""
+    """A step of the clock is accepted when it has lasted this long."""
 
 
 DEFAULT_TIMINGS = Timings()

@@ -75,7 +75,7 @@ async def test_a_dead_link_is_named_with_its_cause_and_no_secret(tmp_path, http_
     assert ran.code == 1
     assert "✗ partner carrier: the link fails: " in ran.out
     assert "connection refused" in ran.out
-    assert "→ Mend its keys or the network, then run `cap-gateway partner test carrier`" in ran.out
+    assert "→ Fix its keys or the network, then run `cap-gateway partner test carrier`" in ran.out
     assert "✗ partner half: only 1 of 2 URLs work" in ran.out
     assert "password-of-ours" not in ran.out + ran.err
     assert list(tmp_path.iterdir()) == [file]

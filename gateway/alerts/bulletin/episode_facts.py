@@ -33,7 +33,7 @@ class Correction:
     """The wrong alert's key. Its sender is the correction's own."""
     identifier: str
     sent: float
-    """These two are the wrong alert's too."""
+    """`identifier` and `sent` are those of the wrong alert."""
     text: str
     channels: tuple[str, ...]
     recipients: tuple[Recipient, ...]

@@ -31,7 +31,7 @@ def level_of(info: Info) -> Level:
 
 
 def danger(level: Level | None) -> float:
-    """A number to sort by. An unknown level outranks one that is known to be slight."""
+    """A number to sort by. An unknown level ranks above green."""
     if level is None:
         return 0
     return Level.GREEN.rank + 0.5 if level is Level.UNKNOWN else level.rank

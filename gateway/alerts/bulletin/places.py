@@ -23,7 +23,7 @@ _PLACEHOLDER = re.compile(
     re.IGNORECASE,
 )
 _TOWNSHIPS_NAMED = 3
-"""More give way to their counties."""
+"""With more townships than this, only their counties are named."""
 
 
 class Whereabouts(NamedTuple):

@@ -1,8 +1,8 @@
 """Gives each place its level and its facts. Pure; every channel, filter, feed and page uses it.
 
-The agency's real files do not follow its own specifications, and this is where they are read as
-they are meant: a typhoon's seas apart from its land, a thunderstorm's listed townships beside its
-polygon, and one grade for each place.
+The agency's real files do not follow its own specifications. This module reads them as they are
+meant: it separates a typhoon's seas from its land, adds a thunderstorm's listed townships to its
+polygon, and gives each place one grade.
 """
 
 from collections import defaultdict
@@ -50,7 +50,7 @@ class Statement:
     cut_out: tuple[Survey, ...] = ()
     """Parts of `ground` to which it does not apply."""
     translation: bool = False
-    """A Chinese info tells the same people."""
+    """It translates a Chinese info for the same places."""
     expiry_mistyped: bool = False
     """Its `expires` lies before `sent`, so it has the default lifetime."""
     out_of_proportion: bool = False
@@ -252,7 +252,7 @@ def _with_one_grade(statements: list[Statement]) -> list[Statement]:
 
 
 def _outranks(worse: Statement, milder: Statement) -> bool:
-    """A grade that starts later or ends sooner leaves the place to the milder one for a time."""
+    """Whether the worse grade applies for the whole time of the milder one."""
     starts = worse.block.starts
     return (
         worse.block.level.rank > milder.block.level.rank

@@ -1,6 +1,6 @@
 """Decodes files to text, however people save them.
 
-The bytes are believed before any label: a byte-order mark, then valid UTF-8, then Big5 that
+The bytes count more than any label: a byte-order mark, then valid UTF-8, then Big5 that
 reads as ordinary Chinese, and only then the declared encoding. What fits none of these is
 refused, because a wrong guess would put garbled text on phones.
 """
@@ -16,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# Files labelled with the smaller set routinely hold characters of Windows' larger one.
+# Files that declare one of these encodings often hold characters of its Windows superset.
 _SUPERSETS = {"big5": "cp950", "iso8859-1": "cp1252", "gb2312": "gb18030", "gbk": "gb18030"}
 _ALIASES = {"windows-950": "cp950", "x-windows-950": "cp950", "windows-874": "cp874"}
 _LEGACY = re.compile(r"big5|cp(874|9[345]\d|125\d)|euc_|gb|iso8859|koi8|shift_jis|tis")
@@ -33,7 +33,7 @@ _SUSPECT = re.compile("[?\x80-\xff\ufffd锟嚙]")  # spares most text the slower
 _DAMAGE = re.compile(
     "|".join(
         (
-            "[\ufffd\x80-\x9f]|ï¿½|锟斤拷|嚙踝蕭",  # the replacement character, and it misread
+            "[\ufffd\x80-\x9f]|ï¿½|锟斤拷|嚙踝蕭",  # the replacement character, also when garbled
             r"\?{4}",  # what a narrower code page leaves of Chinese
             f"(?:[ã-éï]{_TRAIL}{{2}}){{2}}|Ã[¡-¿]|â€",  # UTF-8 read as Western
             "(?:[¡-Æ][@-~¡-þ]){3}",  # Big5 read as Western
@@ -104,7 +104,7 @@ def with_line_feeds(text: str) -> str:
 
 
 def looks_garbled(text: str) -> bool:
-    """Whether text bears the marks of having been decoded wrongly before it reached us."""
+    """Whether the text shows signs that it was decoded wrongly before it reached us."""
     if _SUSPECT.search(text) and _DAMAGE.search(text):
         return True
     han = "".join(_HAN.findall(text))

@@ -80,7 +80,7 @@ def _envelopes(alert: Element) -> Iterator[Element]:
 
 
 def _head(envelope: Element) -> list[_Field]:
-    """Read the envelope's id, sender, time and status. Of the status, every value that differs."""
+    """Read the envelope's id, sender and time, and each distinct status that it has."""
     fields: dict[str, _Field] = {}
     for child in envelope.iterchildren(etree.Element):
         # EDXL-DE 2.0 has them in a descriptor, and the status in a <value> further down.

@@ -57,7 +57,7 @@ def as_xml(alert: Alert) -> bytes:
 
 
 def as_exercise(alert: Alert, *, shift: timedelta, suffix: str) -> Alert:
-    """Make it an Exercise. One shift and suffix for a whole chain keep its references true."""
+    """Make it an Exercise. Use one shift and suffix for a chain, so its references match."""
 
     def moved(moment: datetime | None) -> datetime | None:
         return moment and moment + shift

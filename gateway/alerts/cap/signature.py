@@ -77,7 +77,7 @@ def verify(raw: bytes, certificates: Sequence[Path], *, zone: tzinfo = TAIPEI) -
         raise refusal("signature-invalid", "the signature does not cover the whole alert")
     if signer.not_valid_before_utc <= reading.alert.sent <= signer.not_valid_after_utc:
         return reading
-    # The pin is the trust. A renewal that someone forgot must not stop a warning.
+    # A pinned certificate is trusted at any date: a forgotten renewal must not stop a warning.
     period = f"{signer.not_valid_before_utc:%Y-%m-%d} to {signer.not_valid_after_utc:%Y-%m-%d}"
     dated = finding("certificate-dates", f"the signing certificate is valid only from {period}")
     return Reading(reading.alert, (dated, *reading.findings))
@@ -146,7 +146,7 @@ def _forms(alert: Element) -> list[_Form]:
 
 
 def _without_comments(body: bytes) -> bytes:
-    """Drop the comments, but for those in a signature, which its own method may cover."""
+    """Drop the comments, except those in a signature, which its own method may cover."""
     alert = etree.fromstring(body)
     for comment in alert.xpath("//comment()[not(ancestor::ds:Signature)]", namespaces=_DS):
         marker = etree.Element("dropped-comment")

@@ -1,6 +1,6 @@
 """The small grammars inside CAP's elements: times, shapes, references and lists.
 
-Each parser takes what has one meaning, and raises ValueError with the cause for the rest.
+Each parser accepts what has only one possible meaning. Otherwise it raises ValueError.
 """
 
 import re

@@ -71,7 +71,7 @@ def drawing(ground: Ground, outline: Outline, people_added: int) -> str:
 
 
 def taken_in(added: Dots, meant: frozenset[str]) -> list[str]:
-    """Townships outside the alert's area, most of whose people are rung."""
+    """Townships outside the alert's area in which most people's phones would sound."""
     everyone = residents()
     people = np.bincount(everyone.township[added], everyone.people[added], len(everyone.townships))
     most = [everyone.townships[n] for n in np.flatnonzero(people > everyone.in_township / 2)]

@@ -49,16 +49,16 @@ class Fitted:
     """Each way in which it differs from what the alert says, for the preview and the audit log."""
     added_km2: float = 0.0
     taken_in: int = 0
-    """How many townships outside the target it rings for the most part."""
+    """The number of townships outside the target in which it reaches most people."""
     people_meant: int = 0
     people_added: int = 0
-    """Those whom it rings outside the target."""
+    """The people outside the target whose phones sound."""
     townships: frozenset[str] = frozenset()
     """The townships that it is meant for, in whole or in part."""
     places: frozenset[str] = frozenset()
     """The counties, townships and villages that it is meant for, in the fewest codes."""
     extends: int | None = None
-    """Which of `Target.earlier` it carries on."""
+    """The index in `Target.earlier` of the broadcast that it continues."""
 
 
 def draw(

@@ -35,9 +35,9 @@ SIZES = tuple(
 )
 
 _PRICES = np.append(0, np.geomspace(3, 3e6, 63))
-"""People that a point must spare."""
+"""How many people one more point must keep out of the outline, to be worth adding."""
 PEOPLE_A_KM2 = 2
-"""No ground is quite free."""
+"""The cost of a km² of added area, in people, even where nobody lives."""
 _POINTS_A_SEAM = 2
 
 
@@ -106,7 +106,7 @@ def _united(chosen: list[tuple[int, int]]) -> Outline | None:
 def _without_holes(
     polygons: list[shapely.Polygon], united: list[shapely.Polygon]
 ) -> list[shapely.Polygon]:
-    """Where they close around a place that is not meant, its two sides are united apart."""
+    """Where the polygons enclose a place that is not meant, unite them in separate groups."""
     holed = [part for part in united if shapely.get_num_interior_rings(part)]
     whole = [part for part in united if not shapely.get_num_interior_rings(part)]
     for part in holed:

@@ -5,7 +5,7 @@
    New Taipei). So the ground is cut in two around each hole in which many people live.
 3. While there are too many pieces, the nearest are joined by a corridor some 30 m wide. A hull
    around them would ring everyone in between.
-4. Each piece grows by a hair and is rounded to the grid on which it will be sent.
+4. Each piece grows slightly and is rounded to the grid on which it will be sent.
 5. `thinning` takes corners away, moving edges only outward and only to points of that grid.
 
 Coordinates are steps of that grid.

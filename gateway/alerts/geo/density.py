@@ -1,4 +1,4 @@
-"""What it costs to ring ground that is not meant: the people who live there."""
+"""The cost of broadcasting outside the alert's area: the number of people who live there."""
 
 import math
 
@@ -9,7 +9,7 @@ from gateway.alerts.geo.ground import Ground
 from gateway.alerts.geo.residents import residents
 
 EMPTY = 0.002
-"""People to a square step on sea and empty land, about 18 to a km². No ground is quite free."""
+"""The cost of sea and empty land, in people for each square step: about 18 for each km²."""
 
 AVOIDED = 20
 """A person who must not get this text counts as this many."""

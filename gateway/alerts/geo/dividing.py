@@ -19,7 +19,7 @@ from gateway.alerts.geo.residents import residents
 
 _DIRECTIONS = np.array([(0, 1), (0.7, 0.7), (1, 0), (0.7, -0.7)])
 _MOST_SEAMS = 500
-"""With more members than this, the search for a quiet border would take too long."""
+"""With more members than this, the search for a thinly settled border takes too long."""
 
 
 def by_shapes(ground: Ground, limits: ShapeLimits) -> list[Ground]:
@@ -43,7 +43,7 @@ def by_shapes(ground: Ground, limits: ShapeLimits) -> list[Ground]:
 
 
 def by_coasts(ground: Ground) -> list[Ground]:
-    """Each coast by itself, if the ground is whole coasts. Their outlines are ready."""
+    """One part for each coast, if the ground is whole coasts. Their outlines are shipped."""
     whole = [coast for coast in coasts().values() if coast <= ground.codes]
     if ground.patches or sum(map(len, whole)) != len(ground.codes):
         return [ground]

@@ -49,7 +49,7 @@ class Patch:
         return frozenset(found + residents().villages_at(np.array(nearest, dtype=np.intp)))
 
     def cut_to(self, shape: BaseGeometry) -> tuple["Patch", ...]:
-        """The patch that a piece of this one is; none if that piece has no ground."""
+        """Make a patch of a piece of this one. The result is empty if that piece has no area."""
         kept = [part for part in polygons_in(shape) if part.area > _HAIR * part.length]
         if not kept:
             return ()
@@ -141,7 +141,7 @@ class Ground:
         return code in self.codes or code[:TOWNSHIP_DIGITS] in self.codes
 
     def without(self, other: "Ground", *, whole_places: bool = False) -> "Ground":
-        """What the other leaves of it. With `whole_places`, a place is dropped or kept whole."""
+        """This ground minus the other. With `whole_places`, a place is dropped or kept whole."""
         if not other:
             return self
         codes = {code for code in self.codes if not other.holds(code)}

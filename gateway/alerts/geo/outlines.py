@@ -26,7 +26,7 @@ _LEAST_POINTS = 20
 
 
 def outline(ground: Ground, limits: ShapeLimits, worse: Ground) -> Outline:
-    """Covers all of the ground, and keeps off `worse` as far as it can."""
+    """Covers all of the ground, and avoids `worse` as far as it can."""
     kept = [p for p in ground.patches if p.written and fits([p.written], limits)]
     written = tuple(patch.written for patch in kept if patch.written)
     if written and fits(written, limits):
@@ -110,7 +110,7 @@ def _of_codes(codes: frozenset[str], limits: ShapeLimits, avoided: frozenset[str
     return drawn_now(Ground(codes), limits, Ground(avoided))
 
 
-# Two memories, so that a day of rain cannot push out the coasts that were prepared.
+# Two caches, so that many rain alerts cannot push out the prepared outlines of the coasts.
 _stretch_of_coast = lru_cache(maxsize=1024)(_of_codes)
 _remembered = lru_cache(maxsize=128)(_of_codes)
 

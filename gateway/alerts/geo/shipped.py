@@ -15,14 +15,14 @@ from gateway.alerts.geo.thinning import Corners
 
 
 class Outline(NamedTuple):
-    """The shapes of one broadcast, and whom they ring beyond its ground."""
+    """The shapes of one broadcast, and the people outside its ground whom they reach."""
 
     rings: tuple[Corners, ...] = ()
     spill: Dots = NO_DOTS
     asked_km2: float = 0.0
     added_km2: float = 0.0
     written: tuple[Polygon | Circle, ...] = ()
-    """The agency's shapes that go point for point, beside the rings."""
+    """The agency's shapes that are sent unchanged, in addition to the rings."""
 
     @property
     def points(self) -> int:

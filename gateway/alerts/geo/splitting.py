@@ -1,7 +1,7 @@
 """Decides how many broadcasts each text gets, and which ground goes in which.
 
-A text starts as one broadcast. While its broadcasts ring too many people who are not meant, or
-ring them twice, the one that does most harm is cut in two. All texts share one allowance.
+A text starts as one broadcast. While its broadcasts reach too many people outside the area, or
+reach people twice, the worst one is cut in two. All texts share the limit `max_broadcasts`.
 """
 
 import heapq
@@ -53,7 +53,7 @@ class Split:
         self._allowed = _allowed(ground)
 
     def start(self, spare: int) -> None:
-        """Begins with one part, or with up to `spare` more where it is plain how to divide."""
+        """Begins with one part, or with up to `spare` more if the division is obvious."""
         self.parts = self._plainly_divided(self.ground, spare)
 
     def carry_on(self, earlier: Sequence[frozenset[str]]) -> None:
@@ -101,7 +101,7 @@ class Split:
             helps = (
                 gain > _LEAST_GAIN * part.harm
                 or self._reduces_a_shape(part)
-                or len(part.ground.counties) > 1  # The next cut will, and costs a look-up.
+                or len(part.ground.counties) > 1  # The next cut will help, and is cheap.
             )
         if helps and len(pieces) > 1:
             self.parts.remove(part)
@@ -110,7 +110,7 @@ class Split:
             self._settled.add(part)
 
     def _plainly_divided(self, ground: Ground, spare: int) -> list[Part]:
-        if self.geocodes:  # Codes take no room, so they ride with the first shapes.
+        if self.geocodes:  # Codes have no limit, so they go with the first shapes.
             first, *others = by_shapes(Ground(patches=ground.patches), self.limits)
             grounds = [first | Ground(ground.codes), *others]
         else:
@@ -118,7 +118,10 @@ class Split:
         return [self._part(each) for each in (grounds if len(grounds) <= spare + 1 else [ground])]
 
     def _comes_out_as(self, earlier: Sequence[frozenset[str]]) -> bool:
-        """Places cannot tell two shapes in one village apart, but the same split made again can."""
+        """Split again, and say whether that gives the earlier broadcasts.
+
+        Their `places` alone cannot tell two shapes in one village apart.
+        """
         self.start(len(earlier) - 1)
         share_out([self], len(earlier))
         waiting = dict(enumerate(earlier))
@@ -137,7 +140,7 @@ class Split:
         return sorted(self.parts, key=lambda p: (-p.ground.people, min(p.ground.codes, default="")))
 
     def _reduces_a_shape(self, part: Part) -> bool:
-        """Whether a shape of the agency's is redrawn that would go unchanged by itself."""
+        """Whether it redraws an agency's shape that would fit unchanged in its own broadcast."""
         return not part.outline.written and any(
             patch.written and fits([patch.written], self.limits) for patch in part.ground.patches
         )

@@ -1,7 +1,7 @@
 """Takes corners from rings so that each ring only ever grows.
 
 There are two moves, and each saves one corner. A corner that points inward is dropped. Two
-neighbours that point outward give way to the apex at which the edges beside them would meet.
+neighbours that point outward are replaced by the point at which the edges beside them would meet.
 Each round makes the moves that add the fewest people, many at once so that numpy does the work.
 Coordinates are whole numbers, so "outward" is exact.
 """
@@ -85,7 +85,7 @@ class _Rings:
         # What a move adds is the triangle b-c-d, or the triangle b-c-apex.
         triangles = np.stack([b, c, np.where(drop[:, None], d, targets)], axis=2)[possible]
         crowding = density.at(triangles[:, 0] @ _SAMPLES, triangles[:, 1] @ _SAMPLES).sum(axis=1)
-        # Among equals, scatter: on a regular shape, only one move a round would be least.
+        # Break ties in a scattered order. Otherwise a regular shape gets one move in each round.
         scatter = possible * 40503 % 65536
         cheapest = possible[np.lexsort((scatter, added[possible] * crowding))[:most]]
 

@@ -25,9 +25,9 @@ class Purpose(StrEnum):
     ARCHIVE = "archive"
     """The same, and those entries and the alerts up to `last_alert` leave the database."""
     BACKUP = "backup"
-    """This copy left the served log at the time `since`."""
+    """This is a backup, copied from the live log at the time `since`."""
     RESTORED = "restored"
-    """The copy that left at `since` is the served log from now on."""
+    """The backup that was made at `since` is the live log from now on."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +84,7 @@ class Checkpoint:
         return self.key in keys and self.is_genuine()
 
     def sets_aside(self, other: "Checkpoint") -> bool:
-        """Say whether `other` was signed while this backup or restored copy was away."""
+        """Say whether `other` was signed after this backup was made, and before any restore."""
         # By number as well as by time, since the nodes' clocks may differ a little.
         after_leaving = other.time >= self.since or other.seq >= self.seq
         return after_leaving and (self.purpose == Purpose.BACKUP or other.time < self.time)
@@ -118,7 +118,7 @@ def last_archive(connection: Connection) -> Checkpoint | None:
 
 
 class Absences:
-    """The times for which this database lay in a backup, while another copy was served."""
+    """The periods in which this database was only a backup, while another copy was live."""
 
     def __init__(self, connection: Connection, keys: Collection[str]) -> None:
         query = select(checkpoints.c.line).where(checkpoints.c.purpose == Purpose.RESTORED)

@@ -1,4 +1,4 @@
-"""Walks the entries of a database or a file in order, and holds them to the checkpoints."""
+"""Reads the entries of a database or a file in order, and compares them with the checkpoints."""
 
 import sqlite3
 from collections.abc import Callable, Collection, Iterator, Sequence

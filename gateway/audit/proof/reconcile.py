@@ -1,7 +1,7 @@
-"""Holds the rows that pages and the API show to what the log says of them.
+"""Compares the rows that pages and the API show with what the log says about them.
 
-The entries of an alert are folded into the rows that they should have left. Alerts are taken
-a page at a time, so memory stays flat.
+The expected rows are worked out from the entries of each alert. Alerts are read a page at a time,
+so memory use does not grow.
 """
 
 from collections.abc import Collection, Iterator
@@ -110,7 +110,7 @@ class _Batch:
         self._alerts: dict[int, _Logged] = {}
         self._deliveries: dict[int, _Logged] = {}
         self._released: dict[int, float] = {}
-        """When each released hold was made, until its new row is met."""
+        """When each released hold was made. It is kept until the entry of its new row is read."""
 
     def faults(self) -> Iterator[ChainFault]:
         bodies = select(audit.c.body).where(self._within(audit.c.alert))

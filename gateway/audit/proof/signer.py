@@ -85,7 +85,7 @@ class CheckpointSigner:
                 lambda c: sign_range(c, key_files, base, first, last, self._clock(), Purpose.EXPORT)
             )
         except UserError as error:
-            # An investigation needs the entries all the more. They will not verify.
+            # The entries are still exported, since an investigation needs them. They are unsigned.
             log.error("an export is left unsigned: %s", error)
         else:
             yield closing.line

@@ -31,7 +31,7 @@ _ENTRIES = select(*audit.c[("seq", "hash", "body", *_SEARCHED)]).order_by(audit.
 
 
 def verify_database(url: str, keys: Collection[str], outside: Sequence[Path] = ()) -> VerifyResult:
-    """Check the audit log, its checkpoints, and the rows that it speaks of.
+    """Check the audit log, its checkpoints, and the rows that it describes.
 
     `outside` are files of checkpoints. Raises UserError if the database cannot be read.
     """
@@ -112,7 +112,7 @@ class _DatabaseCheck:
         archive = self._archive
         if archive is None or archive.purpose != Purpose.ARCHIVE:
             return 0, GENESIS
-        # Otherwise the old entries could be deleted under a key of the deleter's own making.
+        # Otherwise someone could delete old entries, and sign that with a key of their own.
         if archive.key not in self._keys and any(c.key in self._keys for c, _ in self._found):
             message = f"entries up to {archive.seq} were removed under a key that is not trusted"
             raise ChainFault(1, "missing", message)

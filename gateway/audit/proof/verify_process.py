@@ -1,4 +1,4 @@
-"""Verifies the log on an auditor's request, in a process that yields to the gateway's."""
+"""Verifies the log on an auditor's request, in a separate process with the lowest priority."""
 
 import asyncio
 import os

@@ -81,7 +81,7 @@ async def start_export(
     rows, run = await search.measure(store, windows)
     signed = run if isinstance(query, EntryExport) and _can_be_signed(query) else None
     if signed:
-        # Clocks can step, so a period may have holes, and a chain can have none.
+        # After a clock step a period may skip entries, but a signed chain must have them all.
         search, windows = EntrySearch(EntryFilters()), signed.in_blocks()
         rows = signed.last - signed.first + 1
 

@@ -2,8 +2,8 @@
 
 An outage begins with a delivery's first attempt that gets no answer or "try again", or with a link
 test that fails. It ends when the partner next accepts anything, or when the last sign of it ends:
-no such delivery is still being tried, and no link test is failing. A refusal for good is an answer,
-and an attempt that the gateway's own crash cut off says nothing of the partner.
+no such delivery is still being tried, and no link test is failing. A permanent refusal is an
+answer, and an attempt that the gateway's own crash cut off says nothing of the partner.
 """
 
 from bisect import bisect_left

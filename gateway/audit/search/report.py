@@ -1,4 +1,4 @@
-"""How each partner fared over a period."""
+"""The results of each partner over a period."""
 
 import asyncio
 import math

@@ -1,4 +1,4 @@
-"""The time for which the gateway's own operators kept deliveries back: holds and pauses."""
+"""The time for which deliveries waited because of a hold or a pause."""
 
 from collections.abc import Iterable
 from math import inf

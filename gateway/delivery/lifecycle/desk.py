@@ -1,6 +1,6 @@
 """Tells the duty desks of each miss, and of each problem of the gateway.
 
-It follows what is stored, so nothing can go round it, and several nodes tell of each thing once.
+It reads them from the store, so none is overlooked, and several nodes report each only once.
 """
 
 from collections import defaultdict
@@ -24,7 +24,7 @@ _MOST_NOTICES = 10
 """In one round. When thousands of deliveries expire together, the rest are on the board."""
 _TOO_OLD = 3600
 DELAYS = {MissCause.SOURCE_NOT_ALLOWED: 20}
-"""Seconds. A relay's copy is often just ahead of the agency's own push, which mends the miss."""
+"""Seconds. A relay's copy is often just ahead of the agency's own push, which ends the miss."""
 
 
 def tell_desks(tx: Transaction, lanes: Lanes, setup: Setup) -> None:

@@ -10,7 +10,7 @@ from gateway.store.records import ChainMember
 from gateway.store.schema import AlertState
 
 LEEWAY = 3600
-"""Seconds by which the time in a reference may be off. CWA's real ones often are, by one."""
+"""Seconds by which the time in a reference may be off. CWA's are often off by one."""
 
 _Node = int | str
 """An alert's id, or the name of one that is cited and has not arrived."""
@@ -53,7 +53,7 @@ class Episode:
         """What the episode's other alerts have done to this one."""
         cited = _reachable(self._cites, member.id)
         citing = self._members(_reachable(self._enders, member.id) - {member.id})
-        # Of alerts that cite each other, the latest stands.
+        # If alerts cite each other, the latest stays in force.
         enders = [m for m in citing if m.id not in cited or _order(m) > _order(member)]
         reach, lifted = member.coverage.reach, frozenset[str]()
         for later in sorted(self._relatives(member), key=_order):
@@ -116,8 +116,8 @@ class Episode:
     def _ended_by(self, member: ChainMember, meant: Iterable[ChainMember]) -> set[_Node]:
         """What it cites, and what a private alert between them could not end by itself.
 
-        An Update ends what it means too, but for an Update that only has its event number: that
-        is one which it does not cite, whether or not the missed bulletin comes after all.
+        An Update also ends the alerts in `meant`, except an Update that only shares its event
+        number. That counts as uncited, whether or not the missed bulletin arrives later.
         """
         ended: set[_Node] = set()
         frontier = self._members(self._cites[member.id])
@@ -155,7 +155,7 @@ def _updates(later: ChainMember, member: ChainMember) -> bool:
     """Real typhoon bulletins cite those of hours before, so an Update needs only a common place."""
     if later.msg_type != MsgType.UPDATE or later.lifts or _order(later) < _order(member):
         return False
-    # An AllClear beside live infos speaks for its own places alone.
+    # An AllClear beside live infos applies only to its own places.
     own, theirs = (
         m.coverage if m.lifts else replace(m.coverage, lifts=frozenset()) for m in (member, later)
     )

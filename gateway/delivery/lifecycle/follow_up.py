@@ -1,4 +1,4 @@
-"""What no new alert calls for: the end of an attempt, and the passing of time."""
+"""Updates an episode when no new alert has come: after an attempt ends, and as time passes."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
@@ -27,7 +27,7 @@ _OVERTAKEN = (Reason.SUPERSEDED, Reason.CANCELLED)
 
 
 def after_attempts(tx: Transaction, lanes: Lanes, setup: Setup, ended: Sequence[Job]) -> None:
-    """Go on from deliveries that were awaited, or were withdrawn in mid-attempt, and have ended."""
+    """Follow up on ended deliveries that were awaited, or were withdrawn during their attempt."""
     ids = {job.delivery for job in ended}
     concerned = {(job.alert.id, job.partner) for job in ended}
     for sender, partner in _each_partner(tx, lanes, setup, concerned):
@@ -63,10 +63,10 @@ def _each_partner(
 
 
 def leave_to_the_last(tx: Transaction, delivered: Sequence[Job]) -> list[Job]:
-    """Of awaited deliveries, return those to go on from now.
+    """Of awaited deliveries, return those to follow up on now.
 
-    Going on reads the whole episode. Where an alert has hundreds of messages for a partner, the
-    last of them does that for all, and until then `take_down_due` does it once a second.
+    A follow-up reads the whole episode. If an alert has hundreds of messages for a partner, only
+    the last of them gets one. Until then, `take_down_due` follows up once a second.
     """
     pairs = {(job.alert.id, job.partner) for job in delivered}
     counts = {pair: deliveries.count_awaited(tx, *pair) for pair in pairs}
@@ -91,7 +91,7 @@ def stop_again(tx: Transaction, lanes: Lanes, setup: Setup, late: Job) -> None:
     sender = Sender.of_chain(tx, lanes, setup, alerts.chain_of(tx, late.alert.id))
     view = sender.view(partner)
     stops = [r for r in view.history if late.delivery in (r.replaces or ()) and may_have_arrived(r)]
-    # A mail that comes after its Update stays in no one's way, and a stop would only confuse.
+    # A mail that comes after its Update does no harm, and a stop would only confuse the reader.
     if not stops or (partner.channel is Channel.EMAIL and not stops[-1].cause):
         return
     warning = [row for row in view.history if row.id == late.delivery]

@@ -45,7 +45,7 @@ class _Ended(NamedTuple):
 
 
 def touches_a_gap(tx: Transaction, members: Iterable[ChainMember]) -> bool:
-    """Say whether the episode may have had a life that the database has forgotten."""
+    """Say whether a part of the episode may lie in a time that the database has forgotten."""
     if tx.gap_until is None:
         return False
     times = (sent for m in members for sent in (m.sent, *(cited for _, cited in m.cites)))
@@ -72,7 +72,7 @@ class Forgotten:
             difference.stops = [s for s in difference.stops if not self._was_lifted(s.by)]
 
     def _keep_off_tv(self, view: PartnerView, difference: Difference) -> None:
-        """Leave it to a person whether an alert goes to TV that an operator may have stopped."""
+        """Keep an alert off TV, and tell a person, if an operator may have stopped it."""
         if view.partner.channel is not Channel.TV:
             return
         got = {row.alert for row in view.received}
@@ -116,7 +116,7 @@ class Forgotten:
         return list(found.values())
 
     def _unknown_references(self, member: ChainMember) -> Iterator[Reference]:
-        """Find what it cites from a gap, of which neither database nor journal knows."""
+        """Find its references to alerts of a gap that are in neither database nor journal."""
         known = [one.citation for one in self._episode.members.values()]
         known += (one.citation for one in self._noted.values())
         unknown = {

@@ -20,7 +20,7 @@ _REASONS = {AlertState.STOPPED: Reason.OPERATOR_STOPPED, AlertState.CANCELLED: R
 
 
 def end_what_had_ended(tx: Transaction, keys: Iterable[str]) -> None:
-    """End those of these alerts of which a journal says that they are over."""
+    """End each of these alerts that a journal records as stopped or cancelled."""
     noted = forgotten.noted_alerts(tx)
     for key in sorted(keys):
         state = _end_of(key, noted)
@@ -30,7 +30,7 @@ def end_what_had_ended(tx: Transaction, keys: Iterable[str]) -> None:
 
 
 def as_it_had_ended(tx: Transaction, member: ChainMember) -> ChainMember:
-    """End an alert that its source has just repeated, if it was over. Returns it as it is then."""
+    """If a repeated alert had ended before the restore, return it as ended. Else, unchanged."""
     if member.state is not AlertState.LIVE or member.sent > (tx.gap_until or 0):
         return member
     noted = forgotten.noted_alerts(tx)

@@ -128,7 +128,7 @@ def discard_holds(
     why: str,
 ) -> None:
     end_deliveries(tx, held, DeliveryState.WITHDRAWN, Reason.DISCARDED, actor=actor, why=why)
-    # What these would have replaced is out of date all the same.
+    # The broadcasts that these would have replaced are still out of date, and must stop.
     Sender.of_chain(tx, lanes, setup, stored.chain).send_to_all()
 
 

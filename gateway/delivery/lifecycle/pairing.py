@@ -109,7 +109,7 @@ def _with_the_same_text(
 def _drawn_as_before(
     plan: Plan, choices: Sequence[Choice], earlier: Mapping[int, Sequence[Delivery]]
 ) -> list[Choice]:
-    """Keep ground in the broadcast that it was in. Drawing is slow, so only where it must."""
+    """Keep each place in the broadcast that it was in. Drawing is slow, so avoid it if possible."""
     groups = {n: tuple(r.shown.places for r in rows if r.shown) for n, rows in earlier.items()}
     matched = []
     for choice in choices:
@@ -124,7 +124,7 @@ def _drawn_as_before(
 
 
 def _is_news(new: Shown, old: Delivery, had_the_serial: set[str]) -> bool:
-    """Whether a phone that had the old serial must sound: it is worse there, or it is back."""
+    """Whether phones that had the old serial must sound: the level rose, or a place is back."""
     assert old.shown
     added, kept = new.townships - old.shown.townships, new.townships & old.shown.townships
     back = not added.isdisjoint(had_the_serial)

@@ -1,7 +1,7 @@
 """What a partner should be showing now, for one that has lost track in an outage of its own.
 
-It is what the partner would be showing if every message had arrived: the life cycle's own answer,
-on a history without failures.
+It is what the partner would be showing if every message had arrived. The life cycle's own code
+works that out, from the partner's history with its failures counted as delivered.
 """
 
 from channel_adapters import Kind
@@ -40,7 +40,7 @@ def should_be_showing(
 
 
 def _as_if_arrived(row: Delivery, paused: bool) -> Delivery:
-    """Not what is held, or what a pause keeps back: an operator has yet to let that out."""
+    """Count the row as delivered, unless it is held or paused and so waits for an operator."""
     lost = row.state is DeliveryState.FAILED or row.reason == Reason.PARTNER_REMOVED
     if row.blob is None or not (lost or is_open(row)):
         return row

@@ -16,7 +16,7 @@ from gateway.store.transaction import Transaction
 
 
 def restarted(episode: Episode, alert_id: int, now: float) -> ChainMember:
-    """The stopped alert as it is once its stop is undone. Raises StateConflict."""
+    """Give the stopped alert with its stop undone. Raises StateConflict."""
     member = episode.members[alert_id]
     if member.state is not AlertState.STOPPED:
         message = f"the alert is not stopped: it is {member.state}"

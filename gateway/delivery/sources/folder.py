@@ -25,7 +25,7 @@ DONE, REFUSED = "done", "refused"
 _TEMPORARY = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".swp", "~")
 _NOT_ALERTS = ("thumbs.db", "desktop.ini")
 _SETTLE = 2.0
-"""Seconds for which a file must stay unchanged if more bytes are not likely to mend it."""
+"""Seconds to wait before refusing a file that does not parse, and does not look unfinished."""
 
 
 class _Version(NamedTuple):
@@ -43,7 +43,7 @@ class _Version(NamedTuple):
 class _File:
     version: _Version
     due: float | None = None
-    """When to take it, by the monotonic clock. None until it has been looked into."""
+    """When to take it, by the monotonic clock. None until it was first read."""
     submitted: Submitted | None = None
     """Set once intake has it, so that a file which cannot be moved is not taken twice."""
 

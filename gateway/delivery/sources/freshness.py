@@ -52,7 +52,7 @@ def source_states(
 
 
 class PollRecorder:
-    """Saves how a source's polls go: a change at once, and a mere sign of life now and then."""
+    """Saves the result of a source's polls: at once if it changes, and otherwise at intervals."""
 
     def __init__(self, store: Store, source: SourceSettings, clock: Clock) -> None:
         self._store = store

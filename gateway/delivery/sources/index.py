@@ -1,6 +1,6 @@
 """Reads what a feed's address gives: an Atom, RSS or NCDR JSON index, a list, or one CAP alert.
 
-Anything else is a failure. Read as an empty feed, it would look like a quiet day.
+Anything else is a failure. If it counted as an empty feed, it would look like a day without alerts.
 """
 
 from collections.abc import Iterator
@@ -96,8 +96,8 @@ def read_index(body: bytes, zone: tzinfo) -> Index:
 def read_linked_file(body: bytes, zone: tzinfo) -> list[IndexEntry]:
     """Read the file behind a link as its alerts, newest first.
 
-    Raises Unavailable if it is a stand-in for the file, or only part of it. Other faults are for
-    intake to refuse, since asking again would not mend them.
+    Raises Unavailable if it is an error page, or only a part of the file. Other faults are for
+    intake to refuse, since asking again would not fix them.
     """
     if _is_json(body):
         _json(body)

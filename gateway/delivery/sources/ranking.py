@@ -1,7 +1,7 @@
 """Decides from a feed's index which file to fetch first. NCDR allows one request in 3 seconds.
 
 An index names no sender, so whether the source accepts an entry is a guess. The guess only puts
-an entry last, and never leaves it out: a wrong one costs time, and no warning.
+an entry last, and never leaves it out. So a wrong guess can delay a warning, but not lose it.
 
 An alert must not outrank its own Cancel or Update, or it would ring a phone after it has ended.
 So an author's entries are judged together, and a Cancel is as urgent as anything.

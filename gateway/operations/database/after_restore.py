@@ -38,7 +38,7 @@ from gateway.store.transaction import Transaction
 
 _OWNER = "backup"
 _IDS_SKIPPED = 1 << 24
-"""More than were used meanwhile, so that no reply or cache mistakes a new row for a lost one."""
+"""More ids than can have been used since, so that no new row gets the id of a lost one."""
 
 log = logging.getLogger(__name__)
 

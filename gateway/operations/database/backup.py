@@ -42,7 +42,7 @@ async def make_backup(
         pass
     with drafting(file) as draft:
         async with open_store(url, clock=clock, create=False) as live:
-            # A full disk is a good time for a backup.
+            # The backup must work even if the disk is too full to audit it.
             with suppress(StoreUnavailable):
                 await live.write(lambda tx: tx.audit(Event.BACKUP, actor=actor, file=file.name))
         base, began = key_files.last_checkpoint(), clock()
@@ -87,7 +87,7 @@ async def mark_restored(config: Config, *, actor: str, clock: Clock = time.time)
 def drafting(file: Path) -> Iterator[Path]:
     """Give a temporary file, which takes the target's name at the end.
 
-    The file appears whole or not at all, in mode 600, and never in another's place.
+    The file appears whole or not at all, in mode 600, and never replaces another file.
     """
     _require_free_name(file)
     with _scratch_file(file.parent) as draft:

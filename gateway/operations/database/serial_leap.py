@@ -12,7 +12,7 @@ from gateway.store.schema import serials
 from gateway.store.transaction import Transaction
 
 _CLEARANCE = 512
-"""Serials on either side of the landing that phones should not remember."""
+"""How many serials on each side of the new one should be unknown to phones."""
 _LANDINGS_TRIED = 64
 
 
@@ -26,9 +26,10 @@ def mark_used(tx: Transaction, rows: Iterable[tuple[int, int, float]]) -> None:
 
 
 def leap(tx: Transaction, settings: GatewaySettings) -> int:
-    """Leap about half way round, and return how far.
+    """Skip about half of all serial numbers, and return how many.
 
-    At random, as the same backup may be restored twice; but not onto what an earlier leap passed.
+    The distance is random, since the same backup may be restored twice. It avoids the serials that
+    were in use before an earlier leap.
     """
     last = dict.fromkeys(TAIWAN_MESSAGE_IDS | {settings.routing.fallback_message_id}, 0)
     last |= dict.fromkeys(settings.routing.message_ids.values(), 0)

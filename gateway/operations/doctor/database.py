@@ -1,4 +1,4 @@
-"""Whether the database is within reach and safe, and what waits in it for a person."""
+"""Whether the database is reachable and safe, and what waits in it for a person."""
 
 import os
 import shutil
@@ -51,7 +51,9 @@ def check_database(config: Config) -> Iterator[Check]:
         finally:
             backend.engine.dispose()
     except StoreError as error:
-        yield problem(_SUBJECT, str(error), "Check the key `database`, and what it leads to.")
+        yield problem(
+            _SUBJECT, str(error), "Check the key `database`, and the file or server that it names."
+        )
 
 
 def _check_server(connection: Connection) -> Iterator[Check]:
@@ -91,7 +93,7 @@ def _check_operators(connection: Connection, config: Config) -> Iterator[Check]:
     count = sum(user.role != Role.AUDITOR and not user.disabled for user in users)
     needed = 2 if config.settings.operations.second_approval else 1
     if count < needed:
-        found = f"what rings phones by hand takes {needed}, and there are {count}"
+        found = f"a manual broadcast needs {needed}, and there are {count}"
         yield warning("operators", found, "cap-gateway user add NAME --role operator")
 
 
@@ -106,5 +108,5 @@ def _check_snapshot(connection: Connection, config: Config) -> Iterator[Check]:
         )
     for source in snapshot.sources:
         if source.problem or source.stale:
-            found = source.problem or "it has been silent for longer than it may"
-            yield warning(f"source {source.name}", found, "Check the source and the way to it.")
+            found = source.problem or "it has been silent for longer than allowed"
+            yield warning(f"source {source.name}", found, "Check the source and the network to it.")

@@ -25,7 +25,9 @@ def check_certificates(config: Config, now: datetime) -> Iterator[Check]:
             yield problem(use, f"it expired on {_day(end)}", renew)
         elif now < certificate.valid_from:
             found = f"it is not valid before {_day(certificate.valid_from)}"
-            yield problem(use, found, "Check this machine's clock, or keep the former one so long.")
+            yield problem(
+                use, found, "Check this machine's clock, or use the old certificate until then."
+            )
         elif end - now < _NOTICE:
             yield warning(use, f"it expires on {_day(end)}", renew)
         else:

@@ -1,4 +1,4 @@
-"""A config that is valid, and yet would lose warnings or let anyone in; and partners' links."""
+"""Checks partners' links, and finds valid configs that would lose warnings or let anyone in."""
 
 import os
 from collections.abc import Iterator, Sequence, Set
@@ -63,12 +63,12 @@ def check_config(config: Config) -> Iterator[Check]:
 
 
 def _rings_for_a_tsunami(config: Config) -> bool:
-    """Whether a rule takes a warning as the agency writes it, from a source that may ring."""
+    """Whether a rule matches the agency's tsunami warning, from a source that may broadcast."""
     trusted = {p for s in config.sources if Channel.CELL_BROADCAST in s.channels for p in s.senders}
     return any(
         not rule.events.isdisjoint({"tsunami", "海嘯"})
         and Urgency.IMMEDIATE in (rule.urgencies or Urgency)
-        # That is for waves of over 3 m. The agency warns of far lower ones.
+        # Extreme is for waves of over 3 m. The agency warns of far lower ones.
         and Severity.EXTREME not in (rule.min_severity, rule.min_level)
         and _overlap(rule.senders - {SAMPLE_SENDER}, trusted - {SAMPLE_SENDER})
         for rule in config.settings.rules
@@ -111,7 +111,7 @@ async def check_link(partner: Partner) -> Check:
     outcome = await partner.guarded.probe(Probe(partner.deadline))
     await partner.adapter.close()
     subject = f"partner {partner.name}"
-    fix = f"Mend its keys or the network, then run `cap-gateway partner test {partner.name}`."
+    fix = f"Fix its keys or the network, then run `cap-gateway partner test {partner.name}`."
     match outcome:
         case Outcome(Result.DELIVERED, details={"urls": urls, "working": good}) if good < urls:
             return problem(subject, f"only {good} of {urls} URLs work: {outcome.reply}", fix)

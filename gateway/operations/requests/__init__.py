@@ -1,6 +1,6 @@
 """Requests of operators: replays, releases, rehearsals, corrections, stops and pauses.
 
-Whatever sends a message that people see is a *command*. It is foreseen as a list of steps, which is
-its dry run. `approval` then carries out those very steps, each checked again in its own
-transaction, and keeps the ones that make phones sound for a second operator.
+Whatever sends a message that people see is a *command*. Its dry run (`foresee`) gives a list
+of steps. `approval` then carries out exactly those steps, each checked again in its own
+transaction. Steps that make phones sound wait for a second operator.
 """

@@ -1,4 +1,4 @@
-"""Takes commands: once however often they are sent, and with approval where phones sound."""
+"""Runs a command once, even if it is sent again. What makes phones sound needs approval."""
 
 from collections import Counter
 from collections.abc import Sequence

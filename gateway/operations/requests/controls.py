@@ -1,4 +1,4 @@
-"""What only ever makes the gateway send less, and so needs no approval; and the end of a pause."""
+"""Stop, discard and pause, which only send less and so need no approval. Also resume."""
 
 from collections.abc import Sequence
 
@@ -37,7 +37,7 @@ def pause(
     actor: str,
     why: str,
 ) -> bool:
-    """Pause or resume a partner, or for None all cell broadcast. Returns whether that is news."""
+    """Pause or resume a partner, or for None all cell broadcast. Returns whether it changed."""
     # One that was removed while paused may come back, so its pause can still be ended.
     if partner is not None and partner not in tx.paused - {ALL_CELL_BROADCAST}:
         partners_named(setup, [partner])

@@ -77,7 +77,7 @@ class Rehearsing:
         plan = arrival.plan
         alert = plan.route.alert
         self._copies[_name(stored)].append((stored.sent, alert.reference))
-        # The config may have changed since. No phone sounds with what nobody has seen.
+        # The config may have changed since. Broadcast only what the operators have seen.
         agreed = {step.substance for step in steps if step.outcome != StepState.SKIPPED}
         unseen = {
             name: Reason.CHANGED

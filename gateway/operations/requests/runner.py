@@ -21,7 +21,7 @@ from gateway.store.queries import requests
 from gateway.store.transaction import Transaction
 
 _LEASE = 30
-"""Seconds, beyond its own interval, within which a running request shows a sign of life."""
+"""A running request counts as interrupted if its next step is this many seconds late."""
 
 
 class Repeated(Exception):

@@ -132,7 +132,7 @@ def digest_of(steps: Iterable[Step]) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Authorization:
-    """On whose word steps are carried out."""
+    """Who asked for the steps, in which request, and why."""
 
     request: int
     actor: str

@@ -35,7 +35,7 @@ class UndoingStop:
             plan = _plan(connection, stored, setup, now)
         except StateConflict:
             plan = None
-        # No phone sounds with what nobody has seen.
+        # Broadcast only what the operators have seen.
         ringing = {s.substance for s in _steps(stored, plan) if s.sounds_phones} if plan else set()
         agreed = ringing <= {step.substance for step in steps}
 

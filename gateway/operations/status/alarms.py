@@ -42,7 +42,7 @@ def open_alarms(connection: ReadConnection, templates: Templates, now: float) ->
 def sounding(
     connection: ReadConnection, templates: Templates, user: str, now: float
 ) -> list[Alarm]:
-    """Nobody is woken by their own request, and so nobody can silence it for the others."""
+    """List the alarms not yet heard, except the user's own requests: others must hear those."""
     heard = set(recall(connection, _OWNER, "heard") or ())
     alarms = open_alarms(connection, templates, now)
     return [alarm for alarm in alarms if alarm.id not in heard and alarm.raised_by != user]
@@ -77,7 +77,7 @@ def _alarms(connection: ReadConnection, templates: Templates, now: float) -> Ite
             page = str(problem.values.get("page", ""))
             yield Alarm(f"problems/{problem.id}", dict(problem.words["what"]), page=page)
     for kind in (Trouble.FAILURES, Trouble.CONFLICTS, Trouble.REFUSALS):
-        # Anybody can knock at the door with a wrong token. That wakes nobody.
+        # Anybody can send a wrong token, so that raises no alarm.
         latest = troubles(connection, kind).latest
         if entry := next((e for e in latest if kind != Trouble.REFUSALS or "source" in e), None):
             what = words["trouble"][kind]

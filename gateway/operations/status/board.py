@@ -1,4 +1,4 @@
-"""The gateway at a glance. No query here reads more as the store grows, save the queue's count."""
+"""The gateway at a glance. Only the count of the queue gets slower as the store grows."""
 
 from dataclasses import asdict, dataclass
 

@@ -35,7 +35,7 @@ def certificates_of(config: Config) -> list[Certificate]:
     for use, file in files_of(config):
         if use.endswith(_KEYS):
             found.setdefault(use, []).extend(_read(use, file))
-    # A chain lasts as long as its weakest link. Of those that are trusted, any one will do.
+    # A chain ends when its first certificate expires; a list of trusted ones, with its last.
     return [
         (min if use.endswith("certificate") else max)(some, key=lambda one: one.valid_until)
         for use, some in found.items()

@@ -1,6 +1,6 @@
 """Calls the duty desks for a partner that is down, a silent source and a request that waits.
 
-A desk that is called for nothing stops looking, so a failure must last before it counts.
+People learn to ignore false alarms, so a failure must last for a while before it is reported.
 """
 
 import asyncio

@@ -103,7 +103,7 @@ class OpenProblem:
     subject: str
     values: Values
     watched: bool
-    """It leaves the board when it is mended. Any other stays until it is acknowledged."""
+    """It leaves the board when it is fixed. Any other stays until it is acknowledged."""
     what: str
     action: str
     """What is wrong and what to do, in English."""
@@ -130,7 +130,7 @@ def problems(connection: ReadConnection, templates: Templates) -> list[OpenProbl
 
 
 def unacknowledged_misses(connection: Database) -> list[LoggedMiss]:
-    """List the misses that nobody has acknowledged and that have not mended, newest first."""
+    """List the misses that nobody has acknowledged and that still apply, newest first."""
     seen = recall(connection, _OWNER, Trouble.MISSES) or 0
     single = set(recall(connection, _OWNER, _SINGLE_MISSES) or ())
     recorded = misses.recorded_after(connection, seen)

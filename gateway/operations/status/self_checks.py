@@ -21,7 +21,7 @@ INTERVAL = 5
 
 _LINES_NAMED = 10
 _ROOM_TO_RECOVER = 1.1
-"""A low disk must get this far above its limit, so that one near it is not news again and again."""
+"""Free space must rise to this multiple of the limit, so that the problem does not come and go."""
 
 
 class SelfChecks:
@@ -76,7 +76,7 @@ class SelfChecks:
         return {}
 
     def _low_disks(self, config: Config) -> dict[str, Values]:
-        """Look at the disks that this node writes to. A PostgreSQL server's is out of sight."""
+        """Look at the disks that this node writes to. It cannot see a PostgreSQL server's."""
         folders = [KeyFiles(config).folder]
         if database := sqlite_file(config.database_url):
             folders.append(database.parent)

@@ -116,7 +116,7 @@ async def change_user(
     """Change a user's role, password or access.
 
     A new password ends the user's sessions, and one that someone else resets revokes their tokens.
-    Disabling does both, for good.
+    Disabling does both, and enabling the user again restores neither.
     """
     if name == actor and (disabled or role not in (None, Role.ADMIN)):
         raise StateConflict("own-account", "Another admin must disable or demote you.")

@@ -1,7 +1,7 @@
 """Checks log-ins, and throttles guessing without letting a guesser lock the operators out.
 
-Failures are counted by address, and by name and address together, so those from one place cost
-no other place anything. Behind a proxy all addresses are one. So a browser in which a user has
+Failures are counted by address, and by name and address together, so failures from one address
+slow down no other. Behind a proxy all addresses are one. So a browser in which a user has
 logged in before gets a mark, with which it has a count of its own and skips the queue.
 """
 
@@ -136,7 +136,7 @@ class Logins:
         self._throttle.forget(("user", name))
 
     async def _spend_code(self, user: StoredUser, code: str, origin: str | None) -> StoredUser:
-        """Give the user as they are once the code is used. Their password was right.
+        """Check the code after a right password, and return the user with that code used up.
 
         Wrong codes are counted by name alone: more addresses must not give more guesses.
         """

@@ -92,7 +92,7 @@ async def acknowledge(request: web.Request, body: Acknowledgement) -> web.Respon
     Access.OPERATOR,
     "Take a problem of the gateway off the board",
     answers={204: None},
-    problems={404: "It is not open", 409: "It is `watched`, and leaves when it is mended"},
+    problems={404: "It is not open", 409: "It is `watched`, and leaves when it is fixed"},
 )
 async def acknowledge_a_problem(request: web.Request) -> web.Response:
     problem, actor = int(request.match_info["id"]), request[USER].name

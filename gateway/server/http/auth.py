@@ -12,7 +12,7 @@ from gateway.server.http.tokens import bearer_token, source_with_token
 def turn_users_away(request: web.Request) -> None:
     """Refuse a user's token on a route that is for sources.
 
-    On the way of every alert, so a user's token is told by its form, without the store.
+    It runs for every alert, so it recognises a user's token by its form, without the store.
     """
     if has_form(bearer_token(request), API_PREFIX):
         request.app[SERVICE].auth_failures.note(request.remote)

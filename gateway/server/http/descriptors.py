@@ -10,7 +10,7 @@ WANTED = 32_768
 class Shares(NamedTuple):
     """How many connections each listener may have.
 
-    Connections. The last eighth is left for partners, feeds and the database.
+    The last eighth is left for partners, feeds and the database.
     """
 
     public: int

@@ -1,4 +1,4 @@
-"""Serves an aiohttp application on a socket, within limits that no client can stretch.
+"""Serves an aiohttp application on a socket, with limits that no client can exceed.
 
 It accepts connections itself. The event loop's own server shows a TLS connection only after its
 handshake, too late to count it, and cannot change its certificate.
@@ -148,7 +148,7 @@ class Listener:
 class _ClientConnection(web.RequestHandler):
     """One client's connection.
 
-    It stands in `among` from its acceptance until its descriptor is given back.
+    It is listed in `among` from when it is accepted until its descriptor is closed.
     """
 
     __slots__ = ("_among", "_first_deadline", "_opening", "_waiting", "_wire")

@@ -1,4 +1,4 @@
-"""Lets all requests but a source's through one by one, so that a flood leaves time for alerts.
+"""Spaces out all requests except those of sources, so that a flood leaves time for alerts.
 
 An alert takes a dozen turns of the event loop, and unchecked, each turn would serve a request of
 every connection of the flood. Addresses take turns, so an operator does not queue behind it.
@@ -16,7 +16,7 @@ from gateway.server.http.responses import SERVICE
 from gateway.server.http.tokens import bearer_token
 
 GAP = 0.002
-"""Seconds between requests: twice what the dearest page costs that needs no credentials."""
+"""Seconds between requests: twice the time of the slowest page that needs no credentials."""
 
 
 def is_from_a_source(request: web.Request) -> bool:

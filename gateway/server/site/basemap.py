@@ -140,7 +140,7 @@ def rounded(shown: BaseGeometry) -> np.ndarray:
 
 @lru_cache(maxsize=16)
 def labels(panel: Panel, warned: frozenset[str], language: str) -> list[Label]:
-    """Names for as many places as have room: the warned townships first, then their setting."""
+    """Names for as many places as have room: warned townships first, then those around."""
     towns = sorted(atlas().townships.values(), key=lambda town: -town.shape.area)
     counties = sorted(atlas().counties.values(), key=lambda county: county.code[0] != "6")
     setting = towns if panel.scale > _TOWNSHIP_SCALE else counties

@@ -14,7 +14,7 @@ from gateway.server.site.in_force import InForceCache
 from gateway.store.errors import StoreUnavailable
 
 _KEEP_ALIVE = 15.0
-"""An event rather than a comment, so that a page's script can notice a silent line."""
+"""An event rather than a comment, so that a page's script can notice a dead connection."""
 _LOOK_EVERY = 0.05
 _LEAST_GAP = 0.25
 _FETCHES_A_SECOND = 4000

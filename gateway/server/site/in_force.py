@@ -1,9 +1,9 @@
 """What is in force now.
 
-An `InForce` is good until a public alert changes or something in it expires, and the documents made
-from it die with it. Nothing is done when an alert arrives: the next reader finds it out of
+An `InForce` is valid until a public alert changes or something in it expires. The documents made
+from it end with it. Nothing is done when an alert arrives: the next reader finds it out of
 date, fetches the rows that changed, and parses only those alerts that the site has not yet seen.
-If the store cannot be read, the last rows stand, still expire, and are marked stale.
+If the store cannot be read, the last rows are served and marked stale. They still expire.
 """
 
 import asyncio
@@ -76,7 +76,7 @@ class InForceCache:
         self._refreshing = asyncio.Lock()
         self._entries: Shelf[SiteEntry] = Shelf(_ENTRY_BYTES)
         self._front: dict[str, SiteEntry] = {}
-        # However hard the public pulls, the gateway keeps reader threads and the default executor.
+        # Limited, so that heavy traffic leaves the gateway reader threads and the default executor.
         self._reading = asyncio.Semaphore(2)
         self._threads = ThreadPoolExecutor(2, thread_name_prefix="site")
 
@@ -84,7 +84,7 @@ class InForceCache:
         self._threads.shutdown(wait=False, cancel_futures=True)
 
     def at_hand(self) -> InForce | None:
-        """What is in force, if that takes no waiting."""
+        """What is in force, or None if it must be read first."""
         return self._good_for(self._store.alerts_version)
 
     async def current(self) -> InForce:

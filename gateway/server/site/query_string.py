@@ -53,7 +53,7 @@ class SiteQuery(NamedTuple):
 
 @lru_cache(maxsize=256)
 def view_of(query: str) -> SiteQuery:
-    """Unknown names are ignored: links gather them on their way through chat apps."""
+    """Unknown parameters are ignored: chat apps add their own to a link."""
     try:
         fields = parse_qs(query, max_num_fields=_MOST_FIELDS)
     except ValueError:

@@ -27,7 +27,7 @@ class Follower:
         self._store = store
         self._version = 0
         self._given: dict[str, float] = {}
-        """Until when each message that was given could be taken for new again."""
+        """The messages already given, each with the time at which it can be forgotten."""
 
     async def start(self) -> None:
         """Begin at the present. Readers learn of the past from the heartbeat."""

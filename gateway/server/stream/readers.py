@@ -122,7 +122,7 @@ class StreamReader:
             self.cut("the gateway failed")
 
     async def _discard(self, incoming: asyncio.StreamReader) -> None:
-        """Notice when it leaves. What it says is dropped, slowly, so that talking costs little."""
+        """Notice when it leaves. What it sends is read slowly, to save time, and dropped."""
         try:
             while await incoming.read(_PIECE):
                 await asyncio.sleep(0.1)

@@ -128,7 +128,7 @@ class _StreamServer:
                 peer.close()
             else:
                 self._readers[reader] = asyncio.create_task(self._serve(reader, settings))
-            await asyncio.sleep(0)  # A crowd at the door must not hold the event loop.
+            await asyncio.sleep(0)  # Many new connections must not block the event loop.
 
     async def _serve(self, reader: StreamReader, settings: StreamSettings) -> None:
         try:

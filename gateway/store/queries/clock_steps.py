@@ -1,4 +1,4 @@
-"""What a clock that was ahead has left in the future."""
+"""Corrects the rows that were written while the clock was ahead."""
 
 from sqlalchemy import select, update
 
@@ -15,7 +15,7 @@ def last_entry_time(database: Database) -> float | None:
 
 
 def end_waits(tx: Transaction) -> None:
-    """Make every waiting delivery due, and bring forward each look that was put off."""
+    """Make every waiting delivery due, and also each postponed check for a needed stop."""
     tx.execute(update(deliveries).where(_c.due > tx.now).values(due=tx.now))
     put_off = _c.take_down_at.is_not(None) & (_c.take_down_at > _c.expires)
     tx.execute(update(deliveries).where(put_off).values(take_down_at=tx.now))

@@ -97,7 +97,7 @@ def set_messages(tx: Transaction, alert_key: str, messages: Iterable[NotedMessag
 
 
 def add_alerts(tx: Transaction, noted: Iterable[NotedAlert]) -> None:
-    """Keep the last note of each, and let go of those that are long over."""
+    """Keep the last note of each alert, and delete those that expired long ago."""
     kept = noted_alerts(tx)
     for key, alert in (kept | {alert.key: alert for alert in noted}).items():
         if alert.expires < tx.now - _KEPT_AFTER_EXPIRY:

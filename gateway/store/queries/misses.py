@@ -65,7 +65,7 @@ _UNDELIVERED = _entries(UNDELIVERED)
 
 
 def recorded_after(database: Database, seq: int) -> list[LoggedMiss]:
-    """Find the latest misses after this audit entry, newest first. Failed deliveries are apart."""
+    """Find the latest misses after this audit entry, newest first. Not the failed deliveries."""
     return list(map(_miss, database.execute(_MISSED, {"after": seq})))
 
 
@@ -84,7 +84,7 @@ def since(database: Database, seq: int, *, from_time: float, until: float) -> Ne
 
 
 def still_open(database: Database, found: Sequence[LoggedMiss]) -> list[LoggedMiss]:
-    """Leave out those that have mended: the pause is over, or the agency's own push has come."""
+    """Leave out those that have ended: the pause is over, or the agency's own push has come."""
     ids = {miss.alert for miss in found if miss.cause == "waits_in_pause"}
     waiting = _waiting_in_a_pause(database, ids) if ids else set()
     ids = {miss.alert for miss in found if miss.cause == "source_not_allowed"}
