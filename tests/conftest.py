@@ -64,3 +64,10 @@ def start_process(cleanup, tmp_path):
     return lambda *partners, folder=tmp_path, **keys: cleanup.enter_async_context(
         GatewayProcess(folder, partners, **keys)
     )
+
+
+@pytest.fixture
+def inbox(tmp_path):
+    """An empty folder for dropped files."""
+    (tmp_path / "inbox").mkdir()
+    return tmp_path / "inbox"

@@ -3,7 +3,7 @@ import gzip
 import socket
 import ssl
 import tracemalloc
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import asynccontextmanager, suppress
 
 import pytest
 import trustme
@@ -22,29 +22,23 @@ TOKEN = "t0ken-that-must-stay-hidden"
 
 
 @pytest.fixture
-async def stack():
-    async with AsyncExitStack() as stack:
-        yield stack
-
-
-@pytest.fixture
-def link(stack):
+def link(cleanup):
     def link(*urls, **keys):
         made = HttpLink(HttpSettings(url=urls, **keys))
-        stack.push_async_callback(made.close)
+        cleanup.push_async_callback(made.close)
         return made
 
     return link
 
 
 @pytest.fixture
-async def partner(stack):
-    return await stack.enter_async_context(HttpStandIn())
+async def partner(http_partner):
+    return await http_partner()
 
 
 @pytest.fixture
-async def standby(stack):
-    return await stack.enter_async_context(HttpStandIn())
+async def standby(http_partner):
+    return await http_partner()
 
 
 async def send(link, deadline=30, payload=PAYLOAD):

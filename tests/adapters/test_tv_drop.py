@@ -25,12 +25,6 @@ seeded = settings(derandomize=True, max_examples=150, deadline=None, database=No
 
 
 @pytest.fixture
-def inbox(tmp_path):
-    (tmp_path / "inbox").mkdir()
-    return tmp_path / "inbox"
-
-
-@pytest.fixture
 def authority(tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")

@@ -3,15 +3,13 @@ import json
 import pytest
 
 from channel_adapters import Probe, Result, StopCause
-from gateway.simulator import HttpStandIn
 from tests.support.alerts import SENDER, TV_TEXT
 from tests.support.notices import LATER, NOW, attempt, build, bulletin, earlier, show, stop
 
 
 @pytest.fixture
-async def station():
-    async with HttpStandIn() as stand_in:
-        yield stand_in
+async def station(http_partner):
+    return await http_partner()
 
 
 @pytest.fixture

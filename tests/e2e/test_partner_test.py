@@ -13,9 +13,8 @@ from gateway.simulator.partners import ROLES, partner_table
 
 
 @pytest.fixture
-async def carrier():
-    async with HttpStandIn() as stand_in:
-        yield stand_in
+async def carrier(http_partner):
+    return await http_partner()
 
 
 @pytest.fixture

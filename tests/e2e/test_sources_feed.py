@@ -21,6 +21,7 @@ from tests.support.feeds import (
     feed,
     feed_server,
     more_polls,
+    server_fixture,  # noqa: F401
     stall,
     state_of,
     until_recorded,
@@ -30,12 +31,6 @@ from tests.support.gateway import eventually, partner
 from tests.support.samples import sample
 
 KEY = "CWA-0A1B2C3D-KEEP-THIS-OUT-OF-LOGS"
-
-
-@pytest.fixture
-async def server():
-    async with feed_server() as server:
-        yield server
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from tests.support.feeds import (
     feed,
     feed_server,
     more_polls,
+    server_fixture,  # noqa: F401
     state_of,
     until_recorded,
     until_state,
@@ -22,12 +23,6 @@ from tests.support.feeds import (
 from tests.support.gateway import eventually, partner
 from tests.support.programs import tinyproxy
 from tests.support.samples import sample, shared
-
-
-@pytest.fixture
-async def server():
-    async with feed_server() as server:
-        yield server
 
 
 def page(server, path, *documents, then=None):

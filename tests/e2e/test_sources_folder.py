@@ -9,12 +9,6 @@ from tests.support.feeds import until_recorded, until_state
 from tests.support.gateway import eventually, partner
 
 
-@pytest.fixture
-def inbox(tmp_path):
-    (tmp_path / "inbox").mkdir()
-    return tmp_path / "inbox"
-
-
 def folder(**keys):
     source = {"name": "drop", "kind": "folder", "path": "inbox", "senders": ["*@cwa.gov.tw"]}
     return [source | {"interval": 0.02} | keys]

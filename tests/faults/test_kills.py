@@ -25,6 +25,14 @@ async def outcomes(gateway, name):
     return [entry["outcome"] for entry in await gateway.audit(kind="attempt", partner=name)]
 
 
+async def stall_each_first_attempt(gateway, stand_ins):
+    for stand_in in stand_ins.values():
+        stand_in.script(Stall(), times=1)
+    await gateway.accept(cap())
+    for stand_in in stand_ins.values():
+        await stand_in.wait_for(1)
+
+
 async def assert_each_was_cut_off_once_and_repeated(gateway, stand_ins):
     await gateway.settled()
     for name, stand_in in stand_ins.items():
@@ -59,11 +67,7 @@ async def test_a_kill_in_mid_attempt_is_audited_and_the_same_bytes_go_again(
 ):
     stand_ins, tables = four_partners
     gateway = await start_process(*tables)
-    for stand_in in stand_ins.values():
-        stand_in.script(Stall(), times=1)
-    await gateway.accept(cap())
-    for stand_in in stand_ins.values():
-        await stand_in.wait_for(1)
+    await stall_each_first_attempt(gateway, stand_ins)
     await gateway.kill()
 
     await gateway.start()
@@ -75,11 +79,7 @@ async def test_a_kill_between_the_reply_and_our_commit_repeats_the_same_bytes(
 ):
     stand_ins, tables = four_partners
     gateway = await start_process(*tables)
-    for stand_in in stand_ins.values():
-        stand_in.script(Stall(), times=1)
-    await gateway.accept(cap())
-    for stand_in in stand_ins.values():
-        await stand_in.wait_for(1)
+    await stall_each_first_attempt(gateway, stand_ins)
 
     # With the write lock taken, the gateway can read the replies but not commit them.
     with closing(sqlite3.connect(tmp_path / "gateway.db", timeout=30)) as other:

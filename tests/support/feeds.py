@@ -7,6 +7,7 @@ from hashlib import sha256
 from typing import NamedTuple
 from xml.sax.saxutils import escape, quoteattr
 
+import pytest
 from aiohttp import web
 
 from gateway.delivery.sources.freshness import source_states
@@ -122,3 +123,9 @@ async def until_recorded(gateway, *identifiers):
         return (await gateway.alerts()).keys() >= set(identifiers)
 
     await eventually(met)
+
+
+@pytest.fixture(name="server")
+async def server_fixture():
+    async with feed_server() as server:
+        yield server

@@ -7,7 +7,6 @@ import pytest
 from gateway.simulator import (
     Endless,
     Flaky,
-    HttpStandIn,
     Redirect,
     Reset,
     SmtpStandIn,
@@ -18,9 +17,8 @@ from gateway.simulator import (
 
 
 @pytest.fixture
-async def partner():
-    async with HttpStandIn() as stand_in:
-        yield stand_in
+async def partner(http_partner):
+    return await http_partner()
 
 
 @pytest.fixture
