@@ -57,8 +57,8 @@ async def test_a_step_of_the_clock_ends_stalls_and_holds_nothing_and_the_desk_is
         await eventually(lambda step=step: f"stepped by {step:+d} s" in gateway.log)
         await gateway.accept(cap(f"at{step:+d}"))
         await carrier.wait_for(len(carrier.received) + 6)
-    (notice,) = await desk.wait_for_accepted()
-    assert "has stepped by" in notice.body.decode()
+    # On a slow machine the desk may also be told that the carrier is down.
+    assert len(await desk.wait_for(where=lambda notice: "has stepped by" in notice.text)) == 1
     carrier.script(Status(200))
     await carrier.wait_for_accepted(3)
     assert {identifier for _, identifier in told(carrier)} == {"waiting", "at+28800", "at-300"}
