@@ -38,7 +38,7 @@ async def board(client: Client, seen: tuple[str, ...], one_miss: int | None, as_
         click.echo()
         sources = map(_source, state["sources"])
         show_table(("Source", "State", "Last heard", "Last alert"), sources, "There is no source.")
-    if one_miss:
+    if one_miss is not None:
         await client.post(f"/api/v1/misses/{one_miss}/acknowledge", {})
     for what in seen:
         await _acknowledge(client, what, state[what])

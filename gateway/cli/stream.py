@@ -104,7 +104,7 @@ async def _test(
     try:
         async with asyncio.timeout(_DEADLINE), aclosing(read_stream(address, tls)) as documents:
             beat = await anext(each async for each in documents if each.is_heartbeat)
-    except EOFError:
+    except (EOFError, ConnectionResetError):  # Over TLS, a refused reader sees a reset.
         cause = "the gateway closed the connection; check allow, max_readers and client_ca"
     except TimeoutError:
         cause = f"no heartbeat within {_DEADLINE} s; a gateway without its database sends none"

@@ -108,6 +108,15 @@ async def test_tls_names_a_reader_by_its_certificate_and_the_command_checks_it(
     assert "Traceback" not in gateway.log
 
 
+async def test_the_command_names_allow_when_a_tls_stream_refuses_it(start_process, tmp_path):
+    certificate = trustme.CA().issue_cert("127.0.0.1")
+    certificate.private_key_and_cert_chain_pem.write_to_path(tmp_path / "stream.pem")
+    table = stream_table(tls={"certificate": "stream.pem"}, allow=["127.0.0.2"])
+    gateway = await start_process(stream=table)
+    refused = await run_command("stream", "test", "--config", gateway.config_file)
+    assert (refused.code, "check allow" in refused.out) == (1, True), refused
+
+
 async def test_the_simulator_reads_the_stream_across_a_restart(start_gateway):
     gateway = await start_gateway(stream=stream_table(heartbeat_interval=60))
     ports = [f"--{name}-port=0" for name in ("carrier", "broadcaster", "website", "mail")]
