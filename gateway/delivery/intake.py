@@ -15,23 +15,17 @@ from gateway.clock import Clock
 from gateway.config.setup import Setup
 from gateway.config.sources import NcdrPushSettings, PushSettings, SourceSettings
 from gateway.config.values import matches_sender
-from gateway.delivery.lifecycle.admission import (
-    Admission,
-    Arrival,
-    admit,
-    awaiting_broadcasts,
-    send_broadcasts,
-)
+from gateway.delivery.lifecycle.admission import Admission, Arrival, admit
 from gateway.delivery.lifecycle.duplicates import substance_digest
 from gateway.delivery.lifecycle.outbox import NO_LANES, Lanes
+from gateway.delivery.lifecycle.second_commit import Rest, send_the_rest, unfinished
+from gateway.delivery.lifecycle.stored_alerts import Routed
 from gateway.routing.plan import Plan
-from gateway.routing.reasons import Reason
 from gateway.routing.route import Copy
 from gateway.routing.selection import route
 from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
 from gateway.store.reader_gate import ReaderGate
-from gateway.store.records import Delivery
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
@@ -123,10 +117,10 @@ class Intake:
         await self._dry_run(partial(admit, arrival=made_up), urgent=False)
 
     async def finish_left_over(self) -> None:
-        """Send the broadcasts that a crash or an outage kept from following their alert."""
+        """Make the second commits that a crash or an outage has prevented."""
         before = self._clock() - _LEFT_OVER_AFTER
-        for alert_id in await self._store.read(partial(awaiting_broadcasts, stored_before=before)):
-            await self._send_broadcasts(alert_id)
+        for alert_id in await self._store.read(partial(unfinished, stored_before=before)):
+            await self._send_the_rest(alert_id, self._setup(), {})
 
     async def keep_finishing(self) -> None:
         while True:
@@ -148,16 +142,17 @@ class Intake:
         plan = arrival.plan
         if news_since is not None and plan.route.alert.sent.timestamp() < news_since:
             arrival = replace(arrival, site_only=True)
-        if plan.draws_slowly:
-            arrival = replace(arrival, carriers_later=True)
-        receipt = await self._admit(arrival, heavy=heavy)
-        if receipt.awaits_broadcasts is None:
-            return receipt
-        made, passed_over = await self._send_broadcasts(receipt.awaits_broadcasts)
+        with self._urgent.taken() if plan.urgent else nullcontext():
+            receipt = await self._admit(arrival, heavy=heavy)
+            if receipt.unfinished is None:
+                return receipt
+            rest = await self._send_the_rest(
+                receipt.unfinished, plan.route.setup, arrival.routed, urgent=plan.urgent
+            )
         return replace(
             receipt,
-            deliveries=[*made, *receipt.deliveries],
-            passed_over={**receipt.passed_over, **passed_over},
+            deliveries=[*receipt.deliveries, *rest.deliveries],
+            passed_over={**receipt.passed_over, **rest.passed_over},
         )
 
     async def _admit(self, arrival: Arrival, *, heavy: bool) -> Admission:
@@ -165,20 +160,22 @@ class Intake:
         urgent = plan.urgent
         # A small alert may end a heavy one, or have the areas of its episode drawn again.
         follows = plan.route.alert.references or plan.route.lifts
-        with self._urgent.taken() if urgent else nullcontext():
-            if follows or arrival.carriers_later or (heavy and not urgent):
-                await self._dry_run(work, urgent=urgent)
-            elif heavy or plan.draws_areas:
-                await self._on_thread(plan.work_ahead)
-            receipt = await self._store.write(lambda tx: work(tx, self._lanes), urgent=urgent)
-            # Attempts have begun, and need one more turn of the loop to write. They go first.
-            await asyncio.sleep(0)
+        if follows or plan.draws_slowly or (heavy and not urgent):
+            await self._dry_run(work, urgent=urgent)
+        elif heavy or plan.draws_areas:
+            await self._on_thread(plan.work_ahead)
+        receipt = await self._store.write(lambda tx: work(tx, self._lanes), urgent=urgent)
+        # Attempts have begun, and need one more turn of the loop to write. They go first.
+        await asyncio.sleep(0)
         return receipt
 
-    async def _send_broadcasts(self, alert_id: int) -> tuple[list[Delivery], dict[str, Reason]]:
-        work = partial(send_broadcasts, setup=self._setup(), alert_id=alert_id, routed={})
-        await self._dry_run(work, urgent=False)
-        return await self._store.write(lambda tx: work(tx, self._lanes))
+    async def _send_the_rest(
+        self, alert_id: int, setup: Setup, routed: Routed, *, urgent: bool = False
+    ) -> Rest:
+        work = partial(send_the_rest, setup=setup, alert_id=alert_id, routed=routed)
+        if not urgent:
+            await self._dry_run(work, urgent=False)
+        return await self._store.write(lambda tx: work(tx, self._lanes), urgent=urgent)
 
     async def _dry_run(self, work: Callable[[Transaction, Lanes], object], *, urgent: bool) -> None:
         """Do the slow part of `work` on a thread, so that the writer finds it done."""
@@ -209,6 +206,7 @@ class Intake:
             zone=source.zone.key,
             pushed=isinstance(source, PushSettings | NcdrPushSettings),
             origin=origin,
+            may_take_two_commits=True,
         )
 
 

@@ -72,7 +72,7 @@ class Service:
         await self.housekeeping.once()
         self.keep_running("dispatcher", self.dispatcher.run)
         self.keep_running("housekeeping", self.housekeeping.run)
-        self.keep_running("left_over_broadcasts", self.intake.keep_finishing)
+        self.keep_running("second_commits", self.intake.keep_finishing)
         self.keep_running("tidying", self._keep_tidy)
         self.keep_running("auth_failures", self.auth_failures.run)
         self.keep_running("checkpoints", self.checkpoint_signer.run)

@@ -2,20 +2,21 @@
 
 from typing import Any
 
-from sqlalchemy import ColumnElement, delete, select
+from sqlalchemy import bindparam, delete, select
 
 from gateway.store.database import Database
+from gateway.store.prepared import Prepared
 from gateway.store.schema import memory
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
-
-def _named(owner: str, name: str) -> ColumnElement[bool]:
-    return (memory.c.owner == owner) & (memory.c.name == name)
+_NAMED = (memory.c.owner == bindparam("owner")) & (memory.c.name == bindparam("name"))
+_RECALL = select(memory.c.value).where(_NAMED)
+_FORGET = Prepared(delete(memory).where(_NAMED))
 
 
 def recall(database: Database, owner: str, name: str) -> Any:
-    return database.execute(select(memory.c.value).where(_named(owner, name))).scalar()
+    return database.execute(_RECALL, {"owner": owner, "name": name}).scalar()
 
 
 def recall_all(database: Database, owner: str) -> dict[str, Any]:
@@ -25,7 +26,7 @@ def recall_all(database: Database, owner: str) -> dict[str, Any]:
 
 def remember(tx: Transaction, owner: str, name: str, value: Any) -> None:
     """Store the value under this name, or delete the name if the value is None."""
-    tx.execute(delete(memory).where(_named(owner, name)))
+    tx.run(_FORGET, {"owner": owner, "name": name})
     if value is not None:
         tx.insert(memory, {"owner": owner, "name": name, "value": value})
 

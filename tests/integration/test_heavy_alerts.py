@@ -8,16 +8,21 @@ from collections import Counter
 import pytest
 
 from gateway.alerts.geo.atlas import atlas
-from gateway.routing import plan
+from gateway.routing import plan, rendering
+from gateway.routing.selection import READ_AT_LEISURE
 from gateway.store.errors import StoreUnavailable
 from gateway.store.timings import DEFAULT_TIMINGS
 from gateway.store.writer import Writer
 from tests.support.alerts import cancel, cap, info, township_infos, update
-from tests.support.gateway import PATIENT, eventually, partner
+from tests.support.gateway import PATIENT, eventually, free_port, partner
 
 SCATTERED = list(atlas().townships)[::70]
 SLOW_WORK = {"draw", "route", "read_element"}
 EARTHQUAKE = {"event": "地震速報", "event_code": "earthquakeEW", "channel": "13,134370 14,0"}
+
+
+async def outage(*_, **__):
+    raise StoreUnavailable("the disk is gone")
 
 
 @pytest.fixture
@@ -140,11 +145,7 @@ async def test_broadcasts_that_were_left_over_are_sent_after_a_restart_or_report
 ):
     rig = await every_channel()
     gateway = rig.gateway
-
-    async def outage(_):
-        raise StoreUnavailable("the disk is gone")
-
-    gateway.service.intake._send_broadcasts = outage
+    gateway.service.intake._send_the_rest = outage
     assert (await gateway.post(cap(polygon=None, geocodes=SCATTERED))).status == 503
     await gateway.stop()
     gateway.clock.ahead += down_for
@@ -154,6 +155,60 @@ async def test_broadcasts_that_were_left_over_are_sent_after_a_restart_or_report
     else:
         (miss,) = await eventually(lambda: gateway.audit(cause="not_delivered"))
         assert miss["partners"] == ["carrier"] and not rig.counts()[0]
+
+
+async def test_an_earthquake_reaches_phones_and_tv_before_its_page_and_mail_are_rendered(
+    every_channel, monkeypatch
+):
+    rig, go_on, render = await every_channel(), threading.Event(), rendering.render
+
+    def slow_for_readers(partner, make_notice):
+        assert partner.channel not in READ_AT_LEISURE or go_on.wait(30)
+        return render(partner, make_notice)
+
+    monkeypatch.setattr(rendering, "render", slow_for_readers)
+    posting = asyncio.create_task(rig.gateway.accept(cap(**EARTHQUAKE)))
+    await eventually(lambda: rig.counts() == [1, 1, 0, 0])
+    assert not posting.done()
+    go_on.set()
+    answer = await posting
+    assert [row["partner"] for row in answer["deliveries"]] == [
+        "carrier",
+        "station",
+        "hook",
+        "mail",
+    ]
+    assert answer["passed_over"] == {}
+    await eventually(lambda: rig.counts() == [1, 1, 1, 1])
+
+
+async def test_the_page_and_mail_of_an_earthquake_are_sent_once_after_a_crash_between_its_commits(
+    every_channel,
+):
+    rig, quake = await every_channel(), cap(**EARTHQUAKE)
+    gateway = rig.gateway
+    gateway.service.intake._send_the_rest = outage
+    assert (await gateway.post(quake)).status == 503
+    await gateway.stop()
+    assert rig.counts() == [1, 1, 0, 0]
+    gateway.clock.ahead += 10
+    await gateway.start()
+    assert (await gateway.post(quake)).status == 200
+    await eventually(lambda: rig.counts() == [1, 1, 1, 1])
+    assert len(await gateway.deliveries()) == 4
+
+
+async def test_an_earthquake_update_withdraws_a_waiting_page_in_its_first_commit(
+    start_gateway, http_partner
+):
+    down = {"name": "hook", "adapter": "webhook", "url": f"http://127.0.0.1:{free_port()}/"}
+    gateway = await start_gateway(partner("carrier", "cbc-cap", await http_partner()), down)
+    first = cap(**EARTHQUAKE)
+    await gateway.accept(first)
+    gateway.service.intake._send_the_rest = outage
+    answer = await gateway.accept(update(first, **EARTHQUAKE))
+    assert {row["partner"] for row in answer["deliveries"]} == {"carrier", "hook"}
+    await eventually(lambda: gateway.deliveries(partner="hook", state="withdrawn"))
 
 
 async def test_postgres_stores_an_update_for_every_township_within_its_idle_limit(

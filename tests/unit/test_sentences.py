@@ -38,7 +38,6 @@ NOT_SHOWN = (
     "unexpected end of data",
     "truncated data",
     "Excessive depth",
-    "awaiting broadcasts",
     "sandbox; default-src",
     "<?xml ",
     "There is no such alert",

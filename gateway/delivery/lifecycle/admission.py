@@ -1,6 +1,6 @@
 """An alert's arrival: one transaction stores its bytes, its deliveries and their audit entries."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 
@@ -9,13 +9,14 @@ from gateway.alerts.bulletin.hazards import event_number
 from gateway.alerts.bulletin.storm_names import storm_names
 from gateway.alerts.cap.findings import Finding
 from gateway.alerts.cap.model import KEY_PREFIX
-from gateway.config.setup import Setup
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 from gateway.delivery.lifecycle.duplicates import namesakes_of
 from gateway.delivery.lifecycle.episode import Episode
 from gateway.delivery.lifecycle.forgotten_ends import as_it_had_ended, routed_since_restore
 from gateway.delivery.lifecycle.joining import citations_of, facts_for, join, like_alerts
 from gateway.delivery.lifecycle.misses import record_miss
 from gateway.delivery.lifecycle.outbox import Lanes
+from gateway.delivery.lifecycle.second_commit import channels_for_later, leave_mark
 from gateway.delivery.lifecycle.sending import Sender
 from gateway.delivery.lifecycle.stored_alerts import (
     Plans,
@@ -23,20 +24,17 @@ from gateway.delivery.lifecycle.stored_alerts import (
     audit_routing,
     coverage_of,
     end_alert,
+    passed_over_of,
     published_of,
 )
 from gateway.routing.misses import Miss, MissCause, misses_of
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.store.audit_entry import AlertName, Event
-from gateway.store.database import Database
-from gateway.store.key_values import recall, recall_all, remember
 from gateway.store.queries import alerts, deliveries
 from gateway.store.records import ChainMember, Citation, Delivery, Published, StoredAlert
 from gateway.store.schema import AlertState
 from gateway.store.transaction import Transaction
-
-_AWAITING_BROADCASTS = "awaiting broadcasts"
 
 
 class Verdict(StrEnum):
@@ -62,8 +60,8 @@ class Arrival:
     origin: str | None = None
     """The address, URL or file that it came from."""
     actor: str | None = None
-    carriers_later: bool = False
-    """Its areas take long to draw, so its broadcasts are left to `send_broadcasts`."""
+    may_take_two_commits: bool = False
+    """The caller follows up on `Admission.unfinished`."""
     routed: Routed = field(default_factory=dict)
 
 
@@ -77,8 +75,8 @@ class Admission:
     reason: str | None = None
     deliveries: Sequence[Delivery] = ()
     passed_over: Mapping[str, Reason] = field(default_factory=dict)
-    awaits_broadcasts: int | None = None
-    """The alert's id, if `send_broadcasts` has still to be called for it."""
+    unfinished: int | None = None
+    """The alert's id, if `send_the_rest` has still to be called for it."""
 
 
 def admit(tx: Transaction, lanes: Lanes, arrival: Arrival) -> Admission:
@@ -139,13 +137,13 @@ def _admit_new(
     _store(tx, arrival, plan, member, published)
 
     plans = Plans(tx, plan.route.setup, tx.now, arrival.routed)
-    plans.known[member.id] = plan
+    plans.add(member, plan)
     episode = Episode([*(_meet_fate(tx, episode, other) for other in others), member])
-    later = Channel.CELL_BROADCAST if arrival.carriers_later and not over else None
+    later = channels_for_later(plan, history) if arrival.may_take_two_commits and not over else ()
     made = Sender(tx, lanes, plans, episode, history).send_to_all(but=later)
     if later:
-        remember(tx, _AWAITING_BROADCASTS, str(member.id), tx.now)
-    passed_over = {} if over else _passed_over(plan, member, made, set(Channel) - {later})
+        leave_mark(tx, member.id, later)
+    passed_over = {} if over else passed_over_of(plan, member, made, {*Channel} - {*later})
     audit_routing(tx, plan.route, member, published, passed_over)
     if not (over or arrival.site_only):
         for miss in misses_of(plan, pushed=arrival.pushed):
@@ -155,39 +153,7 @@ def _admit_new(
     result = Admission(
         Verdict.RECORDED, arrival, member.key, member.state, member.reason, made, passed_over
     )
-    return replace(result, awaits_broadcasts=member.id) if later else result
-
-
-def awaiting_broadcasts(database: Database, stored_before: float) -> list[int]:
-    """Find the alerts for which `send_broadcasts` has still to be called."""
-    marks = recall_all(database, _AWAITING_BROADCASTS)
-    return [int(alert_id) for alert_id, stored_at in marks.items() if stored_at < stored_before]
-
-
-def send_broadcasts(
-    tx: Transaction, lanes: Lanes, setup: Setup, alert_id: int, routed: Routed
-) -> tuple[list[Delivery], dict[str, Reason]]:
-    """End an admission that left the carriers out. Returns its rows, and who was passed over."""
-    if recall(tx, _AWAITING_BROADCASTS, str(alert_id)) is None:
-        return [], {}
-    remember(tx, _AWAITING_BROADCASTS, str(alert_id), None)
-    stored = alerts.by_id(tx, alert_id)
-    episode, history = (
-        Episode(alerts.members_of(tx, stored.chain)),
-        deliveries.of_chain(tx, stored.chain),
-    )
-    plans, member = Plans(tx, setup, tx.now, routed), episode.members[alert_id]
-    made = Sender(tx, lanes, plans, episode, history).send_to_all()
-    if member.state is not AlertState.LIVE:
-        return made, {}
-    plan = plans.of(member)
-    own = [*(row for row in history if row.alert == alert_id), *made]
-    passed_over = _passed_over(plan, member, own, {Channel.CELL_BROADCAST})
-    if plan.route.gate:
-        record_miss(tx, member, Miss(MissCause.NOT_DELIVERED, list(passed_over)))
-    if passed_over:
-        audit_routing(tx, plan.route, member, Published(stored.web, stored.tv), passed_over)
-    return made, passed_over
+    return replace(result, unfinished=member.id) if later else result
 
 
 def _admit_duplicate(
@@ -240,17 +206,6 @@ def _ending(by: ChainMember) -> tuple[AlertState, Reason]:
     return AlertState.SUPERSEDED, Reason.SUPERSEDED
 
 
-def _passed_over(
-    plan: Plan, member: ChainMember, made: Sequence[Delivery], channels: Container[Channel]
-) -> dict[str, Reason]:
-    """Why each partner of these channels that gets nothing does not."""
-    served = {row.partner for row in made}
-    otherwise = Reason.OLD_AT_FIRST_POLL if member.facts.site_only else Reason.NEVER_GOT_WARNING
-    partners = (p for p in plan.route.setup.partners.values() if p.channel in channels)
-    verdicts = {p.name: plan.verdict(p) for p in partners if p.name not in served}
-    return {name: why if isinstance(why, Reason) else otherwise for name, why in verdicts.items()}
-
-
 def _member(alert_id: int, plan: Plan) -> ChainMember:
     route, alert = plan.route, plan.route.alert
     return ChainMember(
@@ -283,7 +238,7 @@ def _store(
 ) -> None:
     route = plan.route
     infos, bulletin = route.alert.infos, route.whole
-    counties = {township[:5] for block in bulletin.blocks for township in block.reach}
+    counties = {township[:COUNTY_DIGITS] for block in bulletin.blocks for township in block.reach}
     stored = StoredAlert(
         **member._asdict(),
         **published._asdict(),

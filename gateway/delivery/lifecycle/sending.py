@@ -1,7 +1,7 @@
 """The one step that sends the difference. Every event in an episode's life ends here."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
 from channel_adapters import Channel, Kind
 from gateway.config.setup import Partner, Setup
@@ -68,11 +68,11 @@ class Sender:
         history = [row for row in self._histories[partner.name] if row.id not in gone]
         return PartnerView(self.episode, partner, history, self.plans.of, self._tx.now)
 
-    def send_to_all(self, *, but: Channel | None = None) -> list[Delivery]:
+    def send_to_all(self, *, but: Container[Channel] = ()) -> list[Delivery]:
         """Send every partner its difference, and finish."""
         partners = self.plans.setup.partners
         for partner in partners.values():
-            if partner.channel is not but:
+            if partner.channel not in but:
                 self.send_difference(partner)
         for name in self._histories.keys() - partners.keys():
             self._leave_to_other_nodes(self._histories[name])

@@ -1,6 +1,6 @@
 """Between a routed alert and its row: what is stored of it, and routing it again."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -16,7 +16,7 @@ from gateway.routing.selection import route
 from gateway.store.audit_entry import Event
 from gateway.store.database import Database
 from gateway.store.queries import alerts
-from gateway.store.records import ChainMember, Coverage, Crawl, Published, StoredAlert
+from gateway.store.records import ChainMember, Coverage, Crawl, Delivery, Published, StoredAlert
 from gateway.store.schema import AlertState
 from gateway.store.transaction import Transaction
 
@@ -37,15 +37,22 @@ class Plans:
         self._now = now
         self._routed = {} if routed is None else routed
 
+    def add(self, member: ChainMember, plan: Plan) -> None:
+        """Use this plan for the alert, and in a later transaction too if nothing has changed."""
+        self.known[member.id] = self._routed[self._key(member)] = plan
+
     def of(self, member: ChainMember) -> Plan:
         if member.id in self.known:
             return self.known[member.id]
-        key = (member.key, member.facts, *member.channels, self.setup.restored_at)
+        key = self._key(member)
         if key not in self._routed:
             stored = alerts.by_id(self._database, member.id)
             stored = stored._replace(facts=member.facts, channels=member.channels)
             self._routed[key] = replan(stored, self.setup, self._now)
         return self._routed[key]
+
+    def _key(self, member: ChainMember) -> Hashable:
+        return member.key, member.facts, *member.channels, self.setup.restored_at
 
 
 def reread(stored: StoredAlert) -> Alert:
@@ -76,6 +83,17 @@ def end_alert(
         replaced_by=by.identifier if by else None,
         **audited,
     )
+
+
+def passed_over_of(
+    plan: Plan, member: ChainMember, made: Sequence[Delivery], channels: Container[Channel]
+) -> dict[str, Reason]:
+    """Give the reason for each partner of these channels that gets nothing."""
+    served = {row.partner for row in made}
+    otherwise = Reason.OLD_AT_FIRST_POLL if member.facts.site_only else Reason.NEVER_GOT_WARNING
+    partners = (p for p in plan.route.setup.partners.values() if p.channel in channels)
+    verdicts = {p.name: plan.verdict(p) for p in partners if p.name not in served}
+    return {name: why if isinstance(why, Reason) else otherwise for name, why in verdicts.items()}
 
 
 def audit_routing(
