@@ -20,12 +20,12 @@ from gateway.delivery.lifecycle.duplicates import substance_digest
 from gateway.delivery.lifecycle.outbox import NO_LANES, Lanes
 from gateway.delivery.lifecycle.second_commit import Rest, send_the_rest, unfinished
 from gateway.delivery.lifecycle.stored_alerts import Routed
+from gateway.pacing import run_with_pauses
 from gateway.routing.plan import Plan
 from gateway.routing.route import Copy
 from gateway.routing.selection import route
 from gateway.store.audit_entry import Event
 from gateway.store.errors import StoreUnavailable
-from gateway.store.reader_gate import ReaderGate
 from gateway.store.store import Store
 from gateway.store.transaction import Transaction
 
@@ -59,7 +59,6 @@ class Intake:
         self._lanes = lanes
         self._setup = setup
         self._clock = clock
-        self._urgent = ReaderGate()
         self._heavy_work = ThreadPoolExecutor(4, thread_name_prefix="intake")
 
     async def submit(
@@ -138,11 +137,12 @@ class Intake:
         if heavy or source.certificates:
             arrival = await self._on_thread(partial(self._prepare, source, raw, origin))
         else:
-            arrival = self._prepare(source, raw, origin)
+            with self._store.urgent_gate.taken():  # It may turn out to be urgent.
+                arrival = self._prepare(source, raw, origin)
         plan = arrival.plan
         if news_since is not None and plan.route.alert.sent.timestamp() < news_since:
             arrival = replace(arrival, site_only=True)
-        with self._urgent.taken() if plan.urgent else nullcontext():
+        with self._store.urgent_gate.taken() if plan.urgent else nullcontext():
             receipt = await self._admit(arrival, heavy=heavy)
             if receipt.unfinished is None:
                 return receipt
@@ -163,7 +163,7 @@ class Intake:
         if follows or plan.draws_slowly or (heavy and not urgent):
             await self._dry_run(work, urgent=urgent)
         elif heavy or plan.draws_areas:
-            await self._on_thread(plan.work_ahead)
+            await self._on_thread(plan.work_ahead, urgent=urgent)
         receipt = await self._store.write(lambda tx: work(tx, self._lanes), urgent=urgent)
         # Attempts have begun, and need one more turn of the loop to write. They go first.
         await asyncio.sleep(0)
@@ -179,10 +179,13 @@ class Intake:
 
     async def _dry_run(self, work: Callable[[Transaction, Lanes], object], *, urgent: bool) -> None:
         """Do the slow part of `work` on a thread, so that the writer finds it done."""
-        pause = (lambda: None) if urgent else self._urgent.give
-        await self._on_thread(partial(self._store.dry_run, lambda tx: work(tx, NO_LANES), pause))
+        dry_run = partial(self._store.dry_run, lambda tx: work(tx, NO_LANES))
+        await self._on_thread(dry_run, urgent=urgent)
 
-    async def _on_thread(self, work: Callable[[], T]) -> T:
+    async def _on_thread(self, work: Callable[[], T], *, urgent: bool = False) -> T:
+        """Unless it is urgent itself, it pauses while an urgent alert is on its way."""
+        if not urgent:
+            work = partial(run_with_pauses, work, self._store.urgent_gate.give)
         return await asyncio.get_running_loop().run_in_executor(self._heavy_work, work)
 
     def _prepare(self, source: SourceSettings, raw: bytes, origin: str | None) -> Arrival:

@@ -8,7 +8,7 @@ from channel_adapters import Block, Channel, Level
 from gateway.alerts.bulletin.episode_facts import EpisodeFacts
 from gateway.alerts.bulletin.statements import Statement
 from gateway.alerts.cap.model import Severity, Urgency
-from gateway.alerts.geo.broadcast import Fitted, Target, draw
+from gateway.alerts.geo.broadcast import Fitted, Target, draw, is_looked_up
 from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 from gateway.alerts.geo.placement import area_of, whole_townships_of
 from gateway.alerts.geo.survey import Survey, survey
@@ -81,9 +81,13 @@ class Plan:
 
     @property
     def draws_areas(self) -> bool:
-        """Whether shapes may have to be drawn or reduced, which is too slow for the event loop."""
+        """Whether shapes may have to be drawn or reduced, which is too slow for the writer."""
         items = self.route.on(Channel.CELL_BROADCAST)
-        areas = [found.area for i in items for s in i.statements for found in s.ground.surveys]
+        surveys = [found for i in items for s in i.statements for found in s.ground.surveys]
+        limits = {partner.adapter.shape_limits for partner in self.route.setup.partners.values()}
+        if len(items) == 1 and is_looked_up(surveys, limits):
+            return False
+        areas = [found.area for found in surveys]
         return any(area.geocodes or area.circles for area in areas) or (
             len(items) > 1 or sum(len(p.points) for area in areas for p in area.polygons) > 100
         )

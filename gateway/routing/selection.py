@@ -11,6 +11,7 @@ from gateway.alerts.cap.channel import ChannelPair, parse_channel
 from gateway.alerts.cap.findings import Finding, FindingLevel
 from gateway.alerts.cap.model import Scope
 from gateway.config.setup import Setup
+from gateway.pacing import paced
 from gateway.routing import corrections
 from gateway.routing.broadcasts import asked_broadcasts, ruled_broadcasts
 from gateway.routing.crawls import crawls
@@ -100,7 +101,7 @@ def _pages(route: Route, channel: Channel, chosen: dict[Statement, _Selection]) 
 def _broadcasts(route: Route, chosen: dict[Statement, _Selection]) -> Iterator[Item]:
     # A sea is not broadcast. If CHANNEL asks for phones and names no land, an operator decides.
     on_land = {statement.block.index for statement in chosen if not statement.block.sea}
-    for statement, (channels, pairs) in chosen.items():
+    for statement, (channels, pairs) in paced(chosen.items()):
         if Channel.CELL_BROADCAST not in channels:
             if not statement.block.sea:
                 yield from ruled_broadcasts(route, statement)

@@ -4,13 +4,13 @@ Work that is run on it first leaves its slow results in memory: routes, areas an
 real transaction then finds them, and holds the write lock only while it makes its rows.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, CursorResult, Executable, false, select
+from sqlalchemy import CursorResult, Executable, false, select
 
-from gateway.clock import Clock
-from gateway.store.backend import HEAD_COLUMNS, Backend, Head
+from gateway.pacing import step
+from gateway.store.backend import HEAD_COLUMNS, Head
 from gateway.store.prepared import Prepared, Values
 from gateway.store.transaction import Transaction
 
@@ -20,13 +20,6 @@ _NOTHING = select(1).where(false())
 
 class DryRun(Transaction):
     """Its queries do not see its own changes, so its results are good only as a guess."""
-
-    def __init__(
-        self, backend: Backend, connection: Connection, clock: Clock, pause: Callable[[], None]
-    ) -> None:
-        """`pause` is called before each new row, and may wait for more urgent work."""
-        super().__init__(backend, connection, clock)
-        self._pause = pause
 
     def execute(
         self, statement: Executable, values: Values | Sequence[Values] | None = None
@@ -45,7 +38,7 @@ class DryRun(Transaction):
         return () if statement.writes else super().peek(statement, values)
 
     def next_id(self) -> int:
-        self._pause()
+        step()
         return super().next_id()
 
     def _begin(self) -> tuple[Head, float]:

@@ -20,8 +20,8 @@ from gateway.clock import Clock
 from gateway.store.backend import Backend
 from gateway.store.dry_run import DryRun
 from gateway.store.errors import StoreError, StoreUnavailable
+from gateway.store.gate import Gate
 from gateway.store.migrate import migrate
-from gateway.store.reader_gate import ReaderGate
 from gateway.store.schema import head
 from gateway.store.sqlite import Sqlite
 from gateway.store.steady_clock import SteadyClock
@@ -83,7 +83,10 @@ class Store:
         """Told which partners have new work in the queue; None means that any may have."""
         self.on_alerts_changed: list[Callable[[], None]] = []
         """Called on the event loop when `alerts_version` has risen."""
-        self.reader_gate = ReaderGate()
+        self.reader_gate = Gate()
+        """Every alert takes it. The website and exports wait."""
+        self.urgent_gate = Gate()
+        """An earthquake or tsunami warning takes it. The work on other alerts waits."""
         self._writer = Writer(backend, self.clock, self.node, self._committed)
         self._readers = ThreadPoolExecutor(4, thread_name_prefix="store-reader")
 
@@ -95,10 +98,10 @@ class Store:
         result: T = await self._writer.submit(work, urgent=urgent)
         return result
 
-    def dry_run(self, work: Callable[[Transaction], object], pause: Callable[[], None]) -> None:
+    def dry_run(self, work: Callable[[Transaction], object]) -> None:
         """Run `work` on a `DryRun`. It blocks, so call it on a thread."""
         try:
-            self._read(lambda connection: work(DryRun(self.backend, connection, self.clock, pause)))
+            self._read(lambda connection: work(DryRun(self.backend, connection, self.clock)))
         except Exception:
             # Only time is lost. The real run meets the same fault, if it is one.
             log.debug("a dry run failed", exc_info=True)

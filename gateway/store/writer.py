@@ -26,7 +26,7 @@ _LARGEST_BATCH = 32
 _LONGEST_WAIT = 2 * PATIENCE
 _HEAD_START = 1.0
 """Seconds. Urgent work overtakes only what has waited less, so that it starves nothing."""
-_FEW_ROWS = 32
+_FEW_ENTRIES = 16
 _ROWS_KEPT_BACK = 200
 _BUGS = (exc.IntegrityError, exc.ProgrammingError, exc.DataError)
 
@@ -70,15 +70,18 @@ class _GaveWay(Exception):
 
 
 class _Interruptible(Transaction):
-    """Once it has made many rows, it asks before each further one whether to give way."""
+    """Once it has made many audit entries, it asks before each further one whether to give way."""
 
     must_give_way: Callable[[], bool]
     _ids_taken = 0
 
+    def audit(self, kind: str, **entry: Any) -> None:
+        if len(self._new_entries) >= _FEW_ENTRIES and self.must_give_way():
+            raise _GaveWay
+        super().audit(kind, **entry)
+
     def next_id(self) -> int:
         self._ids_taken += 1
-        if self._ids_taken > _FEW_ROWS and self.must_give_way():
-            raise _GaveWay
         if self._ids_taken % _ROWS_KEPT_BACK == 0:
             # PostgreSQL takes a writer that it does not hear from for a frozen one.
             self._insert_new_rows()

@@ -27,6 +27,7 @@ from gateway.alerts.geo.broadcast import out_of_proportion
 from gateway.alerts.geo.placement import Placement, area_of, place, townships_of, whole_townships_of
 from gateway.alerts.geo.seas import shore_of
 from gateway.alerts.geo.survey import Survey, survey
+from gateway.pacing import paced
 
 DEFAULT_LIFETIME = 6 * 3600
 _TSUNAMI_LIFETIME = 8 * 3600
@@ -110,7 +111,7 @@ def statements_of(
     """
     found = [
         statement
-        for index, info in enumerate(alert.infos)
+        for index, info in enumerate(paced(alert.infos))
         for statement in _of_info(
             alert, index, _lifts(alert, info, after_warning), default_lifetime
         )

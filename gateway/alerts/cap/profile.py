@@ -9,6 +9,7 @@ from gateway.alerts.cap.channel import CELL_BROADCAST, WEB, parse_channel
 from gateway.alerts.cap.decoding import looks_garbled
 from gateway.alerts.cap.model import Alert, Info, MsgType, NamedValue, Scope, Status
 from gateway.alerts.cap.rules import FindingCollector, LineOf, quoted
+from gateway.pacing import paced
 
 _FORBIDDEN_IN_NAMES = re.compile(r"[\s,<&]")
 _ABSOLUTE_URI = re.compile(r"[a-z][a-z0-9+.-]*:\S", re.I)
@@ -24,7 +25,7 @@ def check(
     _check_names(alert, report, in_alert)
     _check_conditions(alert, report, in_alert)
     first_in_language: dict[str, Info] = {}
-    for info, line_of in zip(alert.infos, in_infos, strict=True):
+    for info, line_of in zip(paced(alert.infos), in_infos, strict=True):
         first = first_in_language.setdefault(info.language, info)
         if (info.event, info.event_codes) != (first.event, first.event_codes):
             message = f"event {quoted(info.event)} or its code differs from the first info's"

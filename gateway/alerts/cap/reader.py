@@ -34,6 +34,7 @@ from gateway.alerts.cap.model import (
 from gateway.alerts.cap.resources import OPAQUE, embedded_content
 from gateway.alerts.cap.rules import RULES, FindingCollector, LineOf, quoted, refusal
 from gateway.clock import TAIPEI
+from gateway.pacing import paced
 
 # <password> is CAP 1.0's. It is known, so that it is dropped without being repeated anywhere.
 _ALERT = Layout(
@@ -102,7 +103,7 @@ class _Reader:
             note=the.text("note"),
             references=self._references(the, msg_type),
             incidents=values.parse_list(the.text("incidents") or ""),
-            infos=tuple(map(self._info, the.elements("info"))),
+            infos=tuple(map(self._info, paced(the.elements("info")))),
         )
 
     def _name(self, the: Children, name: str) -> str:

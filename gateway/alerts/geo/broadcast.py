@@ -8,17 +8,21 @@ from gateway.alerts.cap.model import Circle, Polygon
 from gateway.alerts.geo import account
 from gateway.alerts.geo.atlas import atlas
 from gateway.alerts.geo.coasts import coasts
+from gateway.alerts.geo.geocodes import COUNTY_DIGITS
 from gateway.alerts.geo.ground import Ground, ground_at, ground_of, people_of
+from gateway.alerts.geo.outlines import SHIPPED_LIMITS
 from gateway.alerts.geo.proportion import out_of_proportion
 from gateway.alerts.geo.residents import residents
 from gateway.alerts.geo.shapes import GRID
 from gateway.alerts.geo.splitting import Part, Split, share_out
 from gateway.alerts.geo.survey import Survey
+from gateway.pacing import paced
 
 __all__ = [
     "Fitted",
     "Target",
     "draw",
+    "is_looked_up",
     "out_of_proportion",
     "people_in",
     "people_meant",
@@ -71,7 +75,7 @@ def draw(
     """
     splits = []
     worse_grounds: dict[tuple[int, ...], Ground] = {}  # Targets of one grade share theirs.
-    for target in targets:
+    for target in paced(targets):
         grade = tuple(map(id, target.worse))
         if grade not in worse_grounds:
             worse_grounds[grade] = ground_of(target.worse)
@@ -83,11 +87,13 @@ def draw(
 
     waiting = [split for split in splits if split.ground and not split.parts]
     spare = max_broadcasts - len(waiting) - sum(len(split.parts) for split in splits)
-    for split in sorted(waiting, key=lambda split: -split.ground.people):
+    for split in paced(sorted(waiting, key=lambda split: -split.ground.people)):
         split.start(max(0, spare))
         spare -= len(split.parts) - 1
     share_out(splits, max_broadcasts)
-    return [_broadcasts(split, target) for split, target in zip(splits, targets, strict=True)]
+    return [
+        _broadcasts(split, target) for split, target in zip(paced(splits), targets, strict=True)
+    ]
 
 
 def prepare(limits: ShapeLimits | None) -> None:
@@ -101,6 +107,16 @@ def prepare(limits: ShapeLimits | None) -> None:
         split = Split(ground, worse, limits or _UNLIMITED, geocodes=False)
         split.start(spare=0)
         share_out([split], _MOST_PARTS_PREPARED)
+
+
+def is_looked_up(surveys: Sequence[Survey], limits: Iterable[ShapeLimits | None]) -> bool:
+    """Whether these areas are whole counties, whose shipped outlines suit all these limits."""
+    least = SHIPPED_LIMITS
+    roomy = all(own.shapes >= least.shapes and own.points >= least.points for own in limits if own)
+    return roomy and all(
+        not found.figures and all(len(code) == COUNTY_DIGITS for code in found.codes)
+        for found in surveys
+    )
 
 
 def people_in(townships: Iterable[str]) -> int:

@@ -13,7 +13,7 @@ from typing import Any
 from gateway.clock import in_taipei
 from gateway.config.templates import Templates
 from gateway.errors import StateConflict
-from gateway.store.reader_gate import ReaderGate
+from gateway.store.gate import Gate
 
 MOST_ROWS = 100_000
 """Nothing can be sent until the file is whole, and a client does not wait for long."""
@@ -35,7 +35,7 @@ async def spreadsheet(
     columns: Sequence[str],
     records: AsyncIterator[Sequence[Mapping[str, Any]]],
     templates: Templates,
-    gate: ReaderGate,
+    gate: Gate,
 ) -> AsyncIterator[bytes]:
     """Write the records to a temporary file, and then yield its bytes."""
     with TemporaryDirectory() as folder:

@@ -7,13 +7,14 @@ from contextlib import nullcontext, suppress
 from functools import partial
 from time import monotonic
 
-from channel_adapters import Attempt, Channel, Outcome, Result
+from channel_adapters import Attempt, Channel, Kind, Outcome, Result
 from gateway.clock import Clock
 from gateway.config.setup import Partner, Setup
 from gateway.delivery.dispatch import queue
 from gateway.delivery.dispatch.lane import Lane
 from gateway.delivery.dispatch.lease import Node, cancelled_by_a_stall
 from gateway.delivery.dispatch.retry import RetryPolicy
+from gateway.delivery.dispatch.starter import Starter
 from gateway.delivery.job import Finished, Job
 from gateway.delivery.lifecycle.sending import is_paused
 from gateway.routing.plan import PRIORITIES, URGENT
@@ -40,7 +41,7 @@ class Dispatcher:
         self._store = store
         self._clock = clock
         self._retired: dict[str, Lane] = {}
-        self._attempts: set[asyncio.Task[None]] = set()
+        self._starter = Starter(store.urgent_gate)
         self._finished: list[Finished] = []
         self._to_look_at: set[str] = set()
         self._work = asyncio.Event()
@@ -107,8 +108,9 @@ class Dispatcher:
         with suppress(StoreUnavailable):
             await self.turn()
         await asyncio.sleep(0)
-        if self._attempts:
-            _, late = await asyncio.wait(self._attempts, timeout=grace)
+        self._starter.start_all()
+        if self._starter.running:
+            _, late = await asyncio.wait(self._starter.running, timeout=grace)
             for attempt in late:
                 attempt.cancel()
             await asyncio.gather(*late, return_exceptions=True)
@@ -126,7 +128,9 @@ class Dispatcher:
 
     def _take(self, tx: Transaction, lane: Lane, job: Job) -> None:
         lane.claimed.set(tx, lane.claimed.get(tx) | {job.delivery})
-        start = partial(self._start, lane, job)
+        at_once = job.priority == PRIORITIES[0] or job.kind == Kind.STOP
+        starter = self._starter.start_now if at_once else self._starter.start_in_turn
+        start = partial(starter, partial(self._attempt, lane, job))
         # Phones first.
         if job.channel == Channel.CELL_BROADCAST:
             tx.first_after_commit.append(start)
@@ -168,11 +172,6 @@ class Dispatcher:
         if has_ordinary_room and len(jobs) == room and jobs[-1].priority <= URGENT:
             tx.after_commit.append(partial(self.wake, [lane.partner.name]))
         return jobs
-
-    def _start(self, lane: Lane, job: Job) -> None:
-        attempt = asyncio.create_task(self._attempt(lane, job))
-        self._attempts.add(attempt)
-        attempt.add_done_callback(self._attempts.discard)
 
     async def _attempt(self, lane: Lane, job: Job) -> None:
         partner, began = lane.partner, monotonic()

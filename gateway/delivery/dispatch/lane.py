@@ -21,7 +21,7 @@ class Lane:
 
     def room(self, tx: Transaction, priority: int) -> int:
         """Count how many more deliveries of this priority may be in flight."""
-        # Urgent ones have as much room again, so that hung minor ones cannot block them.
+        # Urgent ones have twice the limit, so that hung minor ones cannot block them.
         limit = self.partner.concurrency * (2 if priority <= URGENT else 1)
         return limit - len(self.claimed.get(tx))
 

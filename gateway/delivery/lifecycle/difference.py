@@ -27,6 +27,7 @@ from gateway.delivery.lifecycle.history import (
     still_shown,
 )
 from gateway.delivery.lifecycle.pairing import WantedMessage, keeping_serials, messages_of, pair
+from gateway.pacing import paced
 from gateway.routing.plan import Plan
 from gateway.routing.reasons import Reason
 from gateway.routing.route import live
@@ -164,7 +165,7 @@ class PartnerView:
     def _messages_of(self, member: ChainMember) -> Iterator[WantedMessage]:
         plan, edition = self._plans(member), self.edition(member)
         went_out = edition and any(row.alert == member.id for row in self.received)
-        for choice in plan.choices(self.partner):
+        for choice in paced(plan.choices(self.partner)):
             if went_out:  # it is only cut down, so its age does not matter
                 holds = tuple(hold for hold in choice.holds if hold is not Reason.SENT_LONG_AGO)
                 choice = replace(choice, holds=holds)

@@ -1,13 +1,13 @@
 import asyncio
 
-from gateway.store import reader_gate
-from gateway.store.reader_gate import ReaderGate
+from gateway.store import gate
+from gateway.store.gate import Gate
 from tests.support.alerts import cap
 
 
 async def test_a_reader_goes_on_only_when_the_last_alert_has_passed(monkeypatch):
-    monkeypatch.setattr(reader_gate, "LONGEST_WAIT", 60)
-    way, seen = ReaderGate(), []
+    monkeypatch.setattr(gate, "LONGEST_WAIT", 60)
+    way, seen = Gate(), []
     with way.taken():
         with way.taken():
             reader = asyncio.create_task(asyncio.to_thread(seen.extend, way.giving("abc")))
