@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-from aiohttp import AddrInfoType, TCPConnector, TraceConfig
+from aiohttp import AddrInfoType, TCPConnector
 from aiohttp.connector import Connection
 
 IDLE_SECONDS = 600
@@ -33,17 +33,6 @@ class Trip:
 current_trip: ContextVar[Trip] = ContextVar("trip")
 
 
-def trip_tracing() -> TraceConfig:
-    """For the session that uses a `Connector`: notes in the trip that a connection was kept."""
-
-    async def reused(*_: object) -> None:
-        current_trip.get().reused = True
-
-    tracing = TraceConfig()
-    tracing.on_connection_reuseconn.append(reused)
-    return tracing
-
-
 class Connector(TCPConnector):
     def __init__(self) -> None:
         # No limit: the partner's lane already bounds the attempts that run at once.
@@ -57,6 +46,7 @@ class Connector(TCPConnector):
             transport, protocol = connection.transport, connection.protocol
             if transport is None or protocol is None:
                 return connection  # Lost already, as aiohttp is about to report.
+            trip.reused = isinstance(transport.get_protocol(), _Idle)
             transport.set_protocol(protocol)
             if not (trip.reused and trip.needs_new_connection):
                 connection.add_callback(_Idle(transport, protocol).take_over)

@@ -11,7 +11,7 @@ from yarl import URL
 
 from channel_adapters.contract import Outcome, Result
 from channel_adapters.http import replies
-from channel_adapters.http.connector import Connector, Trip, current_trip, trip_tracing
+from channel_adapters.http.connector import Connector, Trip, current_trip
 from channel_adapters.http.settings import HttpSettings
 from channel_adapters.redaction import redact
 from channel_adapters.tls import certificate_refused, diagnose
@@ -119,7 +119,6 @@ class Endpoint:
             auto_decompress=False,
             proxy=self._settings.proxy_url,
             trust_env=False,
-            trace_configs=[trip_tracing()],
             read_bufsize=BYTES_READ,
         )
         return self._session
