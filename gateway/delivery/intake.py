@@ -35,6 +35,8 @@ _LIGHT = 12_000
 """Bytes. A smaller alert is read on the event loop, which is quicker than a thread's hand-over."""
 _FEW_CIRCLE_TAGS = 20
 _REFUSED_BYTES_KEPT = 1 << 20
+_TIME_TO_CONNECT = 0.01
+"""Seconds between an urgent alert's commits, in which its first attempts have the GIL alone."""
 _LEFT_OVER_AFTER = 3
 """Seconds. If the node that took the alert is still drawing, only work is repeated."""
 
@@ -173,7 +175,9 @@ class Intake:
         self, alert_id: int, setup: Setup, routed: Routed, *, urgent: bool = False
     ) -> Rest:
         work = partial(send_the_rest, setup=setup, alert_id=alert_id, routed=routed)
-        if not urgent:
+        if urgent:
+            await asyncio.sleep(_TIME_TO_CONNECT)
+        else:
             await self._dry_run(work, urgent=False)
         return await self._store.write(lambda tx: work(tx, self._lanes), urgent=urgent)
 

@@ -1,4 +1,4 @@
-"""Each system behind one face: where to post, and the body that carries an alert."""
+"""For each system that is measured: where to post, and the body that carries an alert."""
 
 import asyncio
 import itertools
@@ -139,10 +139,10 @@ async def alertmanager(urls):
 
 
 @asynccontextmanager
-async def gateway(urls, *, name="cap-gateway", adapters=ADAPTERS, nodes=1, **keys):
+async def gateway(urls, *, name="cap-gateway", adapters=ADAPTERS, nodes=1, partner_keys=(), **keys):
     """With its default settings: every commit synced, and the audit log on."""
     partners = [
-        {"name": f"partner-{number}", "adapter": adapter, "url": url}
+        {"name": f"partner-{number}", "adapter": adapter, "url": url, **dict(partner_keys)}
         for number, (adapter, url) in enumerate(zip(adapters, urls, strict=True))
     ]
     async with AsyncExitStack() as stack:

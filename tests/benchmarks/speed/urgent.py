@@ -90,13 +90,17 @@ async def urgent(rounds):
 
 
 async def first_alert(rounds):
-    """An earthquake warning that is posted as soon as the gateway is ready, and later ones."""
+    """The first earthquake warning after a start, and later ones. Link tests open connections."""
     times = defaultdict(list)
-    for _ in range(rounds):
-        async with _three_carriers() as run:
-            times["the first"].append(await run.time(*earthquake()))
-            await asyncio.sleep(1)
-            times["later ones"] += [await run.time(*earthquake()) for _ in range(10)]
+    links = {"": {}, ", with link tests": {"probe_interval": 60}}
+    for _ in range(3 * rounds):
+        for name, keys in links.items():
+            async with _three_carriers(partner_keys=keys) as run:
+                await asyncio.sleep(0.1)
+                times[f"the first{name}"].append(await run.time(*earthquake()))
+                for _ in range(5):
+                    await asyncio.sleep(0.1)
+                    times["later ones"].append(await run.time(*earthquake()))
     return {name: _middle_and_most(each) for name, each in times.items()}
 
 
