@@ -9,6 +9,8 @@ from gateway.server.stream.documents import StreamDocument, document_of
 from gateway.server.stream.messages import LIFTING_LASTS, StreamMessage, messages_of
 from gateway.store.database import ReadConnection
 from gateway.store.queries import stream
+from gateway.store.queries.stream import StreamAlert
+from gateway.store.schema import AlertState
 from gateway.store.store import Store
 
 _NAMED = 10
@@ -52,16 +54,19 @@ class Follower:
             connection: ReadConnection,
         ) -> tuple[int, list[StreamDocument], list[StreamDocument] | None]:
             version = stream.version(connection)
-            messages = messages_of(stream.changed_since(connection, self._version))
+            changed = stream.changed_since(connection, self._version)
+            messages = messages_of(changed)
             new = [each for each in messages if each.until > now and each.name not in self._given]
             documents = list(_documents(connection, new))
-            # A stop takes a message out of the last ten, and an older one moves up.
-            return version, documents, _latest(connection, version) if _any_stop(new) else None
+            afresh = any(each.cancels for each in new) or any(map(_was_ever_stopped, changed))
+            return version, documents, _latest(connection, version) if afresh else None
 
         self._version, documents, latest = await self._store.read(read)
         self._given |= {each.message.name: each.message.until for each in documents}
-        named = [each.reference for each in latest or documents]
-        self.latest = named if latest else [*self.latest, *named][-_NAMED:]
+        if latest is None:
+            self.latest = [*self.latest, *(each.reference for each in documents)][-_NAMED:]
+        else:
+            self.latest = [each.reference for each in latest]
         return documents
 
     def forget_expired(self) -> None:
@@ -69,8 +74,9 @@ class Follower:
         self._given = {name: until for name, until in self._given.items() if until > now}
 
 
-def _any_stop(messages: Iterable[StreamMessage]) -> bool:
-    return any(message.cancels for message in messages)
+def _was_ever_stopped(alert: StreamAlert) -> bool:
+    """A stop, and its undoing, each take a message out of the last ten. An older one moves up."""
+    return alert.state is AlertState.STOPPED or bool(alert.facts.restarts)
 
 
 def _latest(connection: ReadConnection, version: int) -> list[StreamDocument]:
