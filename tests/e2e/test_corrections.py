@@ -3,6 +3,7 @@
 import json
 import re
 
+from gateway.clock import in_taipei
 from gateway.simulator import Status
 from tests.support.alerts import CMAM_TEXT, TAIPEI, cancel, cap, field, info, update
 from tests.support.duty import duty_fixture, outcomes, parameter  # noqa: F401
@@ -56,6 +57,20 @@ async def test_a_correction_waits_then_stops_the_alert_and_rings_the_same_phones
     assert [cited.key for cited in streamed["Cancel"].references] == [key]
     assert (await duty.first.get("/api/v1/board")).json["misses"] == []
     await assert_log_is_whole(duty.gateway)
+
+
+async def test_the_rehearsal_of_a_day_leaves_out_its_corrections(start_duty):
+    duty = await start_duty(tv={"exercises": True})
+    await duty.send(wrong := cap("wrong"))
+    await duty.approve(await duty.ask("corrections", wrong, text=TEXT))
+    sent = (await duty.gateway.alerts())["wrong"].sent
+
+    day = in_taipei(sent).date().isoformat()
+    foreseen = await duty.ask("rehearsals", day=day, dry_run=True, status=200)
+
+    assert [(step["identifier"], step["action"]) for step in foreseen["steps"]] == [
+        ("wrong", "show")
+    ]
 
 
 async def test_only_those_who_got_it_are_corrected_and_only_where_they_got_it(
@@ -147,7 +162,7 @@ async def test_a_stop_is_undone_by_two_and_the_agency_can_still_lift_the_alert(s
         assert parameter(again, "SerialNumber") != parameter(first, "SerialNumber")
         assert [json.loads(r.text)["action"] for r in duty.tv.accepted] == ["show", "clear", "show"]
         assert len(duty.portal.accepted) == 3
-        *_, copy = await station.named()
+        [copy] = await station.named()
         assert key in (await duty.gateway.site("/alerts.json")).text
         assert copy.identifier not in station.identifiers[:2]
         assert CMAM_TEXT in (await recover(duty.gateway, copy)).text

@@ -17,7 +17,7 @@ from gateway.alerts.cap.model import Reference
 from gateway.alerts.cap.reader import read
 from gateway.clock import DAY, TAIPEI
 from gateway.config.setup import Partner, Setup
-from gateway.delivery.lifecycle import stored_alerts
+from gateway.delivery.lifecycle import correcting, stored_alerts
 from gateway.delivery.lifecycle.admission import Arrival, admit
 from gateway.delivery.lifecycle.duplicates import substance_digest
 from gateway.delivery.lifecycle.episode import Episode
@@ -118,7 +118,10 @@ class Rehearsing:
         begins = self._command.day_begins
         if begins is None:
             return [alert_of(connection, self._command).id]
-        found = alerts.actual_sent_between(connection, begins, begins + DAY, _MOST_ALERTS + 1)
+        # A correction is an operator's act, like a stop, and no part of what the agency sent.
+        found = alerts.actual_sent_between(
+            connection, begins, begins + DAY, _MOST_ALERTS + 1, but_from=correcting.SOURCE
+        )
         if not found:
             raise Invalid(404, "empty-day", f"no Actual alert was sent on {self._command.day}")
         if len(found) > _MOST_ALERTS:

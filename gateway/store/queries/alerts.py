@@ -104,10 +104,15 @@ def with_identifier(database: Database, identifier: str) -> list[Namesake]:
     )
 
 
-def actual_sent_between(database: Database, start: float, end: float, most: int) -> Sequence[int]:
+def actual_sent_between(
+    database: Database, start: float, end: float, most: int, *, but_from: str
+) -> Sequence[int]:
     """Find the ids of the Actual alerts sent from `start` to just before `end`, oldest first."""
     query = select(alerts.c.id).where(
-        alerts.c.sent >= start, alerts.c.sent < end, alerts.c.status == Status.ACTUAL
+        alerts.c.sent >= start,
+        alerts.c.sent < end,
+        alerts.c.status == Status.ACTUAL,
+        alerts.c.source != but_from,
     )
     return database.execute(query.order_by(alerts.c.sent, alerts.c.id).limit(most)).scalars().all()
 
