@@ -11,7 +11,7 @@ LONGEST_WAIT = 86_400
 # 303: processed, but with what result? 409: an earlier try with this key is known there.
 # 502 and 504: a proxy passed the request on and heard nothing useful.
 _IN_DOUBT = frozenset({303, 409, 502, 504})
-# These judge the link or the moment, not the message, which can go once either has mended.
+# These are about the link or the partner's state, not the message, so a retry may succeed.
 _PASSING = frozenset({401, 403, 404, 405, 407, 408, 421, 423, 425, 429})
 
 _ADVICE = {

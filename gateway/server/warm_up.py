@@ -12,7 +12,7 @@ from gateway.routing.plan import Plan
 from gateway.routing.route import Copy
 from gateway.routing.selection import route
 
-_ALERT = b"""<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2">
+_ALERT = """<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2">
 <identifier>warm-up</identifier><sender>cap-gateway</sender><sent>2000-01-01T00:00:00+08:00</sent>
 <status>Actual</status><msgType>Alert</msgType><scope>Public</scope>
 <info><category>Other</category><event>Warm-up</event>
@@ -23,15 +23,15 @@ _ALERT = b"""<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2">
 <parameter><valueName>TVtext</valueName><value>Warm-up</value></parameter>
 <area><areaDesc>Warm-up</areaDesc><polygon>24,121 24.1,121 24,121.1 24,121</polygon></area>
 </info>
-<info><category>Geo</category><event>Warm-up</event>
+<info><category>Geo</category><event>地震速報</event>
 <urgency>Unknown</urgency><severity>Extreme</severity><certainty>Unknown</certainty>
 <expires>2100-01-01T00:00:00+08:00</expires>
 <parameter><valueName>CHANNEL</valueName><value>13,134370 14,0</value></parameter>
-<parameter><valueName>CMAMtext</valueName><value>Counties</value></parameter>
+<parameter><valueName>CMAMtext</valueName><value>暖機，不會送出。</value></parameter>
 <area><areaDesc>Counties</areaDesc>
 <geocode><valueName>Taiwan_Geocode_103</valueName><value>10015</value></geocode>
 <geocode><valueName>Taiwan_Geocode_103</valueName><value>10002</value></geocode></area>
-</info></alert>"""
+</info></alert>""".encode()
 
 
 def made_up_arrival(setup: Setup) -> Arrival:

@@ -9,7 +9,6 @@ import time
 from collections.abc import AsyncIterator, Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, asynccontextmanager, suppress
-from pathlib import Path
 from typing import TypeVar
 
 import orjson
@@ -17,7 +16,7 @@ from sqlalchemy import Connection, select
 from tenacity import AsyncRetrying, retry_if_exception_type, wait_fixed
 
 from gateway.clock import Clock
-from gateway.store.backend import Backend
+from gateway.store.backend import Backend, sqlite_file
 from gateway.store.dry_run import DryRun
 from gateway.store.errors import StoreError, StoreUnavailable
 from gateway.store.gate import Gate
@@ -35,8 +34,8 @@ log = logging.getLogger(__name__)
 
 
 def backend_for(url: str, *, create: bool = True, timings: Timings = DEFAULT_TIMINGS) -> Backend:
-    if url.startswith("sqlite:///"):
-        return Sqlite(Path(url.removeprefix("sqlite:///")), create=create)
+    if file := sqlite_file(url):
+        return Sqlite(file, create=create)
     try:
         from gateway.store.postgres import Postgres  # psycopg is an extra
     except ImportError:

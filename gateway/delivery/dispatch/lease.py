@@ -94,7 +94,8 @@ class Node:
 
     def _drop_the_dead(self, tx: Transaction) -> dict[str, Collection[str]]:
         now, earlier = tx.database_time, self._cluster.get(tx).renewals[0]
-        # If this node could not write of late, the others could not either. They get two ticks.
+        # If this node's last renewals failed, the database was down for the others too.
+        # They then get two renewals' time to come back.
         cutoff = now if now - earlier < _TWO_STEADY_RENEWALS else earlier
         live: dict[str, Collection[str]] = {}
         for node in nodes.eldest_first(tx):

@@ -184,7 +184,7 @@ def _admit_duplicate(
 
 
 def _meet_fate(tx: Transaction, episode: Episode, member: ChainMember) -> ChainMember:
-    """Record what the episode has done to a live alert. Returns it as it is then."""
+    """Record what the episode has done to a live alert. Returns the alert with that change."""
     if member.state is not AlertState.LIVE:
         return member
     ended_by, lifted = episode.fate(member)
