@@ -17,7 +17,7 @@ import click
 from gateway.config.load import Config
 from gateway.config.mailing_lists import skipped_lines
 from gateway.errors import UserError
-from gateway.server.event_loop import run, tune_for_latency
+from gateway.server.event_loop import run, share_one_heap, tune_for_latency
 from gateway.server.http.descriptors import raise_limit
 from gateway.server.logs import Log, logging_to_stderr
 
@@ -56,6 +56,7 @@ Start = Callable[[Config], AbstractAsyncContextManager[Running]]
 
 
 def run_daemon(start: Start, load: Load, file: Path, *, log_format: str, verbose: bool) -> None:
+    share_one_heap()
     with logging_to_stderr(as_json=log_format == "json", verbose=verbose) as handler:
         if (limit := raise_limit()) < _FEW_DESCRIPTORS:
             log.warning("only %d files may be open; raise the hard limit (ulimit -Hn)", limit)

@@ -15,11 +15,19 @@ _SWITCH_INTERVAL = 0.0005
 """An alert gives up the GIL dozens of times. Each costs this much if another thread is busy."""
 _COLLECTIONS = (1000, 3, 300)
 """A collection stops every thread, so young ones are kept small and full ones rare."""
+_M_ARENA_MAX = -8
+"""From glibc's malloc.h."""
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:
     with asyncio.Runner(loop_factory=uvloop.new_event_loop) as runner:
         return runner.run(main)
+
+
+def share_one_heap() -> None:
+    """Call before any thread starts. Under the GIL, a heap for each thread only costs memory."""
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(_M_ARENA_MAX, 1)
 
 
 def tune_for_latency() -> None:

@@ -46,7 +46,6 @@ class _Table(NamedTuple):
 
     numbers: dict[str, int]
     outlines: list[list[Outline]]
-    polygons: list[list[list[shapely.Polygon]]]
     spilled: NDArray[np.float64]
     """People."""
     corners: NDArray[np.float64]
@@ -93,7 +92,7 @@ def _united(chosen: list[tuple[int, int]]) -> Outline | None:
     outlines = [table().outlines[county][size] for county, size in chosen]
     if len(outlines) == 1:
         return outlines[0]
-    polygons = [p for county, size in chosen for p in table().polygons[county][size]]
+    polygons = [shapely.polygons(ring) for outline in outlines for ring in outline.rings]
     whole = shapely.union_all(polygons)
     rings = [_rounded(polygon) for polygon in _without_holes(polygons, polygons_in(whole))]
     if not all(shapely.is_simple(shapely.linearrings(ring)) for ring in rings):
@@ -138,7 +137,6 @@ def table() -> _Table:
     return _Table(
         {code: number for number, code in enumerate(codes)},
         outlines,
-        [[[shapely.Polygon(ring) for ring in o.rings] for o in sizes] for sizes in outlines],
         np.array(spilled),
         np.load(DATA / "county_corners.npy").astype(float),
         np.array([[o.points for o in sizes] for sizes in outlines], dtype=float),

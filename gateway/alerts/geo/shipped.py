@@ -35,8 +35,9 @@ class Shipped:
         with np.load(path) as data:
             self.keys = data["keys"].tobytes().decode().splitlines()
             self._numbers = {key: number for number, key in enumerate(self.keys)}
-            self._corners = np.cumsum(data["steps"], axis=1, dtype=np.int64).T
-            self._spill = np.cumsum(data["spill"], dtype=np.intp)
+            # 32 bits are enough, and spare a megabyte.
+            self._corners = np.cumsum(data["steps"], axis=1, dtype=np.int32).T
+            self._spill = np.cumsum(data["spill"], dtype=np.int32)
             self._km2 = data["km2"]
             self._corner_starts = _starts(data["corners_a_ring"])
             self._ring_starts = _starts(data["rings_an_outline"])

@@ -2,7 +2,6 @@
 
 from typing import Annotated
 
-import segno
 from aiohttp import web
 from pydantic import Field
 
@@ -57,6 +56,8 @@ async def remove(request: web.Request, body: Confirmed) -> web.Response:
 
 
 def _enrolment_page(request: web.Request, secret: str, mistake: str | None = None) -> web.Response:
+    import segno  # few gateways ever show this page
+
     link = totp.link_for_app(secret, request[USER].name)
     return page(
         request,
