@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 
 from gateway.alerts.geo.atlas import atlas
+from gateway.delivery import intake
 from gateway.routing import plan, rendering
 from gateway.routing.selection import READ_AT_LEISURE
 from gateway.store.errors import StoreUnavailable
@@ -118,6 +119,21 @@ async def test_a_long_transaction_gives_way_to_an_earthquake(every_channel, monk
     entries = await rig.gateway.audit(kind="test.long")
     assert len(entries) == 100
     assert (await rig.gateway.audit(identifier="quake"))[0]["seq"] < entries[0]["seq"]
+
+
+async def test_a_heavy_alert_is_not_read_further_while_an_earthquake_is_on_its_way(
+    every_channel, monkeypatch
+):
+    monkeypatch.setattr("gateway.store.gate.LONGEST_WAIT", 60)
+    rig, routed, route = await every_channel(), [], intake.route
+    monkeypatch.setattr(intake, "route", lambda *given: routed.append(True) or route(*given))
+    with rig.gateway.service.store.urgent_gate.taken():
+        posting = asyncio.create_task(rig.gateway.accept(cap(infos=township_infos(25, "one"))))
+        await eventually(lambda: rig.gateway.service.intake.heard_at)
+        await asyncio.sleep(0.3)
+        assert not routed
+    await posting
+    assert routed
 
 
 async def test_nothing_else_waits_for_an_area_that_is_slow_to_draw(every_channel, monkeypatch):
