@@ -167,7 +167,7 @@ class Intake:
         elif heavy or plan.draws_areas:
             await self._on_thread(plan.work_ahead, urgent=urgent)
         receipt = await self._store.write(lambda tx: work(tx, self._lanes), urgent=urgent)
-        # Attempts have begun, and need one more turn of the loop to write. They go first.
+        # The first attempts go before the answer to the sender.
         await asyncio.sleep(0)
         return receipt
 
