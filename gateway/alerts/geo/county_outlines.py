@@ -92,7 +92,7 @@ def _united(chosen: list[tuple[int, int]]) -> Outline | None:
     outlines = [table().outlines[county][size] for county, size in chosen]
     if len(outlines) == 1:
         return outlines[0]
-    polygons = [shapely.polygons(ring) for outline in outlines for ring in outline.rings]
+    polygons = [shapely.Polygon(ring) for outline in outlines for ring in outline.rings]
     whole = shapely.union_all(polygons)
     rings = [_rounded(polygon) for polygon in _without_holes(polygons, polygons_in(whole))]
     if not all(shapely.is_simple(shapely.linearrings(ring)) for ring in rings):

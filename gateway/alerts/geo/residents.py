@@ -17,7 +17,7 @@ from gateway.alerts.geo.atlas import DATA
 from gateway.alerts.geo.geocodes import TOWNSHIP_DIGITS, VILLAGE_DIGITS
 from gateway.alerts.geo.shapes import in_steps
 
-Dots = NDArray[np.intp]
+Dots = NDArray[np.signedinteger]
 """Numbers of dots, rising."""
 DotMask = NDArray[np.bool_]
 
@@ -95,7 +95,7 @@ class Residents:
     def count(self, dots: Dots | slice) -> float:
         return float(self.people[dots].sum())
 
-    def _written(self, villages: NDArray[np.intp]) -> list[str]:
+    def _written(self, villages: NDArray[np.signedinteger]) -> list[str]:
         return [str(code).zfill(VILLAGE_DIGITS) for code in self._codes[villages].tolist()]
 
 

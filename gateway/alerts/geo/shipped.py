@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from gateway.alerts.cap.model import Circle, Polygon
 from gateway.alerts.geo.atlas import DATA
 from gateway.alerts.geo.residents import NO_DOTS, Dots
-from gateway.alerts.geo.thinning import Corners
 
 
 class Outline(NamedTuple):
     """The shapes of one broadcast, and the people outside its ground whom they reach."""
 
-    rings: tuple[Corners, ...] = ()
+    rings: tuple[NDArray[np.signedinteger], ...] = ()
+    """In steps of `GRID`. Shipped ones have 32 bits, so do not multiply them."""
     spill: Dots = NO_DOTS
     asked_km2: float = 0.0
     added_km2: float = 0.0
@@ -35,7 +35,6 @@ class Shipped:
         with np.load(path) as data:
             self.keys = data["keys"].tobytes().decode().splitlines()
             self._numbers = {key: number for number, key in enumerate(self.keys)}
-            # 32 bits are enough, and spare a megabyte.
             self._corners = np.cumsum(data["steps"], axis=1, dtype=np.int32).T
             self._spill = np.cumsum(data["spill"], dtype=np.int32)
             self._km2 = data["km2"]
