@@ -198,8 +198,9 @@ async def test_an_earthquake_reaches_phones_and_tv_before_its_page_and_mail_are_
     await eventually(lambda: rig.counts() == [1, 1, 1, 1])
 
 
+@pytest.mark.parametrize("sender_repeats", [False, True])
 async def test_the_page_and_mail_of_an_earthquake_are_sent_once_after_a_crash_between_its_commits(
-    every_channel,
+    every_channel, monkeypatch, sender_repeats
 ):
     rig, quake = await every_channel(), cap(**EARTHQUAKE)
     gateway = rig.gateway
@@ -207,9 +208,11 @@ async def test_the_page_and_mail_of_an_earthquake_are_sent_once_after_a_crash_be
     assert (await gateway.post(quake)).status == 503
     await gateway.stop()
     assert rig.counts() == [1, 1, 0, 0]
-    gateway.clock.ahead += 10
+    monkeypatch.setattr(intake, "_LEFT_OVER_AFTER", 60 if sender_repeats else 0)
     await gateway.start()
-    assert (await gateway.post(quake)).status == 200
+    if sender_repeats:
+        answer = await gateway.post(quake)
+        assert (answer.status, len(answer.json["deliveries"])) == (200, 2)
     await eventually(lambda: rig.counts() == [1, 1, 1, 1])
     assert len(await gateway.deliveries()) == 4
 

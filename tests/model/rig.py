@@ -125,6 +125,8 @@ class Rig:
             try:
                 return await step
             finally:
+                while self.service and self.service.dispatcher._starter._waiting:
+                    await asyncio.sleep(0)
                 for _ in range(3):
                     await asyncio.sleep(0)
 
@@ -151,6 +153,7 @@ class Rig:
 
     async def crash(self):
         """All that is not committed is forgotten."""
+        self.service.dispatcher._starter._waiting.clear()
         others = asyncio.all_tasks() - {asyncio.current_task()}
         for task in others:
             task.cancel()

@@ -16,7 +16,7 @@ from gateway.delivery.lifecycle.forgotten_ends import as_it_had_ended, routed_si
 from gateway.delivery.lifecycle.joining import citations_of, facts_for, join, like_alerts
 from gateway.delivery.lifecycle.misses import record_miss
 from gateway.delivery.lifecycle.outbox import Lanes
-from gateway.delivery.lifecycle.second_commit import channels_for_later, leave_mark
+from gateway.delivery.lifecycle.second_commit import channels_for_later, has_mark, leave_mark
 from gateway.delivery.lifecycle.sending import Sender
 from gateway.delivery.lifecycle.stored_alerts import (
     Plans,
@@ -86,7 +86,9 @@ def admit(tx: Transaction, lanes: Lanes, arrival: Arrival) -> Admission:
     if known:
         first, conflicts = namesakes_of(tx, alert, arrival.content_digest)
         if first:
-            return _admit_duplicate(tx, lanes, arrival, first)
+            result = _admit_duplicate(tx, lanes, arrival, first)
+            # A sender repeats an alert after a 503, which may have come between its two commits.
+            return replace(result, unfinished=first.id) if has_mark(tx, first.id) else result
         if conflicts:
             _audit_receipt(tx, Event.CONFLICT, arrival, conflicts[0].name, plan.route.key)
             if not _outranks(arrival, conflicts):

@@ -52,6 +52,10 @@ def leave_mark(tx: Transaction, alert_id: int, channels: Collection[Channel]) ->
     remember(tx, _MARKS, str(alert_id), {"at": tx.now, "channels": sorted(channels)})
 
 
+def has_mark(database: Database, alert_id: int) -> bool:
+    return recall(database, _MARKS, str(alert_id)) is not None
+
+
 def unfinished(database: Database, stored_before: float) -> list[int]:
     """Find the alerts for which `send_the_rest` has still to be called."""
     marks = recall_all(database, _MARKS)
