@@ -59,6 +59,9 @@ _PLOTS = {
     ("warning", "elsewhere", "warning", "cancel"): 4,
 }
 _SHARE_OUT_OF_ORDER = 0.2
+_SHARE_OF_EARTHQUAKES = 0.2
+_EARTHQUAKE = {"event": "地震速報", "event_code": "earthquakeEW"}
+"""It overtakes other alerts, and takes two commits."""
 
 
 @dataclass(slots=True)
@@ -78,6 +81,7 @@ class Story:
     order: list[int]
     """In which its messages are posted."""
     name: str
+    hazard: dict
     messages: list[Message] = field(default_factory=list)
 
     def write(self):
@@ -88,7 +92,7 @@ class Story:
             header = {k: v for k, v in keys.items() if k in ("status", "scope", "addresses")}
             own = {k: v for k, v in keys.items() if k not in (*header, "msg_type")}
             msg_type = keys.get("msg_type", "Update" if number else "Alert")
-            body = info(**{"polygon": HUALIEN, "expires": _LIFETIME} | own)
+            body = info(**{"polygon": HUALIEN, "expires": _LIFETIME} | self.hazard | own)
             document = cap(
                 f"{self.name}-{number}",
                 sent=time.time() - len(self.plot) + number,
@@ -112,6 +116,7 @@ def make_stories(alerts, random):
         order = list(range(len(plot)))
         if random.random() < _SHARE_OUT_OF_ORDER:
             random.shuffle(order)
-        stories.append(Story(plot, order, f"soak-{len(stories)}"))
+        hazard = _EARTHQUAKE if random.random() < _SHARE_OF_EARTHQUAKES else {}
+        stories.append(Story(plot, order, f"soak-{len(stories)}", hazard))
         alerts -= len(plot)
     return stories
