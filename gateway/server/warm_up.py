@@ -6,6 +6,7 @@ Reading, routing and rendering are pure: nothing is stored, and nothing can be s
 from gateway.alerts.cap.reader import read
 from gateway.alerts.geo.broadcast import prepare
 from gateway.config.setup import Setup
+from gateway.config.values import matches_sender
 from gateway.delivery.lifecycle.admission import Arrival
 from gateway.delivery.lifecycle.duplicates import substance_digest
 from gateway.routing.plan import Plan
@@ -27,7 +28,7 @@ _ALERT = """<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2">
 <urgency>Unknown</urgency><severity>Extreme</severity><certainty>Unknown</certainty>
 <expires>2100-01-01T00:00:00+08:00</expires>
 <parameter><valueName>CHANNEL</valueName><value>13,134370 14,0</value></parameter>
-<parameter><valueName>CMAMtext</valueName><value>暖機，不會送出。</value></parameter>
+<parameter><valueName>CMAMtext</valueName><value>這是啟動時用來暖機的文字，不會送給任何人。</value></parameter>
 <area><areaDesc>Counties</areaDesc>
 <geocode><valueName>Taiwan_Geocode_103</valueName><value>10015</value></geocode>
 <geocode><valueName>Taiwan_Geocode_103</valueName><value>10002</value></geocode></area>
@@ -48,6 +49,8 @@ def made_up_arrival(setup: Setup) -> Arrival:
 
 def warm_up(setup: Setup) -> None:
     setup.templates.compile("message", *{partner.channel for partner in setup.partners.values()})
+    for source in setup.config.sources:
+        matches_sender(source.senders, "")  # compiles the patterns
     plan = made_up_arrival(setup).plan
     for partner in setup.partners.values():
         for choice in plan.choices(partner):
