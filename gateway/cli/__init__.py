@@ -1,6 +1,7 @@
 """The `cap-gateway` command. Each subcommand's module is imported only when it is needed."""
 
 import gc
+import linecache
 import os
 from pkgutil import resolve_name
 from typing import Any
@@ -50,6 +51,7 @@ class _LazyGroup(click.Group):
         try:
             command: click.Command = resolve_name(f"{__name__}.{_COMMANDS[cmd_name]}")
         finally:
+            linecache.clearcache()  # pydantic has read our source files for their docstrings
             gc.freeze()
             gc.enable()
         return command
