@@ -40,8 +40,8 @@ class Receivers:
         return number in self._expected
 
     async def take(self, receiver, request):
-        # An Update also names what it replaces, and a link test names nothing.
-        number = max(map(int, _MARK.findall(await request.read())), default=0)
+        # An Update also names what it replaces.
+        number = max(map(int, _MARK.findall(await request.read())))
         self.arrivals[number].append((receiver, time.perf_counter()))
         if expected := self._expected.get(number):
             self.repeats += receiver in expected.got

@@ -139,10 +139,10 @@ async def alertmanager(urls):
 
 
 @asynccontextmanager
-async def gateway(urls, *, name="cap-gateway", adapters=ADAPTERS, nodes=1, partner_keys=(), **keys):
+async def gateway(urls, *, name="cap-gateway", adapters=ADAPTERS, nodes=1, **keys):
     """With its default settings: every commit synced, and the audit log on."""
     partners = [
-        {"name": f"partner-{number}", "adapter": adapter, "url": url, **dict(partner_keys)}
+        {"name": f"partner-{number}", "adapter": adapter, "url": url}
         for number, (adapter, url) in enumerate(zip(adapters, urls, strict=True))
     ]
     async with AsyncExitStack() as stack:

@@ -90,17 +90,13 @@ async def urgent(rounds):
 
 
 async def first_alert(rounds):
-    """The first earthquake warning after a start, and later ones. Link tests open connections."""
+    """The first earthquake warning after a start, and later ones."""
     times = defaultdict(list)
-    links = {"": {}, ", with link tests": {"probe_interval": 60}}
     for _ in range(3 * rounds):
-        for name, keys in links.items():
-            async with _three_carriers(partner_keys=keys) as run:
+        async with _three_carriers() as run:
+            for name in ["the first"] + ["later ones"] * 5:
                 await asyncio.sleep(0.1)
-                times[f"the first{name}"].append(await run.time(*earthquake()))
-                for _ in range(5):
-                    await asyncio.sleep(0.1)
-                    times["later ones"].append(await run.time(*earthquake()))
+                times[name].append(await run.time(*earthquake()))
     return {name: _middle_and_most(each) for name, each in times.items()}
 
 
