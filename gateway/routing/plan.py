@@ -101,8 +101,9 @@ class Plan:
 
     @property
     def urgent(self) -> bool:
-        """Whether it warns of an earthquake or a tsunami on its way."""
-        return any(statement.block.minutes_count for statement in live(self.route.statements))
+        """Whether it goes out, and warns of an earthquake or a tsunami on its way."""
+        warnings = () if self.route.gate else live(self.route.statements)
+        return any(statement.block.minutes_count for statement in warnings)
 
     def work_ahead(self) -> None:
         """Draw the areas now, so that the store's writer finds that done."""

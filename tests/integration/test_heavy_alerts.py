@@ -217,6 +217,21 @@ async def test_the_page_and_mail_of_an_earthquake_are_sent_once_after_a_crash_be
     assert len(await gateway.deliveries()) == 4
 
 
+@pytest.mark.parametrize(
+    ("keys", "left_out"),
+    [
+        ({"status": "Test"}, {"carrier", "station", "hook", "mail"}),
+        ({"channel": "13,134370"}, {"hook", "mail"}),
+    ],
+)
+async def test_the_answer_to_an_earthquake_names_each_partner_that_gets_nothing(
+    every_channel, keys, left_out
+):
+    rig = await every_channel()
+    answer = await rig.gateway.accept(cap(**EARTHQUAKE | keys))
+    assert set(answer["passed_over"]) == left_out
+
+
 async def test_an_earthquake_update_withdraws_a_waiting_page_in_its_first_commit(
     start_gateway, http_partner
 ):
