@@ -43,6 +43,12 @@ class Choice:
         return shore_of(live(self.statements))
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """The item's notes, then each distinct note on the areas of its broadcasts."""
+        on_areas = dict.fromkeys(note for part in self.parts for note in part.notes)
+        return (*self.item.notes, *on_areas)
+
+    @property
     def people_meant(self) -> int:
         return sum(part.people_meant for part in self.parts)
 

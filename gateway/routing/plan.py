@@ -33,6 +33,8 @@ class Plan:
     def __init__(self, route: Route, skipped: Mapping[str, Reason] | None = None) -> None:
         """The partners in `skipped` get nothing, whatever the alert says."""
         self.route = route
+        self.urgent = not route.gate and any(s.block.minutes_count for s in live(route.statements))
+        """Whether it goes out, and warns of an earthquake or a tsunami on its way."""
         self._skipped = skipped or {}
         self.renderer = NoticeRenderer(route)
         self._drawn: dict[Hashable, list[tuple[Fitted, ...]]] = {}
@@ -98,12 +100,6 @@ class Plan:
         carriers = (p for p in self.route.setup.partners.values() if p.adapter.shape_limits)
         slow = any(map(_is_intricate, self.route.on(Channel.CELL_BROADCAST)))
         return slow and not self.urgent and any(not p.settings.geocodes for p in carriers)
-
-    @property
-    def urgent(self) -> bool:
-        """Whether it goes out, and warns of an earthquake or a tsunami on its way."""
-        warnings = () if self.route.gate else live(self.route.statements)
-        return any(statement.block.minutes_count for statement in warnings)
 
     def work_ahead(self) -> None:
         """Draw the areas now, so that the store's writer finds that done."""

@@ -223,10 +223,7 @@ class Outbox:
             text=item.text,
             message_id=item.message_id,
             holds=holds,
-            notes=(
-                *item.notes,
-                *dict.fromkeys(note for part in choice.parts for note in part.notes),
-            ),
+            notes=choice.notes,
         )
         row = row._replace(
             id=row.id or self._tx.next_id(),

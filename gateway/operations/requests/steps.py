@@ -98,7 +98,7 @@ class Step:
             reason=choice.holds[0] if choice.holds else None,
             text=item.text,
             message_id=item.message_id,
-            notes=(*item.notes, *dict.fromkeys(note for part in parts for note in part.notes)),
+            notes=choice.notes,
         )
         if not parts:
             return step
