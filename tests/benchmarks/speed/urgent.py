@@ -90,13 +90,13 @@ async def urgent(rounds):
 
 
 async def first_alert(rounds):
-    """The first earthquake warning after a start, and later ones."""
+    """An earthquake warning that is posted as soon as the gateway is ready, and later ones."""
     times = defaultdict(list)
     for _ in range(3 * rounds):
         async with _three_carriers() as run:
             for name in ["the first"] + ["later ones"] * 5:
-                await asyncio.sleep(0.1)
                 times[name].append(await run.time(*earthquake()))
+                await asyncio.sleep(0.1)
     return {name: _middle_and_most(each) for name, each in times.items()}
 
 
